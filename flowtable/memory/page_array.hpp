@@ -1,0 +1,71 @@
+#pragma once
+
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <new>
+#include <type_traits>
+#include <utility>
+
+namespace flowtable {
+
+/// A zeroed array straight from the kernel. A page costs nothing until first touched, and then
+/// comes from the toucher's NUMA node. Large arrays ask for transparent huge pages.
+template <class T>
+class PageArray {
+  static_assert(std::is_trivially_copyable_v<T>);
+
+ public:
+  PageArray() = default;
+  explicit PageArray(std::size_t size) { grow(size); }
+  PageArray(PageArray&& other) noexcept { *this = std::move(other); }
+  PageArray& operator=(PageArray&& other) noexcept {
+    std::swap(data_, other.data_);
+    std::swap(size_, other.size_);
+    return *this;
+  }
+  ~PageArray() {
+    if (data_ != nullptr) munmap(data_, mapped_bytes(size_));
+  }
+
+  /// Keeps the contents without copying them; the address may change. Throws std::bad_alloc.
+  void grow(std::size_t size) {
+    const std::size_t bytes = mapped_bytes(size);
+    void* pages = data_ == nullptr ? mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
+                                          MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
+                                   : mremap(data_, mapped_bytes(size_), bytes, MREMAP_MAYMOVE);
+    if (pages == MAP_FAILED) throw std::bad_alloc();
+    if (bytes >= huge_page) madvise(pages, bytes, MADV_HUGEPAGE);
+    data_ = static_cast<T*>(pages);
+    size_ = size;
+  }
+
+  /// Takes every page fault now, so that none happens on a packet path.
+  void prefault() {
+    auto* bytes = reinterpret_cast<volatile std::uint8_t*>(data_);
+    for (std::size_t i = 0; i < size_ * sizeof(T); i += page) bytes[i] = bytes[i];
+  }
+
+  T& operator[](std::size_t i) { return data_[i]; }
+  const T& operator[](std::size_t i) const { return data_[i]; }
+  T* data() { return data_; }
+  std::size_t size() const { return size_; }
+
+ private:
+  static constexpr std::size_t page = 4096;
+  static constexpr std::size_t huge_page = std::size_t{2} << 20;
+
+  // Linux aligns a mapping to huge pages when its length is a multiple of one.
+  static std::size_t mapped_bytes(std::size_t size) {
+    const std::size_t bytes = std::max<std::size_t>(size * sizeof(T), 1);
+    const std::size_t unit = bytes >= huge_page / 2 ? huge_page : page;
+    return (bytes + unit - 1) / unit * unit;
+  }
+
+  T* data_ = nullptr;
+  std::size_t size_ = 0;
+};
+
+}  // namespace flowtable

@@ -1,0 +1,285 @@
+#pragma once
+
+#include <span>
+
+#include "flowtable/hash/hash_function.hpp"
+#include "flowtable/table/bucket_index.hpp"
+
+namespace flowtable {
+
+/// A d-choice hash table for one thread. Each key has d candidate buckets, from independent hash
+/// bits, and joins the least loaded. Buckets hold short tags; the entries lie in a dense pool, so
+/// memory is touched as it is needed and an entry keeps its number for life.
+///
+/// Entry is trivially copyable, with a first member `key` of type Key<N>. The table holds exactly
+/// `capacity` entries, whatever the hash function does.
+template <class Entry>
+class ChoiceTable {
+ public:
+  using KeyType = decltype(Entry::key);
+  static constexpr std::uint32_t none = detail::BucketIndex::none;
+  static constexpr unsigned max_choices = 4;
+  static constexpr std::uint32_t max_capacity = std::uint32_t{1} << 26;
+
+  /// Where a key may live. Valid until the table grows.
+  struct Probe {
+    std::array<std::uint32_t, max_choices> buckets;
+    std::uint64_t hash;  ///< the bits behind the first two choices
+  };
+
+  /// Where an entry went when it was inserted.
+  struct Place {
+    std::uint32_t bucket : 24;
+    std::uint32_t choice : 2;
+    std::uint32_t load : 6;  ///< of the bucket just after, at most 63; 0 in a free entry
+  };
+
+  ChoiceTable(std::uint32_t capacity, unsigned choices, Family family, RandomSource& random)
+      : capacity_(checked(capacity)),
+        choices_(choices),
+        index_(capacity),
+        entries_(capacity),
+        places_(capacity) {
+    if (choices < 1 || choices > max_choices) throw std::invalid_argument("choices must be 1 to 4");
+    for (unsigned i = 0; i < choices; i += 2) hashes_.emplace_back(family, random);
+  }
+
+  std::uint32_t size() const { return size_; }
+  std::uint32_t capacity() const { return capacity_; }
+  bool full() const { return size_ == capacity_; }
+  unsigned choices() const { return choices_; }
+  const LoadHistogram& bucket_loads() const { return index_.loads(); }
+  Entry& operator[](std::uint32_t entry) { return entries_[entry]; }
+  const Entry& operator[](std::uint32_t entry) const { return entries_[entry]; }
+  Place place(std::uint32_t entry) const { return places_[entry]; }
+
+  /// Entry numbers in use lie below this.
+  std::uint32_t high_water() const { return high_water_; }
+  bool in_use(std::uint32_t entry) const { return places_[entry].load != 0; }
+
+  Probe probe(const KeyType& key) const {
+    return probe_from(hashes_[0](key), choices_ > 2 ? hashes_[1](key) : 0, choices_);
+  }
+
+  /// The number of the key's entry, or `none`.
+  std::uint32_t find(const KeyType& key, const Probe& probe) const {
+    for (unsigned choice = 0; choice < choices_; ++choice) {
+      const std::uint32_t entry = index_.find(probe.buckets[choice], tag(probe), [&](auto other) {
+        return entries_[other].key == key;
+      });
+      if (entry != none) return entry;
+    }
+    return none;
+  }
+  std::uint32_t find(const KeyType& key) const { return find(key, probe(key)); }
+
+  /// Adds a key that is absent, and leaves the rest of its entry for the caller to set.
+  /// Returns `none` when the table is full.
+  std::uint32_t insert(const KeyType& key, const Probe& probe) {
+    if (full()) return none;
+    std::uint32_t entry = free_list_;
+    if (entry == none) {
+      entry = high_water_++;
+    } else {
+      std::memcpy(&free_list_, &entries_[entry], sizeof free_list_);
+    }
+    ++size_;
+    entries_[entry].key = key;
+    link(entry, probe);
+    return entry;
+  }
+  std::uint32_t insert(const KeyType& key) { return insert(key, probe(key)); }
+
+  void erase(std::uint32_t entry) {
+    index_.remove(places_[entry].bucket, entry);
+    places_[entry].load = 0;
+    std::memcpy(static_cast<void*>(&entries_[entry]), &free_list_, sizeof free_list_);
+    free_list_ = entry;
+    --size_;
+    erased_in_burst_ = true;
+  }
+
+  /// Starts to load what `erase` and a read of the entry will need.
+  void prefetch(std::uint32_t entry) const {
+    prefetch_entry(entry);
+    __builtin_prefetch(&index_[places_[entry].bucket]);
+  }
+
+  /// Calls `visit(entry)` for the residents of a key's buckets, leaving out overflow chains.
+  template <class Visit>
+  void for_each_neighbour(const Probe& probe, Visit visit) const {
+    for (unsigned choice = 0; choice < choices_; ++choice) {
+      const auto& bucket = index_[probe.buckets[choice]];
+      const unsigned used = std::min(bucket.load, detail::TagBucket::slots);
+      for (unsigned slot = 0; slot < used; ++slot) visit(bucket.entries[slot]);
+    }
+  }
+
+  /// Looks up each item's `key`, with cache misses overlapped, and calls in order
+  /// `visit(item, entry or none, probe)`, which may insert and erase. `expect_miss(probe)` runs
+  /// some items ahead for keys that look absent, so that the caller can prefetch too.
+  template <class Item, class Visit, class ExpectMiss>
+  void find_burst(std::span<const Item> items, Visit visit, ExpectMiss expect_miss) {
+    for (std::size_t done = 0; done < items.size(); done += run_length) {
+      const auto run = items.subspan(done, std::min(run_length, items.size() - done));
+      if (choices_ <= 2) {
+        find_run<2>(run, visit, expect_miss);
+      } else {
+        find_run<4>(run, visit, expect_miss);
+      }
+    }
+  }
+
+  /// Raises the capacity and rebuilds the buckets; entries keep their numbers. Takes time in
+  /// proportion to the size. Throws std::bad_alloc and leaves the table as it was.
+  void grow(std::uint32_t capacity) {
+    if (checked(capacity) <= capacity_) return;
+    detail::BucketIndex larger(capacity);
+    entries_.grow(capacity);
+    places_.grow(capacity);
+    index_ = std::move(larger);
+    capacity_ = capacity;
+    std::array<Probe, run_length> probes;
+    for (std::uint32_t first = 0; first < high_water_; first += run_length) {
+      const std::span<const Entry> run(&entries_[first],
+                                       std::min<std::size_t>(run_length, high_water_ - first));
+      const RunHashes hashes = hash_run(run);
+      for (std::uint32_t i = 0; i < run.size() + lead; ++i) {
+        if (i < run.size()) probes[i] = prefetched_probe(hashes, i, choices_);
+        if (i >= lead && in_use(first + i - lead)) link(first + i - lead, probes[i - lead]);
+      }
+    }
+  }
+
+  void prefault() {
+    index_.prefault();
+    entries_.prefault();
+    places_.prefault();
+  }
+
+  /// Memory once every entry has been used, with no bucket overflowing.
+  static constexpr std::uint64_t bytes_for(std::uint32_t capacity) {
+    return (std::uint64_t{capacity} * (sizeof(Entry) + sizeof(Place))) +
+           (std::uint64_t{detail::BucketIndex::buckets_for(capacity)} * sizeof(detail::TagBucket));
+  }
+
+ private:
+  static_assert(sizeof(Entry) >= sizeof(std::uint32_t), "a free entry holds the next one's number");
+  static constexpr std::size_t run_length = 256;
+  static constexpr std::uint32_t lead = 24;  // items between stages: about one memory latency
+  using RunHashes = std::array<std::array<std::uint64_t, run_length>, 2>;
+
+  static std::uint32_t checked(std::uint32_t capacity) {
+    if (capacity < 1 || capacity > max_capacity) {
+      throw std::invalid_argument("capacity must be 1 to 2^26");
+    }
+    return capacity;
+  }
+
+  // The low byte of each half, which `reduce` all but ignores, and never 0.
+  static std::uint16_t tag(const Probe& probe) {
+    return static_cast<std::uint16_t>((probe.hash & 0xff) | ((probe.hash >> 24) & 0xff00) | 1);
+  }
+
+  // With an odd d the last choice is repeated, so that buckets can be matched in pairs.
+  Probe probe_from(std::uint64_t first, std::uint64_t second, unsigned width) const {
+    const auto bucket = [&](std::uint64_t hash, bool high) {
+      return reduce(half(hash, high ? 1 : 0), index_.count());
+    };
+    Probe probe{{bucket(first, false), bucket(first, choices_ > 1), 0, 0}, first};
+    if (width > 2) {
+      probe.buckets[2] = bucket(second, false);
+      probe.buckets[3] = bucket(second, choices_ > 3);
+    }
+    return probe;
+  }
+
+  template <class Item>
+  RunHashes hash_run(std::span<const Item> run) const {
+    RunHashes hashes;
+    for (std::size_t i = 0; i < hashes_.size(); ++i) {
+      hashes_[i].burst(&run[0].key, sizeof(Item), run.size(), hashes[i].data());
+    }
+    return hashes;
+  }
+
+  Probe prefetched_probe(const RunHashes& hashes, std::size_t i, unsigned width) const {
+    const Probe probe = probe_from(hashes[0][i], width > 2 ? hashes[1][i] : 0, width);
+    for (unsigned choice = 0; choice < width; ++choice) {
+      __builtin_prefetch(&index_[probe.buckets[choice]]);
+    }
+    return probe;
+  }
+
+  void prefetch_entry(std::uint32_t entry) const {
+    const auto* bytes = reinterpret_cast<const char*>(&entries_[entry]);
+    __builtin_prefetch(bytes);
+    if constexpr (64 % sizeof(Entry) != 0) __builtin_prefetch(bytes + sizeof(Entry) - 1);
+  }
+
+  /// The first entry with the probe's tag, which is nearly always the key's own.
+  template <unsigned Width>
+  std::uint32_t guess(const Probe& probe) const {
+    unsigned hits = 0;
+    for (unsigned pair = 0; pair < Width; pair += 2) {
+      hits |= detail::match_tags(index_[probe.buckets[pair]], index_[probe.buckets[pair + 1]],
+                                 tag(probe))
+              << (8 * pair);
+    }
+    if (hits == 0) return none;
+    const auto hit = static_cast<unsigned>(std::countr_zero(hits));
+    return index_[probe.buckets[hit / 8]].entries[hit % 8];
+  }
+
+  // A rolling pipeline of three stages: fetch the buckets; match tags and fetch the entry; confirm.
+  template <unsigned Width, class Item, class Visit, class ExpectMiss>
+  void find_run(std::span<const Item> run, Visit& visit, ExpectMiss& expect_miss) {
+    const RunHashes hashes = hash_run(run);
+    std::array<Probe, run_length> probes;
+    std::array<std::uint32_t, run_length> guesses;
+    erased_in_burst_ = false;
+    const std::size_t count = run.size();
+    for (std::size_t i = 0; i < count + lead + lead; ++i) {
+      if (i < count) probes[i] = prefetched_probe(hashes, i, Width);
+      if (const std::size_t j = i - lead; j < count) {
+        guesses[j] = guess<Width>(probes[j]);
+        if (guesses[j] != none) {
+          prefetch_entry(guesses[j]);
+        } else {
+          expect_miss(probes[j]);
+        }
+      }
+      if (const std::size_t k = i - lead - lead; k < count) {
+        std::uint32_t entry = guesses[k];
+        // An earlier item may have inserted this key, or freed the entry, since the guess.
+        if (entry == none || erased_in_burst_ || !(entries_[entry].key == run[k].key)) {
+          entry = find(run[k].key, probes[k]);
+        }
+        visit(run[k], entry, probes[k]);
+      }
+    }
+  }
+
+  // Ties go to the earliest choice.
+  void link(std::uint32_t entry, const Probe& probe) {
+    unsigned best = 0;
+    for (unsigned choice = 1; choice < choices_; ++choice) {
+      best = index_[probe.buckets[choice]].load < index_[probe.buckets[best]].load ? choice : best;
+    }
+    const std::uint32_t load = index_.add(probe.buckets[best], tag(probe), entry);
+    places_[entry] = {probe.buckets[best] & 0xffffff, best & 3, std::min(load, 63U) & 63};
+  }
+
+  std::uint32_t capacity_;
+  unsigned choices_;
+  std::uint32_t size_ = 0;
+  std::uint32_t high_water_ = 0;
+  std::uint32_t free_list_ = none;
+  bool erased_in_burst_ = false;
+  detail::BucketIndex index_;
+  PageArray<Entry> entries_;
+  PageArray<Place> places_;
+  std::vector<HashFunction<KeyType::size>> hashes_;
+};
+
+}  // namespace flowtable
