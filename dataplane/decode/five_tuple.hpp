@@ -1,0 +1,97 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <cstring>
+
+#include "dataplane/decode/bytes.hpp"
+#include "flowtable/hash/key.hpp"
+
+namespace flowtab {
+
+namespace ip_proto {
+constexpr std::uint8_t icmp = 1;
+constexpr std::uint8_t tcp = 6;
+constexpr std::uint8_t udp = 17;
+constexpr std::uint8_t dccp = 33;
+constexpr std::uint8_t icmpv6 = 58;
+constexpr std::uint8_t sctp = 132;
+constexpr std::uint8_t udp_lite = 136;
+
+constexpr bool has_ports(std::uint8_t proto) {
+  return proto == tcp || proto == udp || proto == sctp || proto == udp_lite || proto == dccp;
+}
+constexpr bool is_icmp(std::uint8_t proto) { return proto == icmp || proto == icmpv6; }
+}  // namespace ip_proto
+
+namespace tcp_flag {
+constexpr std::uint8_t fin = 0x01;
+constexpr std::uint8_t syn = 0x02;
+constexpr std::uint8_t rst = 0x04;
+constexpr std::uint8_t ack = 0x10;
+}  // namespace tcp_flag
+
+/// An IPv6 address, or an IPv4 one followed by zeros.
+using Address = std::array<std::uint8_t, 16>;
+
+struct FiveTuple {
+  Address src;
+  Address dst;
+  std::uint16_t src_port;
+  std::uint16_t dst_port;
+  std::uint8_t proto;
+  bool ipv6;
+
+  std::size_t address_size() const { return ipv6 ? 16 : 4; }
+  friend bool operator==(const FiveTuple&, const FiveTuple&) = default;
+};
+
+/// Which virtual network a packet travelled in.
+struct Network {
+  std::uint32_t tunnel_id;             ///< of the innermost tunnel
+  std::array<std::uint16_t, 3> vlans;  ///< outermost first; the last also takes any deeper tag
+  std::uint8_t vlan_count;
+  std::uint8_t tunnel_kind;  ///< a TunnelKind; 0 outside tunnels
+};
+static_assert(sizeof(Network) == 12, "Network is part of a key, so it has no padding");
+
+// Keys hold, in network byte order: source, destination, source port, destination port, protocol.
+// The key for --separate-networks serves both IP versions, and adds the version and the Network.
+constexpr std::size_t ipv4_key = 13;
+constexpr std::size_t ipv6_key = 37;
+constexpr std::size_t network_key = ipv6_key + 1 + sizeof(Network);
+
+template <std::size_t N>
+constexpr std::size_t key_address_size = N == ipv4_key ? 4 : 16;
+
+template <std::size_t N>
+flowtable::Key<N> make_key(const FiveTuple& tuple, const Network& network = {}) {
+  constexpr std::size_t size = key_address_size<N>;
+  flowtable::Key<N> key;
+  std::uint8_t* at = key.bytes.data();
+  std::memcpy(at, tuple.src.data(), size);
+  std::memcpy(at + size, tuple.dst.data(), size);
+  at = store_be(store_be(store_be(at + (2 * size), tuple.src_port), tuple.dst_port), tuple.proto);
+  if constexpr (N == network_key) store_le(store_le(at, tuple.ipv6), network);
+  return key;
+}
+
+template <std::size_t N>
+void unpack_key(const flowtable::Key<N>& key, FiveTuple& tuple) {
+  constexpr std::size_t size = key_address_size<N>;
+  const std::uint8_t* at = key.bytes.data();
+  tuple.src = tuple.dst = {};
+  std::memcpy(tuple.src.data(), at, size);
+  std::memcpy(tuple.dst.data(), at + size, size);
+  at += 2 * size;
+  tuple.src_port = load_be<std::uint16_t>(at);
+  tuple.dst_port = load_be<std::uint16_t>(at + 2);
+  tuple.proto = at[4];
+  tuple.ipv6 = N == network_key ? at[5] != 0 : N == ipv6_key;
+}
+
+inline Network network_of(const flowtable::Key<network_key>& key) {
+  return load_le<Network>(&key.bytes[ipv6_key + 1]);
+}
+
+}  // namespace flowtab

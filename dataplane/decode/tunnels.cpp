@@ -1,0 +1,138 @@
+#include "dataplane/decode/tunnels.hpp"
+
+#include "dataplane/decode/link_layers.hpp"
+
+namespace flowtab {
+namespace {
+
+enum class TunnelKind : std::uint8_t { endpoints = 1, vxlan, geneve, gre, erspan, gtp };
+
+void name_tunnel(Network& network, TunnelKind kind, std::uint32_t id) {
+  network.tunnel_kind = static_cast<std::uint8_t>(kind);
+  network.tunnel_id = id;
+}
+
+// A tunnel with no identifier is known by its two ends, in either order (32-bit FNV-1a).
+std::uint32_t endpoints_id(const FiveTuple& outer) {
+  std::uint32_t id = 0x811c9dc5;
+  for (const Address& end : {std::min(outer.src, outer.dst), std::max(outer.src, outer.dst)}) {
+    for (const std::uint8_t byte : end) id = (id ^ byte) * 0x01000193;
+  }
+  return id;
+}
+
+// RFC 7348. The generic protocol extension names its payload.
+Layer vxlan(Cursor& cursor, Network& network, bool extended) {
+  name_tunnel(network, TunnelKind::vxlan, cursor.be32(4) >> 8);
+  const std::uint8_t payload = extended && (cursor.u8(0) & 0x04) != 0 ? cursor.u8(3) : 3;
+  constexpr std::array<std::uint16_t, 5> types{0x0800, 0x86dd, 0x6558, 0x894f, 0x8847};
+  if (payload < 1 || payload > types.size() || !cursor.skip(8)) return Layer::not_ip;
+  return enter_ethertype(types[payload - 1U], cursor);
+}
+
+// RFC 8926.
+Layer geneve(Cursor& cursor, Network& network) {
+  name_tunnel(network, TunnelKind::geneve, cursor.be32(4) >> 8);
+  const std::uint8_t first = cursor.u8(0);
+  const std::uint16_t type = cursor.be16(2);
+  if (first >> 6 != 0 || !cursor.skip(8 + (std::size_t{4} * first))) return Layer::not_ip;
+  return enter_ethertype(type, cursor);
+}
+
+// 3GPP TS 29.281, section 5. Only a G-PDU carries user traffic.
+Layer gtp(Cursor& cursor, Network& network) {
+  const std::uint8_t flags = cursor.u8(0);
+  if (flags >> 4 != 3 || cursor.u8(1) != 0xff) return Layer::not_ip;
+  name_tunnel(network, TunnelKind::gtp, cursor.be32(4));
+  bool extended = (flags & 0x04) != 0 && cursor.u8(11) != 0;
+  cursor.skip((flags & 0x07) != 0 ? 12 : 8);
+  for (unsigned count = 0; extended; ++count) {
+    const std::size_t size = std::size_t{4} * cursor.u8(0);
+    if (size == 0 || count == max_link_headers) return Layer::not_ip;
+    extended = cursor.u8(size - 1) != 0;
+    cursor.skip(size);
+  }
+  return Layer::raw_ip;
+}
+
+// Types II and III. The latter may mirror bare IP, and may add a platform header.
+Layer erspan(Cursor& cursor, Network& network) {
+  name_tunnel(network, TunnelKind::erspan, cursor.be16(2) & 0x3ffU);
+  if (cursor.u8(0) >> 4 != 2) return after(cursor, 8, Layer::ethernet);
+  const bool bare_ip = ((cursor.u8(10) >> 2) & 0x1f) == 2;
+  return after(cursor, (cursor.u8(11) & 1) != 0 ? 20 : 12,
+               bare_ip ? Layer::raw_ip : Layer::ethernet);
+}
+
+// RFC 2784 and 2890; version 1 is PPTP, RFC 2637.
+Layer gre(Cursor& cursor, Network& network) {
+  const std::uint16_t flags = cursor.be16(0);
+  const std::uint16_t type = cursor.be16(2);
+  const bool pptp = (flags & 7) == 1;
+  const bool sequenced = (flags & 0x1000) != 0;
+  if ((flags & 0x4000) != 0 || (flags & 7) > 1) return Layer::not_ip;  // source routing is obsolete
+  std::size_t size = (flags & 0x8000) != 0 ? 8 : 4;
+  if ((flags & 0x2000) != 0) {
+    if (!pptp) name_tunnel(network, TunnelKind::gre, cursor.be32(size));
+    size += 4;
+  }
+  size += (sequenced ? 4U : 0U) + (pptp && (flags & 0x80) != 0 ? 4U : 0U);
+  if (!cursor.skip(size)) return Layer::not_ip;
+  if (type == 0x88be && !sequenced) return Layer::ethernet;  // ERSPAN type I has no header
+  if (type == 0x88be || type == 0x22eb) return erspan(cursor, network);
+  return type > 1500 ? enter_ethertype(type, cursor) : Layer::not_ip;
+}
+
+Layer over_udp(const FiveTuple& outer, Cursor& cursor, Network& network) {
+  constexpr std::uint16_t gtp_port = 2152;
+  if (!cursor.skip(8)) return Layer::not_ip;
+  switch (outer.dst_port) {
+    case 4789:
+    case 8472:  // Linux's default
+      return vxlan(cursor, network, false);
+    case 4790:
+      return vxlan(cursor, network, true);
+    case 6081:
+      return geneve(cursor, network);
+    case 4754:
+      return gre(cursor, network);  // RFC 8086
+    case 6635:
+      return Layer::mpls;  // RFC 7510
+    case gtp_port:
+      return gtp(cursor, network);
+    default:
+      return outer.src_port == gtp_port ? gtp(cursor, network) : Layer::not_ip;
+  }
+}
+
+Layer payload_layer(const FiveTuple& outer, Cursor& cursor, Network& network) {
+  switch (outer.proto) {
+    case 4:
+      return Layer::ipv4;
+    case 41:
+      return Layer::ipv6;
+    case 47:
+      return gre(cursor, network);
+    case 137:
+      return Layer::mpls;
+    case 143:
+      return Layer::ethernet;  // RFC 8986
+    case ip_proto::udp:
+      return over_udp(outer, cursor, network);
+    default:
+      return Layer::not_ip;
+  }
+}
+
+}  // namespace
+
+Layer enter_tunnel(const FiveTuple& outer, Cursor& cursor, Network& network) {
+  network.tunnel_kind = 0;
+  const Layer inner = payload_layer(outer, cursor, network);
+  if (inner != Layer::not_ip && network.tunnel_kind == 0) {
+    name_tunnel(network, TunnelKind::endpoints, endpoints_id(outer));
+  }
+  return inner;
+}
+
+}  // namespace flowtab

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "dataplane/decode/cursor.hpp"
+#include "dataplane/decode/five_tuple.hpp"
+#include "dataplane/decode/layer.hpp"
+
+namespace flowtab {
+
+/// --decap opens this many tunnels within each other, and meters the next one as a flow.
+constexpr unsigned max_tunnel_depth = 4;
+
+/// Steps from the IP payload of `outer` over a tunnel header, and notes the tunnel in `network`.
+/// Returns the layer within, or not_ip when this is no tunnel that flowtab opens.
+Layer enter_tunnel(const FiveTuple& outer, Cursor& cursor, Network& network);
+
+}  // namespace flowtab

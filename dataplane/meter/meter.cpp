@@ -1,0 +1,61 @@
+#include "dataplane/meter/meter.hpp"
+
+namespace flowtab {
+
+Meter::Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
+             flowtable::RandomSource& random)
+    : state_{options, static_cast<std::uint16_t>(core),
+             ring,    flowtable::RotatingBloom(options.bloom_keys(), MeterOptions::bloom_rate),
+             {},      {}} {
+  auto& [ipv4, ipv6, networks] = caches_;
+  auto& [first, second] = state_.stats.tables;
+  if (options.separate_networks) {
+    networks = std::make_unique<FlowCache<network_key>>(state_, first, random);
+  } else {
+    ipv4 = std::make_unique<FlowCache<ipv4_key>>(state_, first, random);
+    ipv6 = std::make_unique<FlowCache<ipv6_key>>(state_, second, random);
+  }
+  state_.stats.choices = options.choices;
+  if (options.prefault) {
+    state_.bloom.prefault();
+    ring.prefault();
+  }
+}
+
+template <class Visit>
+void Meter::for_each_cache(Visit visit) {
+  std::apply([&](auto&... cache) { ((cache ? visit(*cache) : void()), ...); }, caches_);
+}
+
+bool Meter::expire(std::int64_t now) {
+  // Flows that wait in the table lose nothing; records that find the ring full would.
+  if (!state_.ring.has_slack()) return false;
+  bool more = false;
+  for_each_cache([&](auto& cache) { more |= cache.expire(now); });
+  state_.ring.publish();
+  return more;
+}
+
+void Meter::flush(std::int64_t now) {
+  state_.ring.set_patient(true);
+  for_each_cache([&](auto& cache) { cache.flush(now); });
+  state_.ring.publish();
+}
+
+bool Meter::scan(Scan& scan) {
+  bool more = false;
+  std::size_t i = 0;
+  for_each_cache([&](auto& cache) { more |= cache.scan(scan.cursors[i++], scan.top); });
+  return more;
+}
+
+const MeterStats& Meter::stats() {
+  for_each_cache([](auto& cache) { cache.refresh_stats(); });
+  const flowtable::RotatingBloom& bloom = state_.bloom;
+  state_.stats.bloom = {
+      bloom.shape().bits(), bloom.shape().hashes,        bloom.fill(),
+      bloom.ideal_fill(),   bloom.false_positive_rate(), bloom.distinct_estimate()};
+  return state_.stats;
+}
+
+}  // namespace flowtab

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+
+#include "dataplane/meter/flow_cache.hpp"
+
+namespace flowtab {
+
+/// One core's flow state: bursts of packets in, ended records out. For one thread only.
+class Meter {
+ public:
+  Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
+        flowtable::RandomSource& random);
+  Meter(const Meter&) = delete;
+  Meter& operator=(const Meter&) = delete;
+
+  template <std::size_t N>
+  void meter(std::span<const Packet<N>> packets) {
+    std::get<Cache<N>>(caches_)->meter(packets);
+    state_.ring.publish();
+  }
+
+  void meter(const PacketBatch& batch) {
+    batch.for_each_list([&](auto packets) { meter(packets); });
+  }
+
+  /// One bounded step of expiry. True when more is waiting.
+  bool expire(std::int64_t now);
+
+  /// Ends every flow, waiting for room in the ring. Only `stats` and `sample` may follow.
+  void flush(std::int64_t now);
+
+  /// A search for the largest live flows, which `scan` takes one bounded step further.
+  struct Scan {
+    TopFlows top;
+    std::array<std::uint32_t, 3> cursors{};
+  };
+  /// True when more remains.
+  bool scan(Scan& scan);
+
+  const MeterStats& stats();
+  KeySample& sample() { return state_.sample; }
+
+ private:
+  template <std::size_t N>
+  using Cache = std::unique_ptr<FlowCache<N>>;
+
+  template <class Visit>
+  void for_each_cache(Visit visit);
+
+  CoreState state_;
+  std::tuple<Cache<ipv4_key>, Cache<ipv6_key>, Cache<network_key>> caches_;
+};
+
+}  // namespace flowtab

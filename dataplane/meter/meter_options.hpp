@@ -1,0 +1,44 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+
+#include "dataplane/decode/frame.hpp"
+#include "flowtable/hash/family.hpp"
+
+namespace flowtab {
+
+/// The settings of one core's meter. Times are in nanoseconds.
+struct MeterOptions {
+  flowtable::Family family = flowtable::Family::tabulation;
+  unsigned choices = 2;
+  std::uint32_t capacity = 1 << 20;  ///< flows of each IP version
+  bool grows = false;                ///< start small and grow up to `capacity`
+  bool prefault = false;
+  std::int64_t idle_timeout = 30 * ns_per_second;
+  std::int64_t active_timeout = 300 * ns_per_second;
+  bool biflow = false;
+  bool separate_networks = false;
+
+  /// How long a closed flow waits for the last ACKs and a repeated FIN.
+  std::int64_t linger() const { return std::min<std::int64_t>(idle_timeout, 2 * ns_per_second); }
+
+  /// Keys in a Bloom generation. The filter must outlast the gaps in a flow that a flood keeps out
+  /// of the table, so it remembers more keys than the table holds. It cannot grow with a table.
+  std::uint64_t bloom_keys() const {
+    constexpr std::uint64_t least = 1 << 16;
+    return grows ? capacity / 8 : std::max(least, std::uint64_t{2} * capacity);
+  }
+  static constexpr double bloom_rate = 0.005;
+};
+
+/// One core's part of a capacity. Flows spread over cores binomially, and six standard deviations
+/// of headroom keep one core from filling before the whole does.
+inline std::uint32_t capacity_per_core(std::uint32_t capacity, unsigned cores) {
+  const double mean = static_cast<double>(capacity) / cores;
+  const double share = std::ceil(mean + (6 * std::sqrt(mean * (1 - (1.0 / cores)))));
+  return std::min(capacity, static_cast<std::uint32_t>(share));
+}
+
+}  // namespace flowtab

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace flowtab {
+
+struct Endpoint {
+  std::string host;  ///< empty when only a port was given
+  std::uint16_t port;
+};
+
+/// Reads HOST:PORT, [IPV6]:PORT or :PORT. With a default port the port may be left out; without
+/// one a bare PORT will do. Empty when the text is none of these.
+std::optional<Endpoint> parse_endpoint(std::string_view text,
+                                       std::optional<std::uint16_t> default_port = std::nullopt);
+
+}  // namespace flowtab

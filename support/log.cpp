@@ -1,0 +1,42 @@
+#include "support/log.hpp"
+
+#include <unistd.h>
+
+#include <chrono>
+#include <cstdio>
+#include <mutex>
+
+#include "support/text.hpp"
+
+namespace flowtab {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+std::mutex terminal;
+bool progress_shown = false;
+Clock::time_point last_progress = Clock::now();
+
+void replace_progress(const std::string& text) {
+  std::fputs(((progress_shown ? "\r\033[K" : "") + text).c_str(), stderr);
+}
+
+}  // namespace
+
+void log_line(std::string_view message) {
+  const std::lock_guard lock(terminal);
+  replace_progress("flowtab: " + printable(message) + "\n");
+  progress_shown = false;
+}
+
+void show_progress(std::string_view message) {
+  static const bool on_terminal = isatty(STDERR_FILENO) != 0;
+  if (!on_terminal) return;
+  const std::lock_guard lock(terminal);
+  if (!message.empty() && Clock::now() - last_progress < std::chrono::milliseconds(100)) return;
+  last_progress = Clock::now();
+  replace_progress(printable(message));
+  progress_shown = !message.empty();
+}
+
+}  // namespace flowtab

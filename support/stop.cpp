@@ -1,0 +1,40 @@
+#include "support/stop.hpp"
+
+#include <atomic>
+#include <csignal>
+#include <ctime>
+
+namespace flowtab {
+namespace {
+
+std::atomic<bool> stop{false};
+std::atomic<long> signalled_at_ms{0};
+
+// timeout(1) and service managers may send one signal twice, so a prompt repeat means nothing.
+void on_signal(int number) {
+  timespec now{};
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  const long now_ms = (now.tv_sec * 1000) + (now.tv_nsec / 1'000'000) + 1;
+  long first = 0;
+  if (!signalled_at_ms.compare_exchange_strong(first, now_ms) && now_ms - first >= 1000) {
+    std::signal(number, SIG_DFL);
+    std::raise(number);
+  }
+  stop = true;
+}
+
+}  // namespace
+
+void stop_on_signals() {
+  struct sigaction action{};
+  action.sa_handler = on_signal;
+  action.sa_flags = SA_RESTART;
+  sigaction(SIGINT, &action, nullptr);
+  sigaction(SIGTERM, &action, nullptr);
+}
+
+void request_stop() { stop = true; }
+bool stop_requested() { return stop.load(std::memory_order_relaxed); }
+bool stopped_by_signal() { return signalled_at_ms != 0; }
+
+}  // namespace flowtab

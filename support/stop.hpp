@@ -1,0 +1,13 @@
+#pragma once
+
+namespace flowtab {
+
+/// From now on the first SIGINT or SIGTERM asks for an orderly stop. The same signal a second or
+/// more later ends the process at once.
+void stop_on_signals();
+
+void request_stop();
+bool stop_requested();
+bool stopped_by_signal();
+
+}  // namespace flowtab

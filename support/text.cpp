@@ -1,0 +1,97 @@
+#include "support/text.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <ctime>
+
+namespace flowtab {
+
+std::string printable(std::string_view text) {
+  std::string result(text);
+  std::ranges::replace_if(result, [](unsigned char c) { return c < 0x20 || c == 0x7f; }, '?');
+  return result;
+}
+
+std::string grouped(std::uint64_t number) {
+  std::string digits = std::to_string(number);
+  for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, ",");
+  return digits;
+}
+
+std::string counted(std::uint64_t number, std::string_view noun) {
+  return fmt::format("{} {}{}", grouped(number), noun, number == 1 ? "" : "s");
+}
+
+std::string with_si_prefix(double number) {
+  constexpr std::array prefixes{"", "k", "M", "G", "T"};
+  std::size_t scale = 0;
+  for (; number >= 999.5 && scale + 1 < prefixes.size(); ++scale) number /= 1000;
+  return fmt::format("{:.3g} {}", number, prefixes[scale]);
+}
+
+std::string as_memory(std::uint64_t bytes) {
+  constexpr std::array units{"KiB", "MiB", "GiB", "TiB"};
+  double size = static_cast<double>(bytes) / 1024;
+  std::size_t scale = 0;
+  for (; size >= 1024 && scale + 1 < units.size(); ++scale) size /= 1024;
+  return fmt::format("{:.1f} {}", size, units[scale]);
+}
+
+std::string as_utc(std::uint64_t nanoseconds) {
+  const auto seconds = static_cast<std::time_t>(nanoseconds / 1'000'000'000);
+  std::tm parts{};
+  gmtime_r(&seconds, &parts);
+  std::array<char, 40> text{};
+  return {text.data(), std::strftime(text.data(), text.size(), "%F %T UTC", &parts)};
+}
+
+std::vector<std::string> split(std::string_view text, char separator) {
+  std::vector<std::string> pieces;
+  for (std::size_t start = 0; start <= text.size();) {
+    const std::size_t end = std::min(text.find(separator, start), text.size());
+    std::string_view piece = text.substr(start, end - start);
+    piece.remove_prefix(std::min(piece.find_first_not_of(" \t"), piece.size()));
+    pieces.emplace_back(piece.substr(0, piece.find_last_not_of(" \t") + 1));
+    start = end + 1;
+  }
+  return pieces;
+}
+
+std::string wrapped(std::string_view text, std::size_t width, std::size_t indent) {
+  std::string result;
+  std::size_t column = 0;
+  for (const std::string& word : split(text, ' ')) {
+    if (column != 0 && column + 1 + word.size() > width) {
+      result += '\n' + std::string(indent, ' ');
+      column = 0;
+    } else if (column != 0) {
+      result += ' ';
+      ++column;
+    }
+    result += word;
+    column += word.size();
+  }
+  return result;
+}
+
+std::string TextTable::render() const {
+  std::vector<std::size_t> widths(alignment_.size(), 0);
+  for (const auto& cells : rows_) {
+    for (std::size_t i = 0; i < cells.size(); ++i)
+      widths.at(i) = std::max(widths.at(i), cells[i].size());
+  }
+  std::string text;
+  for (const auto& cells : rows_) {
+    std::string line;
+    for (std::size_t i = 0; i < cells.size(); ++i) {
+      const std::string padding(widths[i] - cells[i].size(), ' ');
+      line += "  " + (alignment_[i] == 'r' ? padding + cells[i] : cells[i] + padding);
+    }
+    text += line.substr(0, line.find_last_not_of(' ') + 1) + '\n';
+  }
+  return text;
+}
+
+}  // namespace flowtab

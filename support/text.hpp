@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace flowtab {
+
+/// With control characters replaced by '?', so that user text cannot drive a terminal.
+std::string printable(std::string_view text);
+
+/// 1,234,567
+std::string grouped(std::uint64_t number);
+
+/// "1 flow", "2 flows"
+std::string counted(std::uint64_t number, std::string_view noun);
+
+/// 1.23 M, with a space to end on when there is no prefix
+std::string with_si_prefix(double number);
+
+/// 1.2 MiB
+std::string as_memory(std::uint64_t bytes);
+
+/// 2023-11-14 22:13:20 UTC
+std::string as_utc(std::uint64_t nanoseconds);
+
+/// The pieces between separators, without the spaces around them.
+std::vector<std::string> split(std::string_view text, char separator);
+
+/// Broken at spaces into lines of at most `width`; those after the first are indented.
+std::string wrapped(std::string_view text, std::size_t width, std::size_t indent = 0);
+
+/// Rows of cells in aligned columns.
+class TextTable {
+ public:
+  /// `alignment` has an 'l' or an 'r' for each column.
+  explicit TextTable(std::string alignment) : alignment_(std::move(alignment)) {}
+
+  void row(std::vector<std::string> cells) { rows_.push_back(std::move(cells)); }
+
+  /// Indented by two spaces.
+  std::string render() const;
+
+ private:
+  std::string alignment_;
+  std::vector<std::vector<std::string>> rows_;
+};
+
+}  // namespace flowtab

@@ -1,0 +1,52 @@
+#include "support/threads.hpp"
+
+#include <pthread.h>
+
+#include <filesystem>
+#include <future>
+
+namespace flowtab {
+namespace {
+
+void confine(pid_t thread, std::span<const unsigned> cpus) {
+  cpu_set_t set;
+  CPU_ZERO(&set);
+  for (const unsigned cpu : cpus) CPU_SET(cpu, &set);
+  sched_setaffinity(thread, sizeof set, &set);
+}
+
+}  // namespace
+
+std::vector<unsigned> allowed_cpus() {
+  cpu_set_t set;
+  if (sched_getaffinity(0, sizeof set, &set) != 0) return {0};
+  return cpus_in(set);
+}
+
+std::vector<unsigned> cpus_in(const cpu_set_t& set) {
+  std::vector<unsigned> cpus;
+  for (unsigned cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
+    if (CPU_ISSET(cpu, &set)) cpus.push_back(cpu);
+  }
+  return cpus;
+}
+
+void run_only_on(std::span<const unsigned> cpus) { confine(0, cpus); }
+
+void confine_all_threads(std::span<const unsigned> cpus) {
+  std::error_code ignored;
+  for (const auto& task : std::filesystem::directory_iterator("/proc/self/task", ignored)) {
+    confine(std::stoi(task.path().filename()), cpus);
+  }
+}
+
+void name_thread(const char* name) { pthread_setname_np(pthread_self(), name); }
+
+void run_in_parallel(unsigned count, const std::function<void(unsigned)>& job) {
+  std::vector<std::future<void>> others;
+  for (unsigned i = 1; i < count; ++i) others.push_back(std::async(std::launch::async, job, i));
+  job(0);
+  for (auto& other : others) other.get();
+}
+
+}  // namespace flowtab
