@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "dataplane/decode/bytes.hpp"
+#include "dataplane/decode/frame.hpp"
+#include "pcap/input/byte_source.hpp"
+#include "support/errors.hpp"
+
+namespace flowtab {
+
+/// A pcapng block, or a pcap record, that claims to be longer than this is damage.
+constexpr std::size_t max_block_bytes = std::size_t{16} << 20;
+
+/// The input is empty, or in no format that flowtab reads. The message follows the file's name.
+struct NotACapture : Failure {
+  using Failure::Failure;
+};
+
+class CaptureReader {
+ public:
+  virtual ~CaptureReader() = default;
+
+  /// Fills some of `frames`, all but their `clock`, and returns how many: 0 at the end. They point
+  /// into the source, and are valid until the next call. Throws Damage, with the source's offset at
+  /// the bad record, once every frame before it has been returned.
+  virtual std::size_t read(std::span<Frame> frames) = 0;
+};
+
+/// Tells the format from the first bytes. The source must outlive the reader.
+/// Throws NotACapture or Damage.
+std::unique_ptr<CaptureReader> open_reader(ByteSource& source);
+
+/// Loads integers in the byte order of the host that wrote the file.
+struct ByteOrder {
+  bool swapped = false;
+
+  template <class T>
+  T load(const std::uint8_t* at) const {
+    return swapped ? load_be<T>(at) : load_le<T>(at);
+  }
+};
+
+/// Records are found one after another, so each header's cache miss would stall the next.
+inline void prefetch_records(const std::uint8_t* at) {
+  constexpr std::uintptr_t distance = 4096;
+  // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie beyond the window
+  const auto* ahead =
+      reinterpret_cast<const char*>(reinterpret_cast<std::uintptr_t>(at) + distance);
+  __builtin_prefetch(ahead);
+  __builtin_prefetch(ahead + 64);
+}
+
+}  // namespace flowtab

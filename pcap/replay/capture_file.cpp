@@ -1,0 +1,48 @@
+#include "pcap/replay/capture_file.hpp"
+
+#include <fmt/core.h>
+
+#include "support/text.hpp"
+
+namespace flowtab {
+
+CaptureFile::CaptureFile(const std::string& path)
+    : name_(path == "-" ? "standard input" : "'" + path + "'") {
+  try {
+    source_ = open_bytes(path);
+    reader_ = open_reader(*source_);
+  } catch (const NotACapture& error) {
+    throw NotACapture(name_ + " " + error.what());
+  } catch (const Damage& damage) {
+    note(damage);
+  }
+}
+
+std::span<Frame> CaptureFile::peek() {
+  if (!ahead_.empty() || !reader_) return ahead_;
+  try {
+    ahead_ = std::span(frames_).first(reader_->read(frames_));
+  } catch (const Damage& damage) {
+    note(damage);
+  }
+  if (ahead_.empty()) reader_.reset();
+  packets_ += ahead_.size();
+  return ahead_;
+}
+
+std::span<Frame> CaptureFile::take(std::size_t count) {
+  const std::span<Frame> taken = ahead_.first(count);
+  ahead_ = ahead_.subspan(count);
+  return taken;
+}
+
+void CaptureFile::note(const Damage& damage) {
+  const bool packed = source_ && source_->decompressed();
+  damage_ = fmt::format(
+      "{} is damaged at byte offset {}{}: {}; the {} before it {} counted, and a fresh copy would "
+      "give the rest",
+      name_, source_ ? source_->offset() : 0, packed ? " of its unpacked data" : "", damage.what(),
+      counted(packets_, "packet"), packets_ == 1 ? "was" : "were");
+}
+
+}  // namespace flowtab

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <array>
+#include <optional>
+
+#include "pcap/format/capture_reader.hpp"
+
+namespace flowtab {
+
+/// One open capture, with a few frames read ahead. Damage ends it early, and is kept as a message.
+class CaptureFile {
+ public:
+  static constexpr std::size_t max_frames = 256;
+
+  /// Throws Failure when it cannot be read or is no capture.
+  explicit CaptureFile(const std::string& path);
+
+  /// The frames read ahead, reading more if there are none: empty only at the end.
+  std::span<Frame> peek();
+
+  /// These stay valid until the next `peek`.
+  std::span<Frame> take(std::size_t count);
+
+  const std::optional<std::string>& damage() const { return damage_; }
+  std::uint64_t file_offset() const { return source_ ? source_->file_offset() : 0; }
+
+ private:
+  void note(const Damage& damage);
+
+  std::string name_;
+  std::unique_ptr<ByteSource> source_;
+  std::unique_ptr<CaptureReader> reader_;
+  std::array<Frame, max_frames> frames_{};
+  std::span<Frame> ahead_;
+  std::uint64_t packets_ = 0;
+  std::optional<std::string> damage_;
+};
+
+}  // namespace flowtab

@@ -1,0 +1,135 @@
+#include "pcap/replay/capture_stream.hpp"
+
+#include <fmt/core.h>
+
+#include <cstring>
+#include <filesystem>
+#include <limits>
+
+#include "support/log.hpp"
+#include "support/stop.hpp"
+
+namespace flowtab {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::uint64_t never = std::numeric_limits<std::uint64_t>::max();
+
+std::uint64_t head_time(const std::unique_ptr<CaptureFile>& file) {
+  return file->peek().front().time;
+}
+
+}  // namespace
+
+CaptureStream::CaptureStream(const std::vector<std::string>& paths, std::uint64_t longest_step)
+    : clock_(longest_step) {
+  for (const std::string& path : paths) {
+    std::error_code ignored;
+    if (path != "-" && fs::is_directory(path, ignored)) {
+      add_folder(path);
+    } else {
+      add_file(path);
+    }
+  }
+  std::ranges::stable_sort(waiting_, {}, &Waiting::first_time);
+}
+
+void CaptureStream::add_folder(const std::string& path) {
+  std::vector<std::string> names;
+  std::error_code error;
+  for (const auto& entry : fs::directory_iterator(path, error)) {
+    if (entry.path().filename().string().starts_with('.')) continue;
+    if (std::error_code ignored; entry.is_regular_file(ignored)) {
+      names.push_back(entry.path());
+    } else {
+      warn(fmt::format("skipping '{}', which is not a file; name it to read it",
+                       entry.path().string()));
+    }
+  }
+  if (error)
+    throw Failure(
+        fmt::format("cannot list '{}': {}; check its permissions", path, error.message()));
+  // For files that start at the same time: x.pcap2 comes before x.pcap10.
+  std::ranges::sort(names, [](auto& a, auto& b) { return strverscmp(a.c_str(), b.c_str()) < 0; });
+  const std::size_t before = files_.size();
+  for (const std::string& name : names) {
+    try {
+      add_file(name);
+    } catch (const NotACapture&) {
+      warn(fmt::format("skipping '{}', which is not a capture", name));
+    }
+  }
+  if (files_.size() == before) {
+    throw Failure(fmt::format("the folder '{}' holds no capture; name one that does", path));
+  }
+}
+
+void CaptureStream::add_file(const std::string& path) {
+  auto file = std::make_unique<CaptureFile>(path);
+  const std::uint64_t first_time = file->peek().empty() ? 0 : head_time(file);
+  std::error_code not_regular;
+  const std::uintmax_t size = fs::file_size(path, not_regular);
+  if (path == "-" || not_regular) {
+    has_pipe_ = true;
+  } else {
+    total_bytes_ += size;
+    if (!files_.empty()) file.reset();
+  }
+  files_.push_back(path);
+  waiting_.push_back({path, first_time, std::move(file)});
+}
+
+void CaptureStream::open_next() {
+  Waiting next = std::move(waiting_.front());
+  waiting_.pop_front();
+  try {
+    open_.push_back(next.file ? std::move(next.file) : std::make_unique<CaptureFile>(next.path));
+  } catch (const Failure& gone) {  // rotation may have removed it meanwhile
+    damage_.emplace_back(gone.what());
+  }
+}
+
+void CaptureStream::close_finished() {
+  std::erase_if(open_, [&](const std::unique_ptr<CaptureFile>& file) {
+    if (!file->peek().empty()) return false;
+    // A pipe that is abandoned on request is cut, but not damaged.
+    if (const auto& damage = file->damage(); damage && !stop_requested())
+      damage_.push_back(*damage);
+    finished_bytes_ += file->file_offset();
+    return true;
+  });
+}
+
+std::span<const Frame> CaptureStream::next() {
+  while (!stop_requested()) {
+    close_finished();
+    const bool may_open = !waiting_.empty() && open_.size() < max_open_files;
+    std::uint64_t rival = may_open ? waiting_.front().first_time : never;
+    const auto earliest = std::ranges::min_element(open_, {}, head_time);
+    if (earliest == open_.end() && !may_open) break;
+    if (earliest == open_.end() || rival < head_time(*earliest)) {
+      open_next();
+      continue;
+    }
+
+    for (const auto& other : open_) {
+      if (other != *earliest) rival = std::min(rival, head_time(other));
+    }
+    const std::span<Frame> ahead = (*earliest)->peek();
+    std::size_t count = rival == never ? ahead.size() : 1;
+    while (count < ahead.size() && ahead[count].time <= rival) ++count;
+    const std::span<Frame> frames = (*earliest)->take(count);
+    clock_.stamp(frames);
+    return frames;
+  }
+  return {};
+}
+
+std::uint64_t CaptureStream::bytes_read() const {
+  std::uint64_t bytes = finished_bytes_;
+  for (const auto& file : open_) bytes += file->file_offset();
+  return bytes;
+}
+
+}  // namespace flowtab

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <deque>
+#include <string>
+#include <vector>
+
+#include "pcap/replay/capture_file.hpp"
+#include "pcap/replay/stream_clock.hpp"
+
+namespace flowtab {
+
+/// Files, folders and pipes as one stream of frames in time order. Each file keeps its own order;
+/// files that overlap in time are merged, and the others are opened only when their turn comes.
+class CaptureStream {
+ public:
+  /// Beyond this many files that overlap, the next waits for one of them to end.
+  static constexpr std::size_t max_open_files = 256;
+
+  /// Checks every input first, and throws Failure if one that was named is no readable capture.
+  /// Other files in a folder are skipped with a warning. See StreamClock for `longest_step`.
+  CaptureStream(const std::vector<std::string>& paths, std::uint64_t longest_step);
+
+  /// Up to CaptureFile::max_frames frames, valid until the next call. Empty at the end, and once a
+  /// stop has been requested.
+  std::span<const Frame> next();
+
+  const StreamClock& clock() const { return clock_; }
+  const std::vector<std::string>& files() const { return files_; }
+
+  /// One line for each file that ended early.
+  const std::vector<std::string>& damage() const { return damage_; }
+
+  /// The size of all inputs together; 0 when one is a pipe.
+  std::uint64_t total_bytes() const { return has_pipe_ ? 0 : total_bytes_; }
+  std::uint64_t bytes_read() const;
+
+ private:
+  struct Waiting {
+    std::string path;
+    std::uint64_t first_time;
+    std::unique_ptr<CaptureFile> file;  // kept open only if it cannot be opened twice
+  };
+
+  void add_folder(const std::string& path);
+  void add_file(const std::string& path);
+  void open_next();
+  void close_finished();
+
+  std::vector<std::string> files_;
+  std::deque<Waiting> waiting_;
+  std::vector<std::unique_ptr<CaptureFile>> open_;
+  StreamClock clock_;
+  std::vector<std::string> damage_;
+  std::uint64_t total_bytes_ = 0;
+  std::uint64_t finished_bytes_ = 0;
+  bool has_pipe_ = false;
+};
+
+}  // namespace flowtab

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <span>
+
+#include "dataplane/decode/frame.hpp"
+
+namespace flowtab {
+
+/// Makes a clock that never steps back from timestamps that may. On a capture in time order it
+/// moves exactly as they do.
+///
+/// It stands still for packets up to a second late. After a longer step back it runs on from where
+/// it was, and it does not count the way forward again to a time that it has been at before. So
+/// joined captures, a stray timestamp and interfaces whose clocks disagree split no flow.
+class StreamClock {
+ public:
+  /// No step counts as longer than `longest_step`, so that leaps of years cannot use the clock up.
+  explicit StreamClock(std::uint64_t longest_step) : longest_step_(longest_step) {}
+
+  void stamp(std::span<Frame> frames) {
+    std::uint64_t mark = mark_;
+    std::int64_t clock = clock_;
+    for (Frame& frame : frames) {
+      if (frame.time - mark <= tolerance) [[likely]] {
+        clock += static_cast<std::int64_t>(frame.time - mark);
+        mark = frame.time;
+      } else {
+        clock += static_cast<std::int64_t>(jump(mark, frame.time));
+        mark = mark_;
+      }
+      clock = std::min(clock, end_of_time);
+      frame.clock = clock;
+    }
+    mark_ = mark;
+    clock_ = clock;
+  }
+
+  std::int64_t now() const { return clock_; }
+
+  /// Packets with an earlier time than one that came before, counting a lasting step once.
+  std::uint64_t backward_steps() const { return backward_steps_; }
+
+ private:
+  static constexpr std::uint64_t tolerance = ns_per_second;
+  static constexpr std::int64_t end_of_time = std::int64_t{1} << 62;
+
+  // Sets mark_, and returns how far the clock moves.
+  [[gnu::noinline]] std::uint64_t jump(std::uint64_t mark, std::uint64_t time) {
+    if (time < mark) {
+      ++backward_steps_;
+      const bool lasting = mark - time > tolerance;
+      if (lasting) {
+        left_count_ = std::min(left_count_ + 1, left_at_.size());
+        left_at_[left_count_ - 1] = mark;
+      }
+      mark_ = lasting ? time : mark;
+      return 0;
+    }
+    while (left_count_ > 0 && left_at_[left_count_ - 1] - tolerance <= time) {
+      mark = std::max(mark, left_at_[--left_count_]);
+    }
+    mark_ = std::max(mark, time);
+    return std::min(mark_ - mark, longest_step_);
+  }
+
+  std::uint64_t longest_step_;
+  std::uint64_t mark_ = 0;  // the latest time of the present run
+  std::int64_t clock_ = 0;
+  std::array<std::uint64_t, 16> left_at_{};  // where earlier runs stopped, the most recent last
+  std::size_t left_count_ = 0;
+  std::uint64_t backward_steps_ = 0;
+};
+
+}  // namespace flowtab
