@@ -1,0 +1,54 @@
+#include "audit/entropy/key_model.hpp"
+
+#include <optional>
+
+#include "audit/entropy/version_model.hpp"
+
+namespace flowtab::audit {
+namespace {
+
+template <class Word>
+Fields<Word> fields_of(const FiveTuple& key) {
+  const auto number = [](const Address& address) {
+    if constexpr (sizeof(Word) == 4) {
+      return load_be<std::uint32_t>(address.data());
+    } else {
+      return Word{load_be<std::uint64_t>(address.data())} << 64 |
+             load_be<std::uint64_t>(&address[8]);
+    }
+  };
+  return {key.proto, number(key.src), number(key.dst), key.dst_port, key.src_port};
+}
+
+}  // namespace
+
+struct KeyModel::State {
+  std::size_t expected_keys;
+  std::optional<VersionModel<std::uint32_t>> ipv4;
+  std::optional<VersionModel<Uint128>> ipv6;
+  std::array<Mixture<2>, 4> version;  // by the versions of the last two keys
+  unsigned last_versions = 0;
+
+  template <class Word>
+  FieldBits observe(std::optional<VersionModel<Word>>& model, const FiveTuple& key) {
+    if (!model) model.emplace(expected_keys);
+    return model->observe(fields_of<Word>(key));
+  }
+};
+
+KeyModel::KeyModel(std::size_t expected_keys) : state_(std::make_unique<State>()) {
+  state_->expected_keys = expected_keys;
+}
+
+KeyModel::~KeyModel() = default;
+
+FieldBits KeyModel::observe(const FiveTuple& key) {
+  State& state = *state_;
+  FieldBits bits = key.ipv6 ? state.observe(state.ipv6, key) : state.observe(state.ipv4, key);
+  const std::array<double, 2> said{key.ipv6 ? 0.0 : 1.0, key.ipv6 ? 1.0 : 0.0};
+  bits[proto] -= std::log2(state.version[state.last_versions].mix_and_learn(said, 128).probability);
+  state.last_versions = (state.last_versions << 1 | (key.ipv6 ? 1U : 0U)) & 3;
+  return bits;
+}
+
+}  // namespace flowtab::audit

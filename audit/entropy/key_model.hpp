@@ -1,0 +1,34 @@
+#pragma once
+
+#include <array>
+#include <memory>
+#include <string_view>
+
+#include "dataplane/decode/five_tuple.hpp"
+
+namespace flowtab::audit {
+
+/// In the order in which they are predicted, each given those before it.
+enum Field : std::uint8_t { proto, src_ip, dst_ip, dst_port, src_port, field_count };
+constexpr std::array<std::string_view, field_count> field_names{"proto", "src_ip", "dst_ip",
+                                                                "dst_port", "src_port"};
+using FieldBits = std::array<double, field_count>;
+
+/// An adaptive model of a stream of flow keys. It commits to a probability distribution over the
+/// next key before it sees that key, which is all that the entropy bound asks of it: a better model
+/// gives a tighter bound, and no model gives a wrong one.
+class KeyModel {
+ public:
+  /// Memory follows `expected_keys`, up to about 100 MB for each IP version. More keys may come.
+  explicit KeyModel(std::size_t expected_keys);
+  ~KeyModel();
+
+  /// -log2 of the probability given to each field. The IP version counts with `proto`.
+  FieldBits observe(const FiveTuple& key);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace flowtab::audit

@@ -1,0 +1,23 @@
+audit_needs = [meter_dep, json_dep]
+audit_lib = static_library(
+  'audit',
+  files(
+    'auditor.cpp',
+    'entropy/entropy_meter.cpp',
+    'entropy/key_model.cpp',
+    'report/charts.cpp',
+    'report/conclusion.cpp',
+    'report/html_report.cpp',
+    'report/json_report.cpp',
+    'report/sections.cpp',
+    'report/svg_plot.cpp',
+    'theory/thresholds.cpp',
+    'trials/contestants.cpp',
+    'trials/experiments.cpp',
+    'trials/rss_spread.cpp',
+    'trials/trials.cpp',
+  ),
+  dependencies: audit_needs,
+  implicit_include_directories: false,
+)
+audit_dep = declare_dependency(link_with: audit_lib, dependencies: audit_needs)

@@ -1,0 +1,160 @@
+#include "audit/theory/thresholds.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace flowtab::audit {
+namespace {
+
+constexpr double bloom_rate = 1.0 / 64;
+constexpr double bloom_hashes = 6;
+
+/// A structure, in the theorems' terms.
+struct Case {
+  Structure structure;
+  double t;
+  double m;          // how many values the whole hash takes
+  double m_power;    // m is about t to this power
+  double eps;        // the statistical distance that the structure can afford
+  double eps_power;  // eps is about t to minus this power
+};
+
+std::array<Case, 4> cases(const Sizing& sizing) {
+  const double t = std::max(sizing.flows, 2.0);
+  const double bins = sizing.bins > 0 ? sizing.bins : t;
+  const double slots = sizing.bins > 0 ? sizing.bins : 2 * t;
+  const double segment = -t / std::log1p(-std::pow(bloom_rate, 1 / bloom_hashes));
+  const double d = sizing.choices;
+  const double eps = sizing.epsilon;
+  return {{
+      // A bad draw can cost T probes, so epsilon more probes on average allow only epsilon / T
+      // (MV08, 5.1).
+      {Structure::linear_probing, t, slots, 1, eps / t, 1},
+      {Structure::chained, t, bins, 1, eps, 0},
+      {Structure::d_choice, t, std::pow(bins, d), d, eps, 0},
+      {Structure::bloom, t, segment * segment, 2, eps, 0},  // from two hash values (MV08, 5.4)
+  }};
+}
+
+Requirement needs(std::string_view theorem, double k) { return {theorem, std::log2(k), {}}; }
+
+// Section 5 restates 4.7 and 4.10 for each structure; the theorems with their own constants follow.
+// The failure probability T^-gamma of 5.3 and 5.4 is set to epsilon.
+void add_applications(const Case& c, Threshold& two, Threshold& four) {
+  const auto [structure, t, m, d, eps, eps_power] = c;
+  if (structure == Structure::linear_probing) {
+    two.main.theorem = "MV08 4.7, 5.1";
+  } else if (structure == Structure::chained) {
+    two.main.theorem = "MV08 4.7, 5.2";
+    four.main.theorem = "MV08 4.10, 5.2";
+  } else if (structure == Structure::d_choice && d >= 2) {
+    two.related.push_back(needs("MV08 5.3", 2 * std::pow(t, d + 2) / eps));
+    four.related.push_back(
+        needs("MV08 5.4", std::pow(t, d + 1) + (2 * std::sqrt(std::pow(t, d + 3) / eps))));
+  } else if (structure == Structure::bloom) {
+    two.related.push_back(needs("MV08 5.5", m * t * t / (eps * eps)));
+    four.related.push_back(needs(
+        "MV08 5.6", std::max(m * t / (eps * eps), std::sqrt(m * t * t * t) / std::pow(eps, 2.5))));
+  }
+}
+
+std::array<Threshold, 4> thresholds_for(const Case& c) {
+  const auto [structure, t, m, r, eps, e] = c;
+  const auto row = [&](unsigned independence, std::string_view source, double log_t_multiple,
+                       Requirement main) {
+    return Threshold{c.structure, independence, source, log_t_multiple * std::log2(c.t),
+                     main,        {},           {}};
+  };
+  std::array rows{
+      row(2, "MV08", r + 2 + e, needs("MV08 4.7", m * t * t / eps)),
+      row(2, "CV08", r + 1 + e, needs("CV08 3.1", m * t / eps)),
+      row(4, "MV08", std::max(r + 1, (r + 3 + e) / 2),
+          needs("MV08 4.10", (m * t) + std::sqrt(2 * m * t * t * t / eps))),
+      row(4, "CV08", std::max(r + 1, (r + 2 + e) / 2),
+          needs("CV08 3.4", (m * t) + std::sqrt(2 * m * t * t / eps))),
+  };
+  // These two give more: hash values within epsilon of uniform.
+  rows[0].related.push_back(needs("MV08 4.6 (classic)", m * t * t / (4 * eps * eps)));
+  rows[1].related.push_back(needs("CV08 3.5", m * t / (eps * eps)));
+  add_applications(c, rows[0], rows[2]);
+  return rows;
+}
+
+std::uint64_t largest_unrefuted(const Sizing& sizing, std::size_t row, double bits) {
+  std::uint64_t fits = 1;
+  std::uint64_t too_large = std::uint64_t{1} << 53;
+  while (too_large - fits > 1) {
+    const std::uint64_t middle = fits + ((too_large - fits) / 2);
+    Sizing scaled = sizing;
+    scaled.flows = static_cast<double>(middle);
+    scaled.bins = sizing.bins * scaled.flows / std::max(sizing.flows, 2.0);
+    const bool refuted =
+        thresholds_for(cases(scaled).at(row / 4)).at(row % 4).main.required_bits > bits;
+    (refuted ? too_large : fits) = middle;
+  }
+  return fits == 1 ? 0 : fits;
+}
+
+}  // namespace
+
+flowtable::BloomShape audited_bloom(double keys) {
+  return flowtable::BloomShape::for_rate(static_cast<std::uint64_t>(std::max(keys, 1.0)),
+                                         bloom_rate);
+}
+
+std::string_view name_of(Verdict verdict) {
+  constexpr std::array<std::string_view, 3> names{"refuted", "not-refuted", "too-few-flows"};
+  return names.at(static_cast<std::size_t>(verdict));
+}
+
+std::vector<Threshold> thresholds(const Sizing& sizing) {
+  std::vector<Threshold> all;
+  for (const Case& one : cases(sizing))
+    std::ranges::move(thresholds_for(one), std::back_inserter(all));
+  return all;
+}
+
+std::vector<Threshold> thresholds(const Sizing& sizing, const EntropyReport& entropy) {
+  const auto judge = [&](Requirement& requirement) {
+    const bool refuted = entropy.bound_bits() < requirement.required_bits;
+    requirement.verdict = refuted ? Verdict::refuted : Verdict::not_refuted;
+    if (!entropy.enough_flows()) requirement.verdict = Verdict::too_few_flows;
+  };
+  std::vector<Threshold> all = thresholds(sizing);
+  for (std::size_t row = 0; row < all.size(); ++row) {
+    judge(all[row].main);
+    std::ranges::for_each(all[row].related, judge);
+    if (entropy.enough_flows())
+      all[row].max_flows = largest_unrefuted(sizing, row, entropy.bound_bits());
+  }
+  return all;
+}
+
+const Threshold& cheap_hash_threshold(std::span<const Threshold> all) {
+  return *std::ranges::find_if(all, [](const Threshold& row) {
+    return row.structure == Structure::d_choice && row.independence == 2 && row.source == "CV08";
+  });
+}
+
+std::vector<TabulationBound> tabulation_bounds(double keys, double bloom_keys,
+                                               unsigned characters) {
+  const auto error = [&](double balls, double bin_share) {
+    return std::pow(balls, 2 - (1.0 / characters)) * bin_share * bin_share;
+  };
+  const auto non_empty = [&](double bin_share) { return 1 - std::pow(1 - bin_share, keys); };
+  // Reducing 32 bits to n bins gives a bin at most this share of the hash values.
+  const double reduced_share = std::ceil(0x1p32 / keys) / 0x1p32;
+  const flowtable::BloomShape bloom = audited_bloom(bloom_keys);
+  const double fill = bloom.ideal_fill(bloom_keys);
+  return {
+      {"AT 1.1", "non-empty fraction, error", Structure::chained, non_empty(1 / keys),
+       error(keys, 1 / keys)},
+      {"AT 1.6", "the same at any table size", Structure::chained, non_empty(reduced_share),
+       error(keys, reduced_share)},
+      {"AT 2.1", "Bloom false-positive rate", Structure::bloom, bloom.false_positive_rate(fill),
+       std::min(1.0, bloom.false_positive_rate(fill +
+                                               (2 * error(bloom_keys, 1.0 / bloom.segment_bits))))},
+  };
+}
+
+}  // namespace flowtab::audit
