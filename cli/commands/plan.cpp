@@ -1,0 +1,121 @@
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+#include "audit/report/json_report.hpp"
+#include "audit/report/sections.hpp"
+#include "cli/outputs.hpp"
+#include "cli/summary.hpp"
+#include "cli/wiring.hpp"
+#include "dataplane/meter/flow_cache.hpp"
+#include "flowtable/table/ideal_loads.hpp"
+#include "support/text.hpp"
+
+namespace flowtab {
+namespace {
+
+/// One core's table and filter when they are full, under ideal hashing.
+struct CorePlan {
+  explicit CorePlan(const MeterOptions& options)
+      : capacity(options.capacity),
+        buckets(flowtable::detail::BucketIndex::buckets_for(capacity)),
+        loads(flowtable::ideal_loads(static_cast<double>(capacity) / buckets, options.choices)),
+        max_load(flowtable::ideal_max_load(loads, buckets)),
+        bloom(flowtable::RotatingBloom::shape_for(options.bloom_keys(), MeterOptions::bloom_rate)),
+        bloom_keys(options.bloom_keys()),
+        bloom_fill(bloom.ideal_fill(static_cast<double>(bloom_keys))),
+        ipv4_bytes(FlowCache<ipv4_key>::bytes_for(options)),
+        ipv6_bytes(FlowCache<ipv6_key>::bytes_for(options)) {
+    while (loads.back() * buckets < 0.05 && loads.size() > 1) loads.pop_back();
+  }
+
+  std::uint64_t bloom_bytes() const { return bloom.bits() / 4; }  // two generations
+
+  std::uint32_t capacity;
+  std::uint32_t buckets;
+  std::vector<double> loads;
+  double max_load;
+  flowtable::BloomShape bloom;
+  std::uint64_t bloom_keys;
+  double bloom_fill;
+  std::uint64_t ipv4_bytes;
+  std::uint64_t ipv6_bytes;
+};
+
+std::string plan_text(const CorePlan& core, unsigned workers) {
+  const audit::Section memory{
+      "Memory",
+      fmt::format("For {} of each IP version on each of {}. A live probe takes it all at the "
+                  "start; replay takes what the traffic needs.",
+                  counted(core.capacity, "flow"), counted(workers, "core")),
+      "lr",
+      {{"IPv4 tables", as_memory(workers * core.ipv4_bytes)},
+       {"IPv6 tables", as_memory(workers * core.ipv6_bytes)},
+       {"Bloom filters", as_memory(workers * core.bloom_bytes())},
+       {"together",
+        as_memory(workers * (core.ipv4_bytes + core.ipv6_bytes + core.bloom_bytes()))}}};
+  audit::Section loads{
+      "A full table under ideal hashing",
+      fmt::format("{} buckets of 8 slots, which chain when full. Expected maximum load: {:.1f}. "
+                  "The Bloom filter has {} hashes "
+                  "and {} bits in a generation of {} keys, which leaves it {:.1f}% full with "
+                  "{:.2g}% false positives.",
+                  grouped(core.buckets), core.max_load, core.bloom.hashes,
+                  grouped(core.bloom.bits()), grouped(core.bloom_keys), 100 * core.bloom_fill,
+                  100 * core.bloom.false_positive_rate(core.bloom_fill)),
+      "rr",
+      {{"flows", "buckets"}}};
+  for (std::size_t load = 0; load < core.loads.size(); ++load) {
+    loads.rows.push_back({std::to_string(load), fmt::format("{:.3f}%", 100 * core.loads[load])});
+  }
+  return audit::as_text(memory).substr(1) + audit::as_text(loads);
+}
+
+void add_plan(nlohmann::ordered_json& summary, const CorePlan& core, unsigned workers) {
+  summary["memory"] = {{"ipv4_bytes", workers * core.ipv4_bytes},
+                       {"ipv6_bytes", workers * core.ipv6_bytes},
+                       {"bloom_bytes", workers * core.bloom_bytes()}};
+  std::vector<double> buckets = core.loads;
+  for (double& count : buckets) count *= core.buckets;
+  for (unsigned i = 0; i < workers; ++i) {
+    summary["cores"].push_back(
+        {{"table",
+          {{"capacity", core.capacity},
+           {"ideal_max_load", core.max_load},
+           {"ideal_bucket_loads", buckets}}},
+         {"bloom",
+          {{"bits", core.bloom.bits()},
+           {"hashes", core.bloom.hashes},
+           {"ideal_fill", core.bloom_fill},
+           {"false_positive_rate", core.bloom.false_positive_rate(core.bloom_fill)}}}});
+  }
+}
+
+}  // namespace
+
+Exit plan_command(const Settings& settings) {
+  if (!settings.capacity || !settings.operands.empty()) {
+    throw UsageError("plan takes a number of concurrent flows and no file; give --capacity N");
+  }
+  check_outputs(settings, {});
+  const unsigned workers = std::max(settings.workers, 1U);
+  const CorePlan core(meter_options(settings, workers, true));
+  const audit::Sizing sizing = sizing_for(settings, 0);
+  const auto thresholds = audit::thresholds(sizing);
+  const double keys = std::max(sizing.flows, 2.0);
+  const auto bounds = audit::tabulation_bounds(keys, keys, ipv4_key);
+  Summary(settings).write(
+      [&] {
+        return plan_text(core, workers) +
+               audit::as_text(audit::thresholds_section(thresholds, sizing)) +
+               audit::as_text(audit::tabulation_section(bounds, nullptr));
+      },
+      [&](auto& json) {
+        add_plan(json, core, workers);
+        audit::add_thresholds(json, thresholds, sizing);
+        audit::add_tabulation_bounds(json, bounds, nullptr);
+      });
+  return Exit::done;
+}
+
+}  // namespace flowtab

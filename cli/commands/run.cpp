@@ -1,0 +1,166 @@
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+#include "cli/outputs.hpp"
+#include "cli/summary.hpp"
+#include "cli/wiring.hpp"
+#include "dataplane/dpdk/devices.hpp"
+#include "dataplane/dpdk/probe.hpp"
+#include "dataplane/dpdk/telemetry.hpp"
+#include "dataplane/monitor/metrics_server.hpp"
+#include "dataplane/monitor/prometheus.hpp"
+#include "dataplane/monitor/status_json.hpp"
+#include "dataplane/monitor/status_socket.hpp"
+#include "support/log.hpp"
+#include "support/stop.hpp"
+
+namespace flowtab {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// A probe with its outputs, from start to flush.
+class LiveRun {
+ public:
+  LiveRun(const Settings& settings, const ProbeOptions& ports, const DecodeOptions& decode)
+      : settings_(settings),
+        probe_(ports, decode),
+        exporter_({probe_.workers(), true, settings.output.json.empty()},
+                  open_outlets(settings, true)),
+        sizing_(sizing_for(settings, default_live_capacity)) {
+    probe_.prepare(meter_options(settings, probe_.workers(), true), settings.seed, exporter_);
+  }
+  ~LiveRun() { probe_.stop(); }
+
+  void meter_until_told() {
+    probe_.start();
+    const auto started = SteadyClock::now();
+    started_ = started;
+    const auto end =
+        settings_.duration ? started + *settings_.duration : SteadyClock::time_point::max();
+    auto next_measurement = started + 1s;
+    auto next_loss_report = started + 1s;
+    for (auto now = started; now < end && !stop_requested() && !probe_.done();
+         now = SteadyClock::now()) {
+      if (now >= next_measurement) {
+        measure_entropy();
+        next_measurement = now + 1s;
+      }
+      if (now >= next_loss_report) next_loss_report = now + (log_new_losses() ? 10s : 1s);
+      std::this_thread::sleep_until(std::min(end, now + 10ms));
+    }
+  }
+
+  Exit finish(Summary& summary) {
+    const double seconds = status().seconds;
+    exporter_.expect_flush();
+    measure_entropy();  // makes room for the workers' last new flows
+    probe_.stop();
+    exporter_.finish();
+    measure_entropy();
+    RunStatus last = status();
+    last.seconds = seconds;
+    last.top_flows = exporter_.top_flows();
+    last.entropy.reset();
+    summary.write(last, entropy_, sizing_, "latest");
+    report_losses(last);
+    return any_output_failed(last) ? Exit::failed : Exit::done;
+  }
+
+  /// For any thread.
+  RunStatus status() const {
+    RunStatus now;
+    now.family = settings_.meter.family;
+    now.live = true;
+    now.seconds = std::chrono::duration<double>(SteadyClock::now() - started_.load()).count();
+    now.outputs = exporter_.status();
+    probe_.read_status(now);
+    const std::lock_guard lock(gauge_mutex_);
+    now.entropy = gauge_;
+    return now;
+  }
+
+ private:
+  // Over the latest new flows: a second's first on a busy link, and several seconds' on a quiet
+  // one.
+  void measure_entropy() {
+    const std::vector<NewFlow> fresh = probe_.take_new_flows();
+    if (fresh.empty()) return;
+    recent_.insert(recent_.end(), fresh.begin(), fresh.end());
+    if (recent_.size() > KeySample::capacity)
+      recent_.erase(recent_.begin(), recent_.end() - KeySample::capacity);
+    entropy_ = audit::measure_entropy(recent_);
+    if (!entropy_.enough_flows()) return;
+    const double required =
+        audit::cheap_hash_threshold(audit::thresholds(sizing_)).main.required_bits;
+    const std::lock_guard lock(gauge_mutex_);
+    gauge_ = {entropy_.upper_bound_bits, required, entropy_.flows};
+  }
+
+  bool log_new_losses() {
+    const RunStatus now = status();
+    std::uint64_t lost = 0;
+    for (const OutletStatus& output : now.outputs) lost += now.lost(output).records;
+    return std::exchange(lost_so_far_, lost) != lost && report_losses(now);
+  }
+
+  const Settings& settings_;
+  Probe probe_;
+  Exporter exporter_;
+  audit::Sizing sizing_;
+  std::atomic<SteadyClock::time_point> started_{SteadyClock::now()};
+  std::vector<NewFlow> recent_;
+  audit::EntropyReport entropy_ = audit::measure_entropy({});
+  std::uint64_t lost_so_far_ = 0;
+  mutable std::mutex gauge_mutex_;
+  std::optional<EntropyGauge> gauge_;
+};
+
+std::unique_ptr<StatusSocket> open_status_socket(const Settings& settings, const LiveRun& run) {
+  try {
+    return std::make_unique<StatusSocket>(settings.socket, [&run] {
+      auto page = new_summary();
+      add_status(page, run.status());
+      return summary_text(page);
+    });
+  } catch (const Failure& fault) {
+    if (!settings.socket.empty()) throw;
+    warn(fmt::format("'flowtab top' will not find this probe: {}", fault.what()));
+    return nullptr;
+  }
+}
+
+}  // namespace
+
+Exit run_command(const Settings& settings) {
+  ProbeOptions ports = settings.probe;
+  ports.workers = settings.workers;
+  if (!settings.operands.empty()) {
+    throw UsageError(fmt::format("run does not take '{}'; use 'flowtab replay' for a capture",
+                                 settings.operands.front()));
+  }
+  if (ports.pci.empty() && ports.interfaces.empty() && ports.vdevs.empty()) {
+    throw UsageError("no port was named; give --pci ADDR, --iface NAME or --vdev SPEC");
+  }
+  check_outputs(settings, files_read_by(ports));
+  if (settings.workers != 0) meter_options(settings, settings.workers, true);
+  if (settings.check_only) {
+    log_line(settings.config.empty() ? "the options are valid" : settings.config + " is valid");
+    return Exit::done;
+  }
+
+  stop_on_signals();
+  Summary summary(settings);
+  flowtable::RandomSource random(settings.seed);
+  LiveRun run(settings, ports, decode_options(settings, random));
+  std::optional<MetricsServer> metrics;
+  if (settings.metrics)
+    metrics.emplace(*settings.metrics, [&run] { return prometheus_text(run.status()); });
+  const auto socket = open_status_socket(settings, run);
+  const Telemetry telemetry([&run] { return run.status(); });
+  run.meter_until_told();
+  return run.finish(summary);
+}
+
+}  // namespace flowtab

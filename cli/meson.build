@@ -1,0 +1,25 @@
+cli_needs = [audit_dep, capture_dep, live_dep]
+cli_lib = static_library(
+  'cli',
+  files(
+    'commands/audit.cpp',
+    'commands/doctor.cpp',
+    'commands/generate.cpp',
+    'commands/plan.cpp',
+    'commands/replay.cpp',
+    'commands/run.cpp',
+    'commands/top.cpp',
+    'options/command_line.cpp',
+    'options/config_file.cpp',
+    'options/option_table.cpp',
+    'options/values.cpp',
+    'outputs.cpp',
+    'summary.cpp',
+    'wiring.cpp',
+  ),
+  dependencies: cli_needs + [dependency('tomlplusplus', include_type: 'system')],
+  implicit_include_directories: false,
+)
+cli_dep = declare_dependency(link_with: cli_lib, dependencies: cli_needs)
+
+write_manual = executable('write-manual', 'options/write_manual.cpp', dependencies: cli_dep)

@@ -1,0 +1,210 @@
+#include "cli/options/option_table.hpp"
+
+#include <algorithm>
+
+#include "cli/options/values.hpp"
+#include "dataplane/host/host_checks.hpp"
+#include "support/errors.hpp"
+#include "support/text.hpp"
+
+namespace flowtab {
+namespace {
+
+using Text = const std::string&;
+
+constexpr unsigned metering = in_replay | in_run;
+constexpr unsigned reading = metering | in_audit;
+constexpr unsigned sizing = reading | in_plan;
+constexpr std::uint64_t no_limit = UINT64_MAX;
+
+flowtable::Family read_family(Text text) {
+  std::vector<std::string_view> names;
+  names.reserve(flowtable::families.size());
+  for (const auto& info : flowtable::families) names.push_back(info.name);
+  return flowtable::families.at(read_choice(text, names)).family;
+}
+
+template <class Enum, class... Names>
+Enum read_enum(Text text, Names... names) {
+  return static_cast<Enum>(read_choice(text, std::array{std::string_view(names)...}));
+}
+
+std::string read_path(Text text) {
+  if (text.empty()) throw UsageError("the path is empty; give one");
+  return text;
+}
+
+void set_filter(Settings& s, Text text) {
+  try {
+    const PacketFilter trial(text);
+  } catch (const std::invalid_argument& error) {
+    throw UsageError(std::string(error.what()) + "; see 'man pcap-filter'");
+  }
+  s.decode.filter = text;
+}
+
+void set_fields(Settings& s, Text text) {
+  s.output.fields = split(text, ',');
+  make_text_encoder(TextFormat::csv, s.output.fields);
+}
+
+void add_netflow(Settings& s, Text text) {
+  if (!text.starts_with("udp://"))
+    throw UsageError("NetFlow v9 goes over UDP; give udp://HOST:PORT");
+  s.output.netflow.push_back(read_export_target(text, 2055));
+}
+
+void add_pci(Settings& s, Text text) {
+  const std::size_t driver_arguments = std::min(text.find(','), text.size());
+  const auto address = full_pci_address(text.substr(0, driver_arguments));
+  if (!address) throw UsageError("'" + text + "' is no PCI address; give one such as 0000:03:00.0");
+  s.probe.pci.push_back(*address + text.substr(driver_arguments));
+}
+
+void set_metrics(Settings& s, Text text) {
+  s.metrics = parse_endpoint(text);
+  if (!s.metrics)
+    throw UsageError("'" + text + "' will not do; give PORT, HOST:PORT or [IPV6]:PORT");
+}
+
+void set_entropy(Settings& s, Text text) {
+  s.workload.workload = Workload::entropy;
+  s.workload.entropy_bits = read_count_as<unsigned>(text, 0, 96);
+}
+
+// clang-format off
+constexpr std::array commands{
+    CommandSpec{"replay", in_replay, "CAPTURE...", "Meter captures: files, folders of rotated files, or - for standard input."},
+    CommandSpec{"run", in_run, "(--pci ADDR | --iface NAME | --vdev SPEC)... [-- EAL_ARGS]", "Meter live through DPDK until a signal, --duration or --count."},
+    CommandSpec{"audit", in_audit, "CAPTURE...", "Measure the entropy of new flows, and try every hash in every structure."},
+    CommandSpec{"plan", in_plan, "--capacity N", "Show memory, loads and entropy thresholds for a table, with no traffic."},
+    CommandSpec{"generate", in_generate, "OUT.pcap", "Write synthetic traffic, including sources of known entropy."},
+    CommandSpec{"top", in_top, "", "Watch a running probe."},
+    CommandSpec{"doctor", in_doctor, "", "Check this machine for live capture, and say how to mend it."},
+};
+
+constexpr std::array options{
+    OptionSpec{"pci", "ADDR", in_run | in_doctor, "A NIC by its PCI address, with any driver arguments after a comma.", add_pci, true},
+    OptionSpec{"iface", "NAME", in_run | in_doctor, "A kernel interface, through AF_PACKET.",
+               [](Settings& s, Text t) { s.probe.interfaces.push_back(t); }, true},
+    OptionSpec{"vdev", "SPEC", in_run, "A DPDK virtual device, such as net_pcap0,rx_pcap=FILE.",
+               [](Settings& s, Text t) { s.probe.vdevs.push_back(t); }, true},
+    OptionSpec{"duration", "SECONDS", in_run, "Stop after this long.",
+               [](Settings& s, Text t) { s.duration = read_seconds(t); }},
+    OptionSpec{"count", "PACKETS", in_run, "Stop after this many packets.",
+               [](Settings& s, Text t) { s.probe.count = read_count(t, 1, no_limit); }},
+
+    OptionSpec{"flows", "PATH", metering, "Write flow records; - is standard output.",
+               [](Settings& s, Text t) { s.output.flows = read_path(t); }},
+    OptionSpec{"format", "csv|jsonl", metering, "The format of --flows. Default: csv.",
+               [](Settings& s, Text t) { s.output.format = read_enum<TextFormat>(t, "csv", "jsonl"); }},
+    OptionSpec{"fields", "LIST", metering, "The columns of --flows, with commas between them.", set_fields},
+    OptionSpec{"json", "PATH", sizing, "Write the summary as JSON; - is standard output.",
+               [](Settings& s, Text t) { s.output.json = read_path(t); }},
+    OptionSpec{"html", "PATH", in_audit, "Write the report as one self-contained page.",
+               [](Settings& s, Text t) { s.output.html = read_path(t); }},
+    OptionSpec{"quiet", "", sizing, "Do not print the readable summary.",
+               [](Settings& s, Text) { s.quiet = true; }},
+
+    OptionSpec{"filter", "BPF", reading, "Meter only packets that match this tcpdump expression.", set_filter},
+    OptionSpec{"biflow", "", metering | in_plan, "Put both directions in one record, with the initiator as source.",
+               [](Settings& s, Text) { s.decode.biflow = true; }},
+    OptionSpec{"decap", "", reading, "Meter inside VXLAN, Geneve, GRE, ERSPAN, GTP-U and IP in IP, up to 4 deep.",
+               [](Settings& s, Text) { s.decode.decap = true; }},
+    OptionSpec{"separate-networks", "", metering, "Keep equal 5-tuples in different VLANs or tunnels apart.",
+               [](Settings& s, Text) { s.decode.separate_networks = true; }},
+    OptionSpec{"idle-timeout", "SECONDS", metering, "End a record after this long without a packet. Default: 30.",
+               [](Settings& s, Text t) { s.meter.idle_timeout = read_seconds(t).count(); }},
+    OptionSpec{"active-timeout", "SECONDS", metering, "End a record this long after it began. Default: 300.",
+               [](Settings& s, Text t) { s.meter.active_timeout = read_seconds(t).count(); }},
+
+    OptionSpec{"hash", "tabulation|multiply-shift|carter-wegman|matrix|toeplitz|poly4|poly5", metering, "The hash family. Default: tabulation.",
+               [](Settings& s, Text t) { s.meter.family = read_family(t); }},
+    OptionSpec{"choices", "D", sizing, "Candidate buckets for each flow, 1 to 4. Default: 2.",
+               [](Settings& s, Text t) { s.meter.choices = read_count_as<unsigned>(t, 1, 4); }},
+    OptionSpec{"capacity", "N", sizing, "Concurrent flows of each IP version, over all cores. Default: 1048576 live; replay grows up to 16777216; audit takes the flows in the trace.",
+               [](Settings& s, Text t) { s.capacity = read_count_as<std::uint32_t>(t, 1, UINT32_MAX); }},
+    OptionSpec{"seed", "N", reading | in_generate, "Makes the random choices repeatable. Default: the kernel's random source; 1 for generate.",
+               [](Settings& s, Text t) { s.seed = read_count(t, 0, no_limit); }},
+    OptionSpec{"workers", "N", sizing, "Cores to use. Default: chosen from the machine and the input.",
+               [](Settings& s, Text t) { s.workers = read_count_as<unsigned>(t, 1, 64); }},
+    OptionSpec{"cpus", "LIST", in_run, "The CPUs of the workers, such as 2,4-7. Default: the highest on the port's NUMA node.",
+               [](Settings& s, Text t) { s.probe.cpus = read_cpu_list(t); }},
+    OptionSpec{"dispatch", "auto|hardware|software", in_run, "What brings a flow's packets to one core: the ports' queues, or rings between the workers. Default: auto.",
+               [](Settings& s, Text t) { s.probe.dispatch = read_enum<Dispatch>(t, "auto", "hardware", "software"); }},
+    OptionSpec{"mbufs", "N", in_run, "At least this many packet buffers for each port. Default: what its queues need.",
+               [](Settings& s, Text t) { s.probe.mbufs = read_count_as<std::uint32_t>(t, 1, 1 << 24); }},
+
+    OptionSpec{"ipfix", "URL", metering, "Export IPFIX to udp://HOST:PORT, tcp://HOST:PORT or file:PATH.",
+               [](Settings& s, Text t) { s.output.ipfix.push_back(read_export_target(t, 4739)); }, true},
+    OptionSpec{"netflow", "URL", metering, "Export NetFlow v9 to udp://HOST:PORT.", add_netflow, true},
+    OptionSpec{"observation-domain", "ID", metering, "The IPFIX observation domain and NetFlow source ID. Default: 0.",
+               [](Settings& s, Text t) { s.output.observation_domain = read_count_as<std::uint32_t>(t, 0, UINT32_MAX); }},
+    OptionSpec{"template-interval", "SECONDS", metering, "Repeat templates over UDP after this long. Default: 60.",
+               [](Settings& s, Text t) { s.output.template_time = read_seconds(t); }},
+    OptionSpec{"template-messages", "N", metering, "Repeat templates over UDP after this many messages. Default: 256.",
+               [](Settings& s, Text t) { s.output.template_messages = read_count(t, 1, no_limit); }},
+    OptionSpec{"udp-rate", "RECORDS", metering, "Records a second to each UDP collector; 0 is no limit. Default: 100000 in replay, 500000 live.",
+               [](Settings& s, Text t) { s.output.udp_rate = read_count(t, 0, no_limit); }},
+    OptionSpec{"clickhouse", "URL", metering, "Insert records through ClickHouse's HTTP interface, such as http://HOST:8123.",
+               [](Settings& s, Text t) { s.output.clickhouse = t; }},
+    OptionSpec{"clickhouse-table", "NAME", metering, "The table to insert into. Default: flowtab.flows.",
+               [](Settings& s, Text t) { s.output.clickhouse_table = t; }},
+    OptionSpec{"clickhouse-credentials", "PATH", metering, "A file that holds USER:PASSWORD. Default: CLICKHOUSE_USER and CLICKHOUSE_PASSWORD from the environment.",
+               [](Settings& s, Text t) { s.output.clickhouse_credentials = read_path(t); }},
+    OptionSpec{"probe-name", "NAME", metering, "The name on each ClickHouse row. Default: the host's name.",
+               [](Settings& s, Text t) { s.output.probe_name = t; }},
+    OptionSpec{"export-queue", "RECORDS", in_run, "Records that may wait for each output before more are lost. Default: 262144.",
+               [](Settings& s, Text t) { s.output.queue_records = read_count(t, 1, 1 << 28); }},
+    OptionSpec{"rotate-interval", "SECONDS", metering, "Start new flow and IPFIX files after this much wall-clock time.",
+               [](Settings& s, Text t) { s.output.files.rotate_time = read_seconds(t); }},
+    OptionSpec{"rotate-size", "BYTES", metering, "Start new flow and IPFIX files at this size, such as 100M.",
+               [](Settings& s, Text t) { s.output.files.rotate_bytes = read_count(t, 1, no_limit); }},
+
+    OptionSpec{"metrics", "HOST:PORT", in_run, "Serve Prometheus metrics at /metrics; on loopback if only a port is given.", set_metrics},
+    OptionSpec{"socket", "PATH", in_run | in_top, "The status socket that top reads. Default: PID.sock in the user's runtime folder.",
+               [](Settings& s, Text t) { s.socket = read_path(t); }},
+    OptionSpec{"interval", "SECONDS", in_top, "Time between updates. Default: 1.",
+               [](Settings& s, Text t) { s.interval = read_seconds(t); }},
+    OptionSpec{"once", "", in_top, "Print one screen and end, as when output is not a terminal.",
+               [](Settings& s, Text) { s.once = true; }},
+
+    OptionSpec{"trials", "N", in_audit, "Seeds to try for each hash. Default: 32.",
+               [](Settings& s, Text t) { s.trials = read_count_as<unsigned>(t, 1, 10'000); }},
+    OptionSpec{"sample", "FLOWS", in_audit, "The trials take this many flows from the start of the trace. Default: 131072.",
+               [](Settings& s, Text t) { s.sample = read_count_as<std::uint32_t>(t, 256, 4'000'000); }},
+    OptionSpec{"epsilon", "E", in_audit | in_plan, "The theorems' distance from ideal hashing. Default: 0.01.",
+               [](Settings& s, Text t) { s.epsilon = read_fraction(t); }},
+    OptionSpec{"bins", "M", in_audit | in_plan, "The theorems' table size. Default: one bin a flow, or two slots in linear probing.",
+               [](Settings& s, Text t) { s.bins = read_count(t, 2, std::uint64_t{1} << 40); }},
+    OptionSpec{"queues", "N", in_audit, "NIC queues to spread the flows over. Default: 8.",
+               [](Settings& s, Text t) { s.queues = read_count_as<unsigned>(t, 1, 128); }},
+
+    OptionSpec{"workload", "office|hot|backbone|wide|flood|scan", in_generate, "The shape of the traffic. Default: office.",
+               [](Settings& s, Text t) { s.workload.workload = static_cast<Workload>(read_choice(t, workload_names)); }},
+    OptionSpec{"entropy", "BITS", in_generate, "Instead of a workload: a new flow in every packet, with this many random bits, 0 to 96.", set_entropy},
+    OptionSpec{"packets", "N", in_generate, "How many packets. Default: 100000.",
+               [](Settings& s, Text t) { s.packets = read_count(t, 0, no_limit); }},
+    OptionSpec{"population", "N", in_generate, "How many flows the workload draws from. Default: the workload's own.",
+               [](Settings& s, Text t) { s.workload.flows = read_count_as<std::uint32_t>(t, 1, 100'000'000); }},
+    OptionSpec{"ipv6", "", in_generate, "Write IPv6 instead of IPv4.",
+               [](Settings& s, Text) { s.workload.ipv6 = true; }},
+
+    OptionSpec{"config", "PATH", sizing | in_top | in_doctor, "Read options from a TOML file; the command line overrides it.",
+               [](Settings& s, Text t) { s.config = read_path(t); }},
+    OptionSpec{"check", "", in_run, "Check the options and the config file, and do not start.",
+               [](Settings& s, Text) { s.check_only = true; }},
+};
+// clang-format on
+
+}  // namespace
+
+std::span<const CommandSpec> command_specs() { return commands; }
+std::span<const OptionSpec> option_specs() { return options; }
+
+const OptionSpec* find_option(std::string_view name, unsigned command_set) {
+  const auto* found = std::ranges::find(options, name, &OptionSpec::name);
+  return found != options.end() && (found->commands & command_set) != 0 ? found : nullptr;
+}
+
+}  // namespace flowtab

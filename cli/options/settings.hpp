@@ -1,0 +1,79 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dataplane/decode/decoder.hpp"
+#include "dataplane/dpdk/probe_options.hpp"
+#include "dataplane/export/destination/file.hpp"
+#include "dataplane/export/text/text_encoder.hpp"
+#include "dataplane/meter/meter_options.hpp"
+#include "pcap/generate/workloads.hpp"
+#include "support/endpoint.hpp"
+
+namespace flowtab {
+
+/// Where --ipfix or --netflow sends.
+struct ExportTarget {
+  enum class Scheme : std::uint8_t { udp, tcp, file };
+
+  Scheme scheme;
+  std::string url;
+  Endpoint endpoint;
+  std::string path;
+};
+
+struct OutputSettings {
+  std::string flows;
+  TextFormat format = TextFormat::csv;
+  std::vector<std::string> fields;
+  std::string json;
+  std::string html;
+  std::vector<ExportTarget> ipfix;
+  std::vector<ExportTarget> netflow;
+  std::uint32_t observation_domain = 0;
+  std::chrono::nanoseconds template_time = std::chrono::seconds(60);
+  std::uint64_t template_messages = 256;
+  std::optional<std::uint64_t> udp_rate;
+  std::uint64_t queue_records = 1 << 18;
+  FileOptions files;
+  std::string clickhouse;
+  std::string clickhouse_table = "flowtab.flows";
+  std::string clickhouse_credentials;
+  std::string probe_name;
+};
+
+/// All that the command line and the config file can say.
+struct Settings {
+  std::vector<std::string> operands;
+  std::string config;
+  bool check_only = false;
+  bool quiet = false;
+
+  MeterOptions meter;  ///< but for what follows from `capacity`, `workers` and `decode`
+  DecodeOptions decode;
+  std::optional<std::uint32_t> capacity;
+  std::optional<std::uint64_t> seed;
+  unsigned workers = 0;
+  OutputSettings output;
+
+  ProbeOptions probe;
+  std::optional<std::chrono::nanoseconds> duration;
+  std::optional<Endpoint> metrics;
+  std::string socket;
+
+  unsigned trials = 32;
+  double epsilon = 0.01;
+  std::uint64_t bins = 0;
+  std::uint32_t sample = 1 << 17;
+  unsigned queues = 8;
+
+  WorkloadOptions workload;
+  std::uint64_t packets = 100'000;
+
+  std::chrono::nanoseconds interval = std::chrono::seconds(1);
+  bool once = false;
+};
+
+}  // namespace flowtab

@@ -1,0 +1,112 @@
+#include "cli/options/values.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <charconv>
+#include <numeric>
+
+#include "support/errors.hpp"
+#include "support/text.hpp"
+
+namespace flowtab {
+namespace {
+
+[[noreturn]] void reject(std::string_view text, std::string_view expected) {
+  throw UsageError(fmt::format("'{}' will not do; give {}", text, expected));
+}
+
+std::optional<double> real_number(std::string_view text) {
+  double value = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+  return error == std::errc{} && end == text.end() ? std::optional(value) : std::nullopt;
+}
+
+std::size_t edit_distance(std::string_view a, std::string_view b) {
+  std::vector<std::size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j < row.size(); ++j) {
+      const std::size_t replaced = diagonal + (letter == b[j - 1] ? 0 : 1);
+      diagonal = std::exchange(row[j], std::min({replaced, row[j] + 1, row[j - 1] + 1}));
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+std::uint64_t read_count(std::string_view text, std::uint64_t least, std::uint64_t most) {
+  const bool hexadecimal = text.starts_with("0x");
+  std::uint64_t value = 0;
+  const auto [end, error] = std::from_chars(text.begin() + (hexadecimal ? 2 : 0), text.end(), value,
+                                            hexadecimal ? 16 : 10);
+  const std::string_view suffix(end, text.end());
+  std::uint64_t scale = suffix.empty() ? 1 : 0;
+  if (suffix == "k" || suffix == "K") scale = 1'000;
+  if (suffix == "M") scale = 1'000'000;
+  if (suffix == "G") scale = 1'000'000'000;
+  if (error != std::errc{} || scale == 0 || value > most / scale || value * scale < least) {
+    reject(text, most == UINT64_MAX ? fmt::format("a whole number of {} or more", least)
+                                    : fmt::format("a whole number from {} to {}", least, most));
+  }
+  return value * scale;
+}
+
+double read_fraction(std::string_view text) {
+  const auto value = real_number(text);
+  if (!value || !(*value >= 1e-30 && *value < 1))
+    reject(text, "a number between 0 and 1, such as 0.01");
+  return *value;
+}
+
+std::chrono::nanoseconds read_seconds(std::string_view text) {
+  const auto value = real_number(text);
+  if (!value || !(*value >= 1e-9 && *value <= 1e9))
+    reject(text, "seconds above 0 and up to 1e9, such as 30 or 0.5");
+  return std::chrono::nanoseconds(std::llround(*value * 1e9));
+}
+
+std::size_t read_choice(std::string_view text, std::span<const std::string_view> names) {
+  const auto found = std::ranges::find(names, text);
+  if (found == names.end()) reject(text, fmt::format("one of {}", fmt::join(names, ", ")));
+  return static_cast<std::size_t>(found - names.begin());
+}
+
+std::vector<unsigned> read_cpu_list(std::string_view text) {
+  constexpr unsigned last_cpu = 1023;
+  std::vector<unsigned> cpus;
+  for (const std::string& range : split(text, ',')) {
+    const std::vector<std::string> ends = split(range, '-');
+    if (ends.size() > 2) reject(text, "a list of CPUs such as 2,4-7");
+    const auto first = read_count_as<unsigned>(ends.front(), 0, last_cpu);
+    const auto last = read_count_as<unsigned>(ends.back(), first, last_cpu);
+    for (unsigned cpu = first; cpu <= last; ++cpu) cpus.push_back(cpu);
+  }
+  return cpus;
+}
+
+ExportTarget read_export_target(std::string_view text, std::uint16_t default_port) {
+  using Scheme = ExportTarget::Scheme;
+  if (text.starts_with("file:")) {
+    const std::string_view path = text.substr(text.starts_with("file:///") ? 7 : 5);
+    if (!path.empty()) return {Scheme::file, std::string(text), {}, std::string(path)};
+  } else if (text.starts_with("udp://") || text.starts_with("tcp://")) {
+    const auto endpoint = parse_endpoint(text.substr(6), default_port);
+    if (endpoint && !endpoint->host.empty()) {
+      return {text.front() == 'u' ? Scheme::udp : Scheme::tcp, std::string(text), *endpoint, {}};
+    }
+  }
+  reject(text, "udp://HOST:PORT, tcp://HOST:PORT or file:PATH, with an IPv6 address in [brackets]");
+}
+
+std::string suggestion(std::string_view text, std::span<const std::string> names,
+                       std::string_view otherwise) {
+  const auto distance = [&](const std::string& name) { return edit_distance(text, name); };
+  const auto nearest = std::ranges::min_element(names, {}, distance);
+  if (nearest == names.end() || distance(*nearest) > 2) return std::string(otherwise);
+  return fmt::format("; did you mean '{}'?", *nearest);
+}
+
+}  // namespace flowtab

@@ -1,0 +1,164 @@
+#include "cli/outputs.hpp"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+
+#include <filesystem>
+
+#include "cli/options/config_file.hpp"
+#include "dataplane/export/destination/clickhouse.hpp"
+#include "dataplane/export/destination/collector.hpp"
+#include "support/errors.hpp"
+
+namespace flowtab {
+namespace {
+
+namespace fs = std::filesystem;
+using Scheme = ExportTarget::Scheme;
+
+bool is_stdout(const std::string& path) { return path == "-" || path == "/dev/stdout"; }
+
+std::vector<std::string> record_paths(const OutputSettings& output) {
+  std::vector<std::string> paths;
+  if (!output.flows.empty()) paths.push_back(output.flows);
+  for (const ExportTarget& target : output.ipfix) {
+    if (target.scheme == Scheme::file) paths.push_back(target.path);
+  }
+  return paths;
+}
+
+std::vector<std::string> all_paths(const OutputSettings& output) {
+  std::vector<std::string> paths = record_paths(output);
+  if (!output.json.empty()) paths.push_back(output.json);
+  if (!output.html.empty()) paths.push_back(output.html);
+  return paths;
+}
+
+// The same for all names of one regular file, be it through links or a redirection. Empty for
+// devices and pipes, which may be shared.
+std::string identity(const std::string& path, int standard_stream) {
+  struct stat status{};
+  if ((path == "-" ? fstat(standard_stream, &status) : stat(path.c_str(), &status)) == 0) {
+    return S_ISREG(status.st_mode) ? fmt::format("{}:{}", status.st_dev, status.st_ino) : "";
+  }
+  std::error_code ignored;
+  return fs::weakly_canonical(fs::absolute(path, ignored), ignored);
+}
+
+std::string host_name() {
+  std::array<char, 256> name{};
+  gethostname(name.data(), name.size() - 1);
+  return name.data();
+}
+
+ClickHouseOptions clickhouse_options(const OutputSettings& output) {
+  const auto from_environment = [](const char* name) {
+    const char* value = secure_getenv(name);
+    return std::string(value == nullptr ? "" : value);
+  };
+  ClickHouseOptions options{output.clickhouse, output.clickhouse_table,
+                            output.probe_name.empty() ? host_name() : output.probe_name,
+                            from_environment("CLICKHOUSE_USER"),
+                            from_environment("CLICKHOUSE_PASSWORD")};
+  if (!output.clickhouse_credentials.empty()) {
+    const std::string text = read_text_file(output.clickhouse_credentials);
+    const std::string line = text.substr(0, text.find_first_of("\r\n"));
+    const std::size_t colon = line.find(':');
+    if (colon == std::string::npos) {
+      throw UsageError(
+          fmt::format("'{}' holds no credentials; write USER:PASSWORD on its first line",
+                      output.clickhouse_credentials));
+    }
+    options.user = line.substr(0, colon);
+    options.password = line.substr(colon + 1);
+  }
+  if (options.user.empty() && !options.password.empty()) options.user = "default";
+  return options;
+}
+
+std::unique_ptr<Destination> open_target(const Settings& settings, const ExportTarget& target,
+                                         ipfix::Version version, const FileOptions& files) {
+  const OutputSettings& output = settings.output;
+  const ipfix::SessionOptions session{version, output.observation_domain, settings.decode.biflow,
+                                      settings.decode.separate_networks};
+  if (target.scheme == Scheme::file)
+    return make_file_destination(target.path, ipfix::make_file_encoder(session), files);
+  const CollectorOptions options{
+      target.url,
+      target.endpoint,
+      session,
+      output.template_time,
+      output.template_messages,
+      static_cast<double>(output.udp_rate.value_or(files.live ? 500'000 : 100'000))};
+  return target.scheme == Scheme::udp ? make_udp_collector(options) : make_tcp_collector(options);
+}
+
+}  // namespace
+
+bool stdout_is_taken(const OutputSettings& output) {
+  return std::ranges::any_of(all_paths(output), is_stdout);
+}
+
+void check_outputs(const Settings& settings, std::span<const std::string> inputs) {
+  const OutputSettings& output = settings.output;
+  const std::vector<std::string> paths = all_paths(output);
+  if (std::ranges::count_if(paths, is_stdout) > 1) {
+    throw UsageError("standard output can carry only one output; give the others a file");
+  }
+  std::vector<std::string> read(inputs.begin(), inputs.end());
+  for (const std::string& path : {settings.config, output.clickhouse_credentials}) {
+    if (!path.empty()) read.push_back(path);
+  }
+  for (std::string& path : read) path = identity(path, STDIN_FILENO);
+  std::vector<std::string> written;
+  for (const std::string& path : paths) {
+    const std::string file = identity(path, STDOUT_FILENO);
+    if (file.empty()) continue;
+    if (std::ranges::count(read, file) +
+            std::ranges::count(read, identity(path + ".partial", STDOUT_FILENO)) !=
+        0) {
+      throw UsageError(fmt::format(
+          "the output '{}' is also an input, and would destroy it; choose another path", path));
+    }
+    if (std::ranges::count(written, file) != 0) {
+      throw UsageError(fmt::format("two outputs go to '{}'; give each its own path", path));
+    }
+    written.push_back(file);
+  }
+  const std::vector<std::string> rotated = record_paths(output);
+  if (output.files.rotates() && (rotated.empty() || std::ranges::any_of(rotated, is_stdout))) {
+    throw UsageError("rotation needs files; give --flows PATH or --ipfix file:PATH");
+  }
+  if (!output.clickhouse.empty()) make_clickhouse_destination(clickhouse_options(output));
+}
+
+std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live) {
+  const OutputSettings& output = settings.output;
+  FileOptions files = output.files;
+  files.live = live;
+  std::vector<std::unique_ptr<Destination>> destinations;
+  if (!output.flows.empty()) {
+    const auto fields =
+        output.fields.empty()
+            ? default_field_names(settings.decode.biflow, settings.decode.separate_networks)
+            : output.fields;
+    destinations.push_back(
+        make_file_destination(output.flows, make_text_encoder(output.format, fields), files));
+  }
+  for (const ExportTarget& target : output.ipfix)
+    destinations.push_back(open_target(settings, target, ipfix::Version::ipfix, files));
+  for (const ExportTarget& target : output.netflow)
+    destinations.push_back(open_target(settings, target, ipfix::Version::netflow9, files));
+  if (!output.clickhouse.empty())
+    destinations.push_back(make_clickhouse_destination(clickhouse_options(output)));
+
+  std::vector<std::unique_ptr<Outlet>> outlets;
+  outlets.reserve(destinations.size());
+  for (auto& destination : destinations) {
+    outlets.push_back(live ? make_queued_outlet(std::move(destination), output.queue_records)
+                           : make_waiting_outlet(std::move(destination)));
+  }
+  return outlets;
+}
+
+}  // namespace flowtab

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "cli/options/settings.hpp"
+#include "dataplane/export/outlet.hpp"
+
+namespace flowtab {
+
+/// Throws UsageError when outputs clash with each other or with an input, or cannot do as asked.
+/// Opens nothing.
+void check_outputs(const Settings& settings, std::span<const std::string> inputs);
+
+/// Opens every output of records. Throws Failure.
+std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live);
+
+/// Whether data goes to standard output, which then carries nothing else.
+bool stdout_is_taken(const OutputSettings& output);
+
+}  // namespace flowtab

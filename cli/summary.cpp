@@ -1,0 +1,65 @@
+#include "cli/summary.hpp"
+
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+#include "audit/report/conclusion.hpp"
+#include "audit/report/json_report.hpp"
+#include "cli/outputs.hpp"
+#include "dataplane/monitor/status_json.hpp"
+#include "dataplane/monitor/status_text.hpp"
+#include "support/log.hpp"
+
+namespace flowtab {
+
+Summary::Summary(const Settings& settings)
+    : print_text_(!settings.quiet && !stdout_is_taken(settings.output)) {
+  if (!settings.output.json.empty()) json_.emplace(settings.output.json);
+}
+
+void Summary::write(const std::function<std::string()>& text,
+                    const std::function<void(nlohmann::ordered_json&)>& fill_json) {
+  if (json_) {
+    auto summary = new_summary();
+    fill_json(summary);
+    json_->write(summary_text(summary));
+    json_->commit();
+  }
+  if (print_text_) write_to_stdout(text());
+}
+
+void Summary::write(const RunStatus& status, const audit::EntropyReport& entropy,
+                    const audit::Sizing& sizing, std::string_view sample) {
+  if (!wanted()) return;
+  const auto thresholds = audit::thresholds(sizing, entropy);
+  write(
+      [&] {
+        return fmt::format("{}\nEntropy, from the {} {} ('flowtab audit' tells more)\n  {}\n",
+                           status_text(status), sample, counted(entropy.flows, "new flow"),
+                           wrapped(audit::entropy_verdict(entropy, thresholds, sizing), 96, 2));
+      },
+      [&](nlohmann::ordered_json& summary) {
+        add_status(summary, status);
+        audit::add_entropy(summary, entropy);
+        audit::add_thresholds(summary, thresholds, sizing);
+      });
+}
+
+void write_to_stdout(std::string_view text) { OutputFile("-").write(text); }
+
+bool report_losses(const RunStatus& status) {
+  bool any = false;
+  for (const OutletStatus& output : status.outputs) {
+    const Tally lost = status.lost(output);
+    if (lost.records == 0 || output.ledger.health == Health::closed) continue;
+    any = true;
+    // In replay the line about a failed file has said it all.
+    if (output.ledger.health == Health::failed && !status.live) continue;
+    warn(fmt::format("{} with {} did not reach {}", counted(lost.records, "record"),
+                     counted(lost.packets, "packet"), output.name));
+  }
+  return any;
+}
+
+}  // namespace flowtab

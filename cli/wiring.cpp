@@ -1,0 +1,92 @@
+#include "cli/wiring.hpp"
+
+#include <fmt/core.h>
+
+#include "dataplane/decode/link_types.hpp"
+#include "support/log.hpp"
+#include "support/stop.hpp"
+#include "support/text.hpp"
+
+namespace flowtab {
+
+MeterOptions meter_options(const Settings& settings, unsigned workers, bool live) {
+  constexpr std::uint32_t max_per_core = 1 << 26;
+  MeterOptions options = settings.meter;
+  options.capacity = capacity_per_core(
+      settings.capacity.value_or(live ? default_live_capacity : max_growing_capacity), workers);
+  if (options.capacity > max_per_core) {
+    throw UsageError(fmt::format(
+        "--capacity: one core holds at most {} flows; lower it, or raise --workers", max_per_core));
+  }
+  options.grows = !live && !settings.capacity;
+  options.prefault = live;
+  options.biflow = settings.decode.biflow;
+  options.separate_networks = settings.decode.separate_networks;
+  return options;
+}
+
+DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random) {
+  DecodeOptions options = settings.decode;
+  options.steering_seed = random();
+  return options;
+}
+
+audit::Sizing sizing_for(const Settings& settings, double flows) {
+  return {settings.capacity ? *settings.capacity : std::round(flows),
+          static_cast<double>(settings.bins), settings.meter.choices, settings.epsilon};
+}
+
+CaptureStream open_captures(const Settings& settings) {
+  if (settings.operands.empty())
+    throw UsageError("no capture was named; give a file, a folder, or - for standard input");
+  if (std::ranges::count(settings.operands, "-") > 1)
+    throw UsageError("standard input can be read only once; give - once");
+  // Once the idle timeout has passed, every flow is over, however much longer the gap is.
+  return {settings.operands, static_cast<std::uint64_t>(settings.meter.idle_timeout)};
+}
+
+void show_reading_progress(const CaptureStream& stream, const Decoder& decoder) {
+  static const bool watched = isatty(STDERR_FILENO) != 0;
+  if (!watched) return;
+  const std::uint64_t total = stream.total_bytes();
+  const std::string share =
+      total == 0 ? "" : fmt::format(" ({}%)", 100 * stream.bytes_read() / total);
+  show_progress(fmt::format("read {}{}", counted(decoder.counts().total, "packet"), share));
+}
+
+void require_known_link(const Decoder& decoder) {
+  std::uint64_t unknown = 0;
+  for (const auto& [link, packets] : decoder.unknown_links()) unknown += packets;
+  if (unknown == 0 || unknown < decoder.counts().total) return;
+  throw Failure(
+      fmt::format("link type {} is not supported; capture on an Ethernet or IP interface, or with "
+                  "'tcpdump -i any'",
+                  link_type_name(decoder.unknown_links().begin()->first)));
+}
+
+Exit report_input(const CaptureStream& stream, const Decoder& decoder) {
+  for (const auto& [link, packets] : decoder.unknown_links()) {
+    warn(fmt::format("link type {} is not supported; {} counted as non-IP", link_type_name(link),
+                     counted(packets, "packet")));
+  }
+  if (const PacketFilter* filter = decoder.filter()) {
+    for (const auto& [link, refusal] : filter->refusals()) {
+      warn(fmt::format("--filter matches nothing on link type {}: {}", link_type_name(link),
+                       refusal));
+    }
+  }
+  for (const std::string& damage : stream.damage()) log_line(damage);
+  if (stopped_by_signal()) {
+    log_line(fmt::format("interrupted; the output covers only the first {}",
+                         counted(decoder.counts().total, "packet")));
+    return Exit::failed;
+  }
+  return stream.damage().empty() ? Exit::done : Exit::damaged_input;
+}
+
+bool any_output_failed(const RunStatus& status) {
+  return std::ranges::any_of(status.outputs,
+                             [](auto& output) { return output.ledger.health == Health::failed; });
+}
+
+}  // namespace flowtab

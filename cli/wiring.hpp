@@ -1,0 +1,34 @@
+#pragma once
+
+// What several commands derive from the settings, or say about their input.
+
+#include "audit/theory/thresholds.hpp"
+#include "cli/commands/commands.hpp"
+#include "dataplane/monitor/run_status.hpp"
+#include "pcap/replay/capture_stream.hpp"
+
+namespace flowtab {
+
+constexpr std::uint32_t default_live_capacity = 1 << 20;
+constexpr std::uint32_t max_growing_capacity = 1 << 24;
+
+/// The options of each of `workers` meters. Throws UsageError when a table would be too large.
+MeterOptions meter_options(const Settings& settings, unsigned workers, bool live);
+
+DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random);
+
+/// With --capacity as T if it was given, else `flows`.
+audit::Sizing sizing_for(const Settings& settings, double flows);
+
+CaptureStream open_captures(const Settings& settings);
+void show_reading_progress(const CaptureStream& stream, const Decoder& decoder);
+
+/// Throws Failure when no packet was of a link type that flowtab reads.
+void require_known_link(const Decoder& decoder);
+
+/// Logs what was wrong with the input, and gives the exit status for it.
+Exit report_input(const CaptureStream& stream, const Decoder& decoder);
+
+bool any_output_failed(const RunStatus& status);
+
+}  // namespace flowtab

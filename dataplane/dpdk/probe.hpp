@@ -1,0 +1,47 @@
+#pragma once
+
+#include <memory>
+
+#include "dataplane/dpdk/probe_options.hpp"
+#include "dataplane/export/exporter.hpp"
+#include "dataplane/meter/key_sample.hpp"
+#include "dataplane/meter/meter_options.hpp"
+#include "dataplane/monitor/run_status.hpp"
+
+namespace flowtab {
+
+/// Live capture: DPDK's environment, the ports, and a pinned worker for each meter.
+class Probe {
+ public:
+  /// Starts the EAL and sets the ports up; throws Failure. The calling thread, and all that it
+  /// starts afterwards, are then kept off the workers' CPUs.
+  Probe(const ProbeOptions& options, const DecodeOptions& decode);
+  ~Probe();
+
+  unsigned workers() const;
+
+  /// Builds each meter on its core. The exporter must stay until `stop` has returned.
+  void prepare(const MeterOptions& meter, std::optional<std::uint64_t> seed, Exporter& exporter);
+
+  /// Starts the ports and lets the workers poll.
+  void start();
+
+  /// Whether --count has been reached.
+  bool done() const;
+
+  /// Meters what the queues hold, flushes every flow, and ends the workers.
+  void stop();
+
+  /// Fills the packets, cores, ports and top flows, at most 0.1 s old. For any thread, after
+  /// `prepare`.
+  void read_status(RunStatus& status) const;
+
+  /// The next run of consecutive new flows. For one thread.
+  std::vector<NewFlow> take_new_flows();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace flowtab

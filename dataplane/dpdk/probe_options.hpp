@@ -1,0 +1,28 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace flowtab {
+
+/// How packets reach the core that owns their flow.
+enum class Dispatch : std::uint8_t {
+  automatic,
+  hardware,  ///< each core meters its own receive queues
+  software,  ///< receiving cores pass packets on by a hash of the key
+};
+
+struct ProbeOptions {
+  std::vector<std::string> pci;
+  std::vector<std::string> interfaces;
+  std::vector<std::string> vdevs;
+  std::vector<std::string> eal_args;
+  std::vector<unsigned> cpus;  ///< for the workers; empty to choose
+  unsigned workers = 0;        ///< 0 to choose
+  Dispatch dispatch = Dispatch::automatic;
+  std::uint64_t count = 0;  ///< stop after this many packets; 0 for never
+  std::uint32_t mbufs = 0;  ///< packet buffers for each port; 0 to choose
+};
+
+}  // namespace flowtab

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "dataplane/dpdk/probe_options.hpp"
+
+namespace flowtab {
+
+/// What rte_eth_dev_info_get reports, as far as spreading flows over cores goes.
+struct PortCapabilities {
+  std::string_view driver;
+  unsigned max_rx_queues;
+  std::uint64_t rss_offloads;
+  unsigned hash_key_size;
+};
+
+struct QueueNeeds {
+  unsigned workers;
+  Dispatch dispatch = Dispatch::automatic;
+  bool biflow = false;
+  bool decap = false;
+};
+
+struct QueuePlan {
+  unsigned queues = 1;
+  std::uint64_t rss_types = 0;  ///< 0 for no RSS
+  unsigned key_length = 0;      ///< to pass to DPDK, which for some drivers is not the key's size
+  /// Why the port's queues cannot be metered where they are received. Empty when they can.
+  std::string_view needs_software;
+  /// A limit of the hardware's spreading that the user should hear of, or empty.
+  std::string_view caveat;
+};
+
+/// Decides a port's queues and RSS from its capabilities alone.
+QueuePlan plan_queues(const PortCapabilities& port, const QueueNeeds& needs);
+
+/// Whether the device's arguments fix its number of queues, all of which must be polled.
+bool has_fixed_queues(std::string_view driver);
+
+/// 0x6d5a repeated. With a period of 16 bits, swapping addresses and ports leaves the Toeplitz hash
+/// as it was. Static, because drivers read it as late as port start.
+std::span<std::uint8_t> symmetric_rss_key();
+
+}  // namespace flowtab

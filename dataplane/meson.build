@@ -1,0 +1,80 @@
+meter_needs = [support_dep]
+meter_lib = static_library(
+  'meter',
+  files(
+    'decode/capture_headers.cpp',
+    'decode/decoder.cpp',
+    'decode/dissector.cpp',
+    'decode/ip_header.cpp',
+    'decode/link_layers.cpp',
+    'decode/link_types.cpp',
+    'decode/packet_filter.cpp',
+    'decode/tunnels.cpp',
+    'decode/wireless.cpp',
+    'meter/flow_cache.cpp',
+    'meter/meter.cpp',
+    'meter/meter_stats.cpp',
+  ),
+  dependencies: meter_needs + [dependency('libpcap', include_type: 'system')],
+  implicit_include_directories: false,
+)
+meter_dep = declare_dependency(link_with: meter_lib, dependencies: meter_needs)
+
+export_needs = [meter_dep]
+export_lib = static_library(
+  'export',
+  files(
+    'export/destination/clickhouse.cpp',
+    'export/destination/collector.cpp',
+    'export/destination/file.cpp',
+    'export/destination/http_post.cpp',
+    'export/destination/tcp_collector.cpp',
+    'export/destination/udp_collector.cpp',
+    'export/exporter.cpp',
+    'export/ipfix/session.cpp',
+    'export/outlet.cpp',
+    'export/text/community_id.cpp',
+    'export/text/digits.cpp',
+    'export/text/text_encoder.cpp',
+  ),
+  dependencies: export_needs + [dependency('libcurl'), dependency('nettle')],
+  implicit_include_directories: false,
+)
+export_dep = declare_dependency(link_with: export_lib, dependencies: export_needs)
+
+monitor_needs = [export_dep, json_dep]
+monitor_lib = static_library(
+  'monitor',
+  files(
+    'host/host_checks.cpp',
+    'host/interface.cpp',
+    'monitor/metrics_server.cpp',
+    'monitor/prometheus.cpp',
+    'monitor/status_json.cpp',
+    'monitor/status_socket.cpp',
+    'monitor/status_text.cpp',
+  ),
+  dependencies: monitor_needs + [dependency('cpp-httplib', include_type: 'system')],
+  implicit_include_directories: false,
+)
+monitor_dep = declare_dependency(link_with: monitor_lib, dependencies: monitor_needs)
+
+# DPDK's flags name a CPU and force a header in, so they stay with the code that includes it.
+libdpdk = dependency('libdpdk', include_type: 'system')
+live_needs = [monitor_dep]
+live_lib = static_library(
+  'live',
+  files(
+    'dpdk/cpu_plan.cpp',
+    'dpdk/devices.cpp',
+    'dpdk/eal.cpp',
+    'dpdk/port.cpp',
+    'dpdk/probe.cpp',
+    'dpdk/queue_plan.cpp',
+    'dpdk/telemetry.cpp',
+    'dpdk/worker.cpp',
+  ),
+  dependencies: live_needs + [libdpdk],
+  implicit_include_directories: false,
+)
+live_dep = declare_dependency(link_with: live_lib, dependencies: live_needs)

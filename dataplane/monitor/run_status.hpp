@@ -1,0 +1,85 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dataplane/decode/decoder.hpp"
+#include "dataplane/export/outlet.hpp"
+#include "dataplane/meter/meter_stats.hpp"
+#include "dataplane/meter/top_flows.hpp"
+#include "dataplane/monitor/burst_times.hpp"
+#include "flowtable/hash/family.hpp"
+
+namespace flowtab {
+
+struct CoreStatus {
+  MeterStats meter;
+  // The rest is for live capture.
+  Tally ring_dropped;
+  std::uint64_t ring_backlog = 0;
+  BurstTimes bursts;
+};
+
+struct PortStatus {
+  std::string name;
+  std::string driver;
+  unsigned queues = 0;
+  std::uint64_t packets = 0;
+  std::optional<std::uint64_t> missed;  ///< absent when the driver cannot tell
+  std::uint64_t errors = 0;
+  std::uint64_t no_buffer = 0;  ///< failed allocations, not packets
+};
+
+struct EntropyGauge {
+  double upper_bound_bits;
+  double required_bits;  ///< for a 2-universal hash at this table's capacity
+  std::uint64_t flows;
+};
+
+/// The state of a run at one moment, or at its end. Every report is made from this.
+struct RunStatus {
+  flowtable::Family family{};
+  bool live = false;
+  double seconds = 0;
+  PacketCounts packets;
+  std::uint64_t backward_steps = 0;
+  std::vector<CoreStatus> cores;
+  std::vector<PortStatus> ports;
+  std::vector<OutletStatus> outputs;
+  TopFlows top_flows;  ///< live ones while running; at the end, records
+  std::optional<EntropyGauge> entropy;
+
+  /// Adds up `part(core)` over the cores.
+  template <class Part>
+  auto sum(Part part) const {
+    decltype(part(cores.front())) total{};
+    for (const CoreStatus& core : cores) total += part(core);
+    return total;
+  }
+
+  std::uint64_t records() const {
+    return sum([](const CoreStatus& c) { return c.meter.records(); });
+  }
+  std::uint64_t records_ended(std::size_t reason) const {
+    return sum([&](const CoreStatus& c) { return c.meter.end_reasons.at(reason); });
+  }
+  double distinct_estimate() const {
+    return sum([](const CoreStatus& c) { return c.meter.bloom.distinct_estimate; });
+  }
+
+  TableSummary tables() const {
+    std::vector<MeterStats> meters;
+    meters.reserve(cores.size());
+    for (const CoreStatus& core : cores) meters.push_back(core.meter);
+    return summarise_tables(meters);
+  }
+
+  /// What never reached an output: its own losses, and records that found a core's ring full.
+  Tally lost(const OutletStatus& output) const {
+    Tally total = sum([](const CoreStatus& c) { return c.ring_dropped; });
+    return total += output.ledger.lost;
+  }
+};
+
+}  // namespace flowtab

@@ -1,0 +1,40 @@
+project(
+  'flowtab', 'cpp',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>=1.0',
+  default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2'],
+)
+
+root_include = include_directories('.')
+subdir('flowtable')
+if get_option('program').disabled() or (get_option('program').auto() and meson.is_subproject())
+  subdir_done()
+endif
+
+cpp = meson.get_compiler('cpp')
+add_project_arguments(
+  '-Wconversion', '-Wshadow', '-DFLOWTAB_VERSION="@0@"'.format(meson.project_version()),
+  language: 'cpp',
+)
+if get_option('fuzzers')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
+endif
+
+fmt_dep = dependency('fmt', include_type: 'system')
+json_dep = dependency('nlohmann_json', include_type: 'system')
+
+# Each folder is a static library that uses only those before it.
+subdir('support')
+subdir('dataplane')
+subdir('pcap')
+subdir('audit')
+subdir('cli')
+
+flowtab = executable('flowtab', 'cli/main.cpp', dependencies: cli_dep, install: true)
+
+subdir('packaging')
+subdir('tests')
+if get_option('benchmarks')
+  subdir('bench')
+endif
