@@ -45,6 +45,11 @@ CaptureStream open_captures(const Settings& settings) {
   return {settings.operands, static_cast<std::uint64_t>(settings.meter.idle_timeout)};
 }
 
+std::size_t most_flows_in(const CaptureStream& stream) {
+  constexpr std::size_t unknown = 1 << 24;
+  return stream.total_bytes() == 0 ? unknown : stream.total_bytes() / 8;
+}
+
 void show_reading_progress(const CaptureStream& stream, const Decoder& decoder) {
   static const bool watched = isatty(STDERR_FILENO) != 0;
   if (!watched) return;

@@ -21,6 +21,10 @@ DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& 
 audit::Sizing sizing_for(const Settings& settings, double flows);
 
 CaptureStream open_captures(const Settings& settings);
+
+/// A generous guess, for sizing only: compressed input may hold more.
+std::size_t most_flows_in(const CaptureStream& stream);
+
 void show_reading_progress(const CaptureStream& stream, const Decoder& decoder);
 
 /// Throws Failure when no packet was of a link type that flowtab reads.

@@ -37,7 +37,7 @@ export_lib = static_library(
     'export/text/digits.cpp',
     'export/text/text_encoder.cpp',
   ),
-  dependencies: export_needs + [dependency('libcurl'), dependency('nettle')],
+  dependencies: export_needs + [dependency('libcurl').partial_dependency(includes: true, compile_args: true), dependency('dl'), dependency('nettle')],
   implicit_include_directories: false,
 )
 export_dep = declare_dependency(link_with: export_lib, dependencies: export_needs)
@@ -49,12 +49,13 @@ monitor_lib = static_library(
     'host/host_checks.cpp',
     'host/interface.cpp',
     'monitor/metrics_server.cpp',
+    'monitor/page_server.cpp',
     'monitor/prometheus.cpp',
     'monitor/status_json.cpp',
     'monitor/status_socket.cpp',
     'monitor/status_text.cpp',
   ),
-  dependencies: monitor_needs + [dependency('cpp-httplib', include_type: 'system')],
+  dependencies: monitor_needs,
   implicit_include_directories: false,
 )
 monitor_dep = declare_dependency(link_with: monitor_lib, dependencies: monitor_needs)

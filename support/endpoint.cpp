@@ -1,6 +1,12 @@
 #include "support/endpoint.hpp"
 
+#include <netdb.h>
+
 #include <charconv>
+#include <cstring>
+#include <memory>
+
+#include "support/errors.hpp"
 
 namespace flowtab {
 
@@ -25,6 +31,22 @@ std::optional<Endpoint> parse_endpoint(std::string_view text,
   const auto [end, error] = std::from_chars(text.begin(), text.end(), port);
   if (error != std::errc{} || end != text.end() || port == 0) return std::nullopt;
   return Endpoint{std::string(host), port};
+}
+
+std::vector<SocketAddress> resolve(const Endpoint& endpoint) {
+  addrinfo hints{};
+  hints.ai_socktype = SOCK_STREAM;  // any one type, or each address would come once for each
+  addrinfo* found = nullptr;
+  const int status =
+      getaddrinfo(endpoint.host.c_str(), std::to_string(endpoint.port).c_str(), &hints, &found);
+  if (status != 0) throw Failure(gai_strerror(status));
+  const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> owner(found, freeaddrinfo);
+  std::vector<SocketAddress> addresses;
+  for (const addrinfo* one = found; one != nullptr; one = one->ai_next) {
+    std::memcpy(&addresses.emplace_back(SocketAddress{{}, one->ai_addrlen}).storage, one->ai_addr,
+                one->ai_addrlen);
+  }
+  return addresses;
 }
 
 }  // namespace flowtab

@@ -11,15 +11,6 @@
 #include "support/threads.hpp"
 
 namespace flowtab {
-namespace {
-
-// Compressed input may hold more, which costs the entropy model some memory of the past.
-std::size_t most_flows_in(const CaptureStream& stream) {
-  constexpr std::size_t unknown = 1 << 24;
-  return stream.total_bytes() == 0 ? unknown : stream.total_bytes() / 4;
-}
-
-}  // namespace
 
 Exit audit_command(const Settings& settings) {
   check_outputs(settings, settings.operands);

@@ -56,7 +56,8 @@ Exit replay_command(const Settings& settings) {
   CaptureStream stream = open_captures(settings);
   check_outputs(settings, stream.files());  // with the files of any folder
   const unsigned workers = settings.workers != 0 ? settings.workers : default_workers(stream);
-  const MeterOptions options = meter_options(settings, workers, false);
+  MeterOptions options = meter_options(settings, workers, false);
+  options.most_flows = most_flows_in(stream);
 
   Summary summary(settings);
   Exporter exporter({workers, false, settings.output.json.empty()}, open_outlets(settings, false));

@@ -154,9 +154,8 @@ Exit run_command(const Settings& settings) {
   Summary summary(settings);
   flowtable::RandomSource random(settings.seed);
   LiveRun run(settings, ports, decode_options(settings, random));
-  std::optional<MetricsServer> metrics;
-  if (settings.metrics)
-    metrics.emplace(*settings.metrics, [&run] { return prometheus_text(run.status()); });
+  const auto metrics_page = [&run] { return prometheus_text(run.status()); };
+  const auto metrics = settings.metrics ? serve_metrics(*settings.metrics, metrics_page) : nullptr;
   const auto socket = open_status_socket(settings, run);
   const Telemetry telemetry([&run] { return run.status(); });
   run.meter_until_told();

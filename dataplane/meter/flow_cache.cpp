@@ -177,6 +177,7 @@ template <std::size_t N>
 
   const auto place = table_.place(entry);
   ++stats_.choice_counts[place.choice];
+  ++stats_.inserts_by_fill[(table_.size() - 1) * 16 / table_.capacity()];
   stats_.max_load = std::max<std::uint32_t>(stats_.max_load, place.load);
   stats_.peak_flows = std::max(stats_.peak_flows, table_.size());
 }
@@ -231,6 +232,7 @@ void FlowCache<N>::grow_for(std::size_t packets) {
       wheel_.grow(capacity);
       if (options_.biflow) reverse_.grow(capacity);
       table_.grow(capacity);
+      stats_.fullest_flows = stats_.max_load = 0;
     } catch (const std::bad_alloc&) {
       options_.grows = false;  // a full table still counts every packet
       return;
@@ -351,7 +353,9 @@ template <std::size_t N>
 void FlowCache<N>::refresh_stats() {
   stats_.capacity = table_.capacity();
   stats_.flows = table_.size();
-  stats_.loads = table_.bucket_loads();
+  for (std::uint32_t load = stats_.max_load; load < stats_.fullest_loads.size(); ++load) {
+    if (stats_.fullest_loads[load] != 0) stats_.max_load = load;  // a bucket that growth filled
+  }
 }
 
 template class FlowCache<ipv4_key>;

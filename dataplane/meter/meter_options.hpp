@@ -13,8 +13,9 @@ namespace flowtab {
 struct MeterOptions {
   flowtable::Family family = flowtable::Family::tabulation;
   unsigned choices = 2;
-  std::uint32_t capacity = 1 << 20;  ///< flows of each IP version
-  bool grows = false;                ///< start small and grow up to `capacity`
+  std::uint32_t capacity = 1 << 20;       ///< flows of each IP version
+  bool grows = false;                     ///< start small and grow up to `capacity`
+  std::uint64_t most_flows = UINT64_MAX;  ///< a guess at all flows to come, if the table grows
   bool prefault = false;
   std::int64_t idle_timeout = 30 * ns_per_second;
   std::int64_t active_timeout = 300 * ns_per_second;
@@ -27,8 +28,9 @@ struct MeterOptions {
   /// Keys in a Bloom generation. The filter must outlast the gaps in a flow that a flood keeps out
   /// of the table, so it remembers more keys than the table holds. It cannot grow with a table.
   std::uint64_t bloom_keys() const {
-    constexpr std::uint64_t least = 1 << 16;
-    return grows ? capacity / 8 : std::max(least, std::uint64_t{2} * capacity);
+    const std::uint64_t keys =
+        grows ? std::min<std::uint64_t>(most_flows, 1 << 20) : 2ULL * capacity;
+    return std::max<std::uint64_t>(keys, 1 << 16);
   }
   static constexpr double bloom_rate = 0.005;
 };

@@ -14,20 +14,15 @@ void add_scaled(std::vector<Sum>& sum, const Part& part, Sum scale) {
 }
 
 // A flow takes choice j when the earlier candidates are fuller and the later ones no emptier.
-// Averaged over the fill from empty to `load`, which is exact for a table that never grew or
-// churned.
 std::vector<double> ideal_choice_shares(double load, unsigned choices) {
-  constexpr int steps = 8;
   std::vector<double> shares(choices, 0.0);
-  for (int step = 0; step < steps; ++step) {
-    double at_least = 1;
-    for (const double exactly : flowtable::ideal_loads(load * (step + 0.5) / steps, choices)) {
-      const double above = std::max(0.0, at_least - exactly);
-      for (unsigned j = 0; j < choices; ++j) {
-        shares[j] += std::pow(above, j) * exactly * std::pow(at_least, choices - 1 - j) / steps;
-      }
-      at_least = above;
+  double at_least = 1;
+  for (const double exactly : flowtable::ideal_loads(load, choices)) {
+    const double above = std::max(0.0, at_least - exactly);
+    for (unsigned j = 0; j < choices; ++j) {
+      shares[j] += std::pow(above, j) * exactly * std::pow(at_least, choices - 1 - j);
     }
+    at_least = above;
   }
   return shares;
 }
@@ -48,8 +43,13 @@ void add_table(TableSummary& sum, const TableStats& table, unsigned choices) {
   const auto ideal = flowtable::ideal_loads(load, choices);
   add_scaled(sum.ideal_bucket_loads, ideal, buckets);
   sum.ideal_max_load = std::max(sum.ideal_max_load, flowtable::ideal_max_load(ideal, buckets));
-  add_scaled(sum.ideal_choice_shares, ideal_choice_shares(load, choices),
-             std::accumulate(table.choice_counts.begin(), table.choice_counts.end(), 0.0));
+  const auto steps = static_cast<double>(table.inserts_by_fill.size());
+  for (std::size_t step = 0; step < table.inserts_by_fill.size(); ++step) {
+    if (table.inserts_by_fill[step] == 0) continue;
+    const double then = (static_cast<double>(step) + 0.5) / steps * table.capacity / buckets;
+    add_scaled(sum.ideal_choice_shares, ideal_choice_shares(then, choices),
+               static_cast<double>(table.inserts_by_fill[step]));
+  }
 }
 
 }  // namespace

@@ -15,13 +15,14 @@ struct TableStats {
   std::uint32_t capacity = 0;
   std::uint32_t flows = 0;
   std::uint32_t peak_flows = 0;
-  std::uint32_t max_load = 0;                ///< of any bucket, at any time
-  flowtable::LoadHistogram loads{};          ///< now
+  std::uint32_t max_load = 0;  ///< of any bucket, since the table last grew
+
   flowtable::LoadHistogram fullest_loads{};  ///< after the burst that left the table fullest
   std::uint32_t fullest_flows = 0;
   std::array<std::uint64_t, 4> choice_counts{};
-  std::uint64_t evictions = 0;    ///< residents that made way for a returning key
-  std::uint64_t turned_away = 0;  ///< new keys that left a full table at once
+  std::array<std::uint64_t, 16> inserts_by_fill{};  ///< by sixteenths of the capacity in use
+  std::uint64_t evictions = 0;                      ///< residents that made way for a returning key
+  std::uint64_t turned_away = 0;                    ///< new keys that left a full table at once
 };
 
 struct BloomStats {

@@ -1,23 +1,17 @@
 #pragma once
 
-#include <functional>
 #include <memory>
-#include <string>
 
+#include "dataplane/monitor/page_server.hpp"
 #include "support/endpoint.hpp"
 
 namespace flowtab {
 
-/// Serves GET /metrics from threads of its own, so that a stalled client holds up no packet.
-class MetricsServer {
- public:
-  /// An empty host is 127.0.0.1. Throws Failure when the address cannot be had.
-  MetricsServer(const Endpoint& endpoint, std::function<std::string()> page);
-  ~MetricsServer();
-
- private:
-  struct State;
-  std::unique_ptr<State> state_;
-};
+/// Answers GET /metrics. An empty host is 127.0.0.1. Throws Failure when the address cannot be had.
+///
+/// This is no HTTP library, because Debian's load TLS stacks that would add a third to the run time
+/// of every small replay.
+std::unique_ptr<PageServer> serve_metrics(const Endpoint& endpoint,
+                                          std::function<std::string()> page);
 
 }  // namespace flowtab

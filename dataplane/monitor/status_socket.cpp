@@ -11,7 +11,6 @@
 #include <vector>
 
 #include "support/errors.hpp"
-#include "support/threads.hpp"
 
 namespace flowtab {
 namespace {
@@ -56,36 +55,28 @@ Descriptor unix_socket(const std::string& path, int (*join)(int, const sockaddr*
   return link;
 }
 
+Descriptor listen_at(const std::string& path) {
+  // A probe that was killed leaves its socket behind.
+  std::error_code ignored;
+  if (fs::is_socket(path, ignored) && !unix_socket(path, connect) && errno == ECONNREFUSED) {
+    unlink(path.c_str());
+  }
+  Descriptor listener = unix_socket(path, bind);
+  if (!listener || listen(listener.get(), 16) != 0) {
+    throw Failure(fmt::format("cannot listen on '{}': {}; name another path with --socket", path,
+                              error_text()));
+  }
+  return listener;
+}
+
 }  // namespace
 
 StatusSocket::StatusSocket(std::string path, std::function<std::string()> page)
-    : path_(path.empty() ? default_path() : std::move(path)), page_(std::move(page)) {
-  // A probe that was killed leaves its socket behind.
-  if (std::error_code ignored;
-      fs::is_socket(path_, ignored) && !unix_socket(path_, connect) && errno == ECONNREFUSED) {
-    unlink(path_.c_str());
-  }
-  listener_ = unix_socket(path_, bind);
-  if (!listener_ || listen(listener_.get(), 16) != 0) {
-    throw Failure(fmt::format("cannot listen on '{}': {}; name another path with --socket", path_,
-                              error_text()));
-  }
-  thread_ = std::jthread([this](const std::stop_token& stop) { serve(stop); });
-}
+    : path_(path.empty() ? default_path() : std::move(path)),
+      server_(listen_at(path_),
+              [page = std::move(page)](std::string_view /*request*/) { return page(); }) {}
 
 StatusSocket::~StatusSocket() { unlink(path_.c_str()); }
-
-void StatusSocket::serve(const std::stop_token& stop) const {
-  name_thread("flowtab-status");
-  while (!stop.stop_requested()) {
-    if (!listener_.wait_for(POLLIN, std::chrono::milliseconds(50))) continue;
-    const Descriptor client(accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC));
-    if (!client) continue;
-    setsockopt(client.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
-    const std::string page = page_();
-    send(client.get(), page.data(), page.size(), MSG_NOSIGNAL);
-  }
-}
 
 std::string find_status_socket() {
   std::vector<std::string> live;

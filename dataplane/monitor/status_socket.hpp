@@ -1,10 +1,6 @@
 #pragma once
 
-#include <functional>
-#include <string>
-#include <thread>
-
-#include "support/descriptor.hpp"
+#include "dataplane/monitor/page_server.hpp"
 
 namespace flowtab {
 
@@ -16,12 +12,8 @@ class StatusSocket {
   ~StatusSocket();
 
  private:
-  void serve(const std::stop_token& stop) const;
-
   std::string path_;
-  std::function<std::string()> page_;
-  Descriptor listener_;
-  std::jthread thread_;
+  PageServer server_;
 };
 
 /// The socket of this user's only running probe. Throws Failure when there is none, or several.

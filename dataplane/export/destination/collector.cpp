@@ -1,6 +1,5 @@
 #include "dataplane/export/destination/collector.hpp"
 
-#include <netdb.h>
 #include <sys/socket.h>
 
 #include <vector>
@@ -16,21 +15,12 @@ int take_socket_error(const Descriptor& socket) {
 }
 
 Descriptor connect_to(const Endpoint& endpoint, int type, unsigned attempt) {
-  addrinfo hints{};
-  hints.ai_socktype = type;
-  addrinfo* found = nullptr;
-  const int status =
-      getaddrinfo(endpoint.host.c_str(), std::to_string(endpoint.port).c_str(), &hints, &found);
-  if (status != 0) throw Failure(gai_strerror(status));
-  const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> owner(found, freeaddrinfo);
-  std::vector<const addrinfo*> addresses;
-  for (const addrinfo* one = found; one != nullptr; one = one->ai_next) addresses.push_back(one);
-
+  const std::vector<SocketAddress> addresses = resolve(endpoint);
   int code = 0;
   for (std::size_t i = 0; i < addresses.size(); ++i) {
-    const addrinfo& address = *addresses[(attempt + i) % addresses.size()];
-    Descriptor link(socket(address.ai_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-    code = link && connect(link.get(), address.ai_addr, address.ai_addrlen) == 0 ? 0 : errno;
+    const SocketAddress& address = addresses[(attempt + i) % addresses.size()];
+    Descriptor link(socket(address.family(), type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    code = link && connect(link.get(), address.get(), address.size) == 0 ? 0 : errno;
     if (code == EINPROGRESS) {
       code = link.wait_for(POLLOUT, std::chrono::seconds(2)) ? take_socket_error(link) : ETIMEDOUT;
     }
