@@ -17,6 +17,8 @@ add_project_arguments(
   '-Wconversion', '-Wshadow', '-DFLOWTAB_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp',
 )
+# Without it a prefetch for writing fetches the line shared. CPUs that lack it do nothing.
+add_project_arguments(cpp.get_supported_arguments('-mprfchw'), language: 'cpp')
 if get_option('fuzzers')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
 endif

@@ -14,7 +14,7 @@ capture_lib = static_library(
     'generate/workloads.cpp',
     'input/byte_source.cpp',
     'input/decompress.cpp',
-    'input/mapped_file.cpp',
+    'input/file_source.cpp',
     'replay/capture_file.cpp',
     'replay/capture_stream.cpp',
     'replay/replay.cpp',

@@ -2,6 +2,7 @@
 
 #include "flowtable/filter/bloom_filter.hpp"
 #include "flowtable/memory/page_array.hpp"
+#include "flowtable/memory/prefetch.hpp"
 
 namespace flowtable {
 
@@ -29,7 +30,7 @@ class RotatingBloom {
 
   void prefetch(std::uint64_t hash) const {
 #pragma GCC unroll 4
-    for (unsigned i = 0; i < hashes; ++i) __builtin_prefetch(&words_[word_of(bit_of(hash, i), i)]);
+    for (unsigned i = 0; i < hashes; ++i) prefetch_line(&words_[word_of(bit_of(hash, i), i)]);
   }
 
   /// Adds a key, and says whether it was there before.

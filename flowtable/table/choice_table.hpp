@@ -3,6 +3,7 @@
 #include <span>
 
 #include "flowtable/hash/hash_function.hpp"
+#include "flowtable/memory/prefetch.hpp"
 #include "flowtable/table/bucket_index.hpp"
 
 namespace flowtable {
@@ -58,7 +59,9 @@ class ChoiceTable {
   bool in_use(std::uint32_t entry) const { return places_[entry].load != 0; }
 
   Probe probe(const KeyType& key) const {
-    return probe_from(hashes_[0](key), choices_ > 2 ? hashes_[1](key) : 0, choices_);
+    Probe probe{};
+    aim(probe, hashes_[0](key), choices_ > 2 ? hashes_[1](key) : 0, choices_);
+    return probe;
   }
 
   /// The number of the key's entry, or `none`.
@@ -102,7 +105,7 @@ class ChoiceTable {
   /// Starts to load what `erase` and a read of the entry will need.
   void prefetch(std::uint32_t entry) const {
     prefetch_entry(entry);
-    __builtin_prefetch(&index_[places_[entry].bucket]);
+    prefetch_line(&index_[places_[entry].bucket]);
   }
 
   /// Calls `visit(entry)` for the residents of a key's buckets, leaving out overflow chains.
@@ -145,7 +148,7 @@ class ChoiceTable {
                                        std::min<std::size_t>(run_length, high_water_ - first));
       const RunHashes hashes = hash_run(run);
       for (std::uint32_t i = 0; i < run.size() + lead; ++i) {
-        if (i < run.size()) probes[i] = prefetched_probe(hashes, i, choices_);
+        if (i < run.size()) aim_and_prefetch(probes[i], hashes, i, choices_);
         if (i >= lead && in_use(first + i - lead)) link(first + i - lead, probes[i - lead]);
       }
     }
@@ -182,16 +185,17 @@ class ChoiceTable {
   }
 
   // With an odd d the last choice is repeated, so that buckets can be matched in pairs.
-  Probe probe_from(std::uint64_t first, std::uint64_t second, unsigned width) const {
-    const auto bucket = [&](std::uint64_t hash, bool high) {
-      return reduce(half(hash, high ? 1 : 0), index_.count());
-    };
-    Probe probe{{bucket(first, false), bucket(first, choices_ > 1), 0, 0}, first};
+  // It writes in place, because copying a fresh Probe stalls on its narrow stores.
+  void aim(Probe& probe, std::uint64_t first, std::uint64_t second, unsigned width) const {
+    const std::uint32_t count = index_.count();
+    const unsigned choices = choices_;
+    probe.hash = first;
+    probe.buckets[0] = reduce(half(first, 0), count);
+    probe.buckets[1] = reduce(half(first, choices > 1 ? 1 : 0), count);
     if (width > 2) {
-      probe.buckets[2] = bucket(second, false);
-      probe.buckets[3] = bucket(second, choices_ > 3);
+      probe.buckets[2] = reduce(half(second, 0), count);
+      probe.buckets[3] = reduce(half(second, choices > 3 ? 1 : 0), count);
     }
-    return probe;
   }
 
   template <class Item>
@@ -203,18 +207,18 @@ class ChoiceTable {
     return hashes;
   }
 
-  Probe prefetched_probe(const RunHashes& hashes, std::size_t i, unsigned width) const {
-    const Probe probe = probe_from(hashes[0][i], width > 2 ? hashes[1][i] : 0, width);
-    for (unsigned choice = 0; choice < width; ++choice) {
-      __builtin_prefetch(&index_[probe.buckets[choice]]);
-    }
-    return probe;
+  void aim_and_prefetch(Probe& probe, const RunHashes& hashes, std::size_t i,
+                        unsigned width) const {
+    aim(probe, hashes[0][i], width > 2 ? hashes[1][i] : 0, width);
+#pragma GCC unroll 4
+    for (unsigned choice = 0; choice < width; ++choice)
+      prefetch_line(&index_[probe.buckets[choice]]);
   }
 
   void prefetch_entry(std::uint32_t entry) const {
     const auto* bytes = reinterpret_cast<const char*>(&entries_[entry]);
-    __builtin_prefetch(bytes);
-    if constexpr (64 % sizeof(Entry) != 0) __builtin_prefetch(bytes + sizeof(Entry) - 1);
+    prefetch_line(bytes);
+    if constexpr (64 % sizeof(Entry) != 0) prefetch_line(bytes + sizeof(Entry) - 1);
   }
 
   /// The first entry with the probe's tag, which is nearly always the key's own.
@@ -231,6 +235,15 @@ class ChoiceTable {
     return index_[probe.buckets[hit / 8]].entries[hit % 8];
   }
 
+  /// True only if no entry can have the probe's key.
+  template <unsigned Width>
+  bool absent(const Probe& probe) const {
+    std::uint32_t chains = 0;
+    for (unsigned choice = 0; choice < Width; ++choice)
+      chains |= index_[probe.buckets[choice]].next;
+    return chains == 0 && guess<Width>(probe) == none;
+  }
+
   // A rolling pipeline of three stages: fetch the buckets; match tags and fetch the entry; confirm.
   template <unsigned Width, class Item, class Visit, class ExpectMiss>
   void find_run(std::span<const Item> run, Visit& visit, ExpectMiss& expect_miss) {
@@ -240,7 +253,7 @@ class ChoiceTable {
     erased_in_burst_ = false;
     const std::size_t count = run.size();
     for (std::size_t i = 0; i < count + lead + lead; ++i) {
-      if (i < count) probes[i] = prefetched_probe(hashes, i, Width);
+      if (i < count) aim_and_prefetch(probes[i], hashes, i, Width);
       if (const std::size_t j = i - lead; j < count) {
         guesses[j] = guess<Width>(probes[j]);
         if (guesses[j] != none) {
@@ -253,7 +266,7 @@ class ChoiceTable {
         std::uint32_t entry = guesses[k];
         // An earlier item may have inserted this key, or freed the entry, since the guess.
         if (entry == none || erased_in_burst_ || !(entries_[entry].key == run[k].key)) {
-          entry = find(run[k].key, probes[k]);
+          entry = absent<Width>(probes[k]) ? none : find(run[k].key, probes[k]);
         }
         visit(run[k], entry, probes[k]);
       }

@@ -42,14 +42,4 @@ struct ByteOrder {
   }
 };
 
-/// Records are found one after another, so each header's cache miss would stall the next.
-inline void prefetch_records(const std::uint8_t* at) {
-  constexpr std::uintptr_t distance = 4096;
-  // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie beyond the window
-  const auto* ahead =
-      reinterpret_cast<const char*>(reinterpret_cast<std::uintptr_t>(at) + distance);
-  __builtin_prefetch(ahead);
-  __builtin_prefetch(ahead + 64);
-}
-
 }  // namespace flowtab

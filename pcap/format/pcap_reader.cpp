@@ -45,7 +45,7 @@ class PcapReader final : public CaptureReader {
     return ByteOrder{Swapped}.load<std::uint32_t>(at);
   }
 
-  // What a crash or a shrinking file leaves behind.
+  // What a crash leaves behind on some file systems.
   static bool all_zeros(const std::uint8_t* header) {
     return (load_le<std::uint64_t>(header) | load_le<std::uint64_t>(header + 8)) == 0;
   }
@@ -60,7 +60,6 @@ class PcapReader final : public CaptureReader {
     std::size_t left = window.size();
     std::size_t count = 0;
     for (; count < frames.size() && left >= variant.record_header_bytes; ++count) {
-      prefetch_records(at);
       const std::uint32_t captured = word(at + 8);
       const std::size_t size = std::size_t{variant.record_header_bytes} + captured;
       if (captured > max_captured || size > left || (captured == 0 && all_zeros(at))) break;
@@ -85,7 +84,7 @@ class PcapReader final : public CaptureReader {
     }
     const std::uint32_t captured = word(source_.window().data() + 8);
     if (all_zeros(source_.window().data())) {
-      throw Damage("a packet's header is all zeros, as when a file shrinks or its writer crashes");
+      throw Damage("a packet's header is all zeros, as after a crash of the writer");
     }
     if (captured > max_captured_) {
       throw Damage(

@@ -90,7 +90,6 @@ class PcapngReader final : public CaptureReader {
   Bytes next_block(bool may_refill) {
     if (!have(empty_block_bytes, may_refill)) return {};
     const std::uint8_t* start = source_.window().data();
-    prefetch_records(start);
     if (load_le<std::uint32_t>(start) == section_header) {
       order_.swapped = load_le<std::uint32_t>(start + 8) != byte_order_magic;
       if (order_.load<std::uint32_t>(start + 8) != byte_order_magic) {

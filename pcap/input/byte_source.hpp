@@ -1,10 +1,10 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
 #include <span>
 #include <stdexcept>
-#include <string>
+
+#include "flowtable/memory/page_array.hpp"
 
 namespace flowtab {
 
@@ -16,6 +16,7 @@ struct Damage : std::runtime_error {
 };
 
 /// Input seen through a window that moves forward, so that records are parsed where they lie.
+/// The window is a buffer that stays in the L2 cache; see docs/performance.md on why not mmap.
 class ByteSource {
  public:
   virtual ~ByteSource() = default;
@@ -29,7 +30,7 @@ class ByteSource {
 
   /// Makes the window at least this long. False when the input ends first. Throws Damage.
   bool ensure(std::size_t bytes) {
-    if (window_.size() < bytes) window_ = refill(bytes);
+    if (window_.size() < bytes) refill(bytes);
     return window_.size() >= bytes;
   }
 
@@ -41,13 +42,15 @@ class ByteSource {
   virtual bool decompressed() const { return false; }
 
  private:
-  virtual Bytes refill(std::size_t wanted) = 0;
+  /// Writes at least one byte, or returns 0 at the end. Throws Damage.
+  virtual std::size_t produce(std::span<std::uint8_t> out) = 0;
 
+  void refill(std::size_t wanted);
+
+  flowtable::PageArray<std::uint8_t> buffer_{std::size_t{128} << 10};
   Bytes window_;
   std::uint64_t offset_ = 0;
+  bool ended_ = false;
 };
-
-/// Opens a file, a named pipe or "-", and unpacks it if its content is compressed. Throws Failure.
-std::unique_ptr<ByteSource> open_bytes(const std::string& path);
 
 }  // namespace flowtab

@@ -10,8 +10,6 @@
 #include <algorithm>
 #include <string_view>
 
-#include "pcap/input/buffered_source.hpp"
-
 // The five libraries are called directly, because libarchive withholds its last buffer of good
 // bytes when a stream is cut.
 
@@ -141,7 +139,7 @@ class Lz4 {
 };
 
 template <class Codec>
-class Decompressed final : public BufferedSource {
+class Decompressed final : public ByteSource {
  public:
   explicit Decompressed(std::unique_ptr<ByteSource> packed) : packed_(std::move(packed)) {}
 

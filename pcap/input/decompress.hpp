@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "pcap/input/byte_source.hpp"
 
 namespace flowtab {

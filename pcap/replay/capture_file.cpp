@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "pcap/input/decompress.hpp"
+#include "pcap/input/file_source.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
@@ -9,7 +11,7 @@ namespace flowtab {
 CaptureFile::CaptureFile(const std::string& path)
     : name_(path == "-" ? "standard input" : "'" + path + "'") {
   try {
-    source_ = open_bytes(path);
+    source_ = decompress_if_packed(open_file(path));
     reader_ = open_reader(*source_);
   } catch (const NotACapture& error) {
     throw NotACapture(name_ + " " + error.what());
