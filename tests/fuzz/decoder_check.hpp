@@ -1,0 +1,50 @@
+#pragma once
+
+#include "dataplane/decode/decoder.hpp"
+
+namespace flowtab::test {
+
+/// Holds the decoder's shortcut against the general dissector, frame by frame, and drives the
+/// options that take other paths.
+class DecoderCheck {
+ public:
+  bool consistent(LinkType link, std::span<const std::uint8_t> bytes, std::uint32_t wire_length) {
+    const Frame frame{bytes.data(), static_cast<std::uint32_t>(bytes.size()), wire_length, 0, 0,
+                      link};
+    Dissection expected{};
+    const bool is_ip = dissector_.dissect(frame, expected) == Verdict::ip;
+    int matching = 0;
+    const int packets = decode(plain_, frame, [&]<std::size_t N>(const Packet<N>& packet) {
+      matching += packet.key == make_key<N>(expected.tuple) && packet.bytes == expected.bytes &&
+                  packet.tcp_flags == expected.tcp_flags &&
+                  packet.vlan == expected.network.vlans[0];
+    });
+    // Opening tunnels changes which flow a packet joins, and never whether it joins one.
+    return packets == (is_ip ? 1 : 0) && matching == packets &&
+           decode(elaborate_, frame, [](const auto& /*packet*/) {}) == packets;
+  }
+
+ private:
+  /// The number of packets, or -1 if the counters disagree with it.
+  template <class Visit>
+  int decode(Decoder& decoder, const Frame& frame, Visit visit) {
+    const std::uint64_t before = decoder.counts().metered();
+    batch_.clear();
+    decoder.decode({&frame, 1}, {&batch_, 1});
+    std::size_t count = 0;
+    batch_.for_each_list([&](auto packets) {
+      count += packets.size();
+      visit(packets.front());
+    });
+    return decoder.counts().metered() - before == count ? static_cast<int>(count) : -1;
+  }
+
+  flowtable::RandomSource random_{1};
+  Dissector dissector_{false, false, random_};
+  Decoder plain_{{}, random_};
+  Decoder elaborate_{{.filter = {}, .biflow = true, .decap = true, .separate_networks = true},
+                     random_};
+  PacketBatch batch_{1};
+};
+
+}  // namespace flowtab::test

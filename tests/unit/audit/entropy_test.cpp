@@ -1,0 +1,176 @@
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <functional>
+#include <numeric>
+
+#include "audit/entropy/entropy_meter.hpp"
+#include "tests/unit/keys.hpp"
+
+namespace flowtab::audit {
+namespace {
+
+using flowtable::RandomSource;
+using test::tcp4;
+
+using Past = std::vector<NewFlow>;
+
+/// `bits` is the exact mean entropy of a key given the past. Each source is uniform on what it can
+/// give next, so its Shannon and Renyi entropies agree.
+struct Source {
+  const char* name;
+  double bits;
+  std::function<FiveTuple(RandomSource&, std::uint64_t, const Past&)> next;
+};
+
+EntropyReport measure(const Source& source, std::size_t flows, std::uint64_t seed = 1) {
+  RandomSource random(seed);
+  Past past;
+  for (std::uint64_t i = 0; i < flows; ++i)
+    past.push_back({source.next(random, i, past), i * 1000});
+  return measure_entropy(past);
+}
+
+FiveTuple any_key(RandomSource& r) { return tcp4(r(), r(), r(), r()); }
+FiveTuple scan_key(std::uint64_t i) {
+  return tcp4(5, 0x64400000 + (i / 4), 40000, std::array{22U, 80U, 443U, 8080U}[i % 4]);
+}
+std::uint64_t scrambled(std::uint64_t value) { return RandomSource(value)(); }
+
+std::vector<Source> sources() {
+  using I = std::uint64_t;
+  return {
+      {"scan", 0, [](auto&, I i, auto&) { return scan_key(i); }},
+      {"strides", 0,
+       [](auto&, I i, auto&) { return tcp4(i * 2654435761, 7 - (i * 256), i * 3, 80); }},
+      {"two subnets", 24,
+       [](auto& r, I, auto&) {
+         return tcp4(0x0a000000 + (r() % 4096), 0xc0a80000 + (r() % 4096), 1, 2);
+       }},
+      {"subnet and port", 28,
+       [](auto& r, I, auto&) { return tcp4(0x0a0000f0 + (r() % 4096), 9, r(), 443); }},
+      {"high bits", 24, [](auto& r, I, auto&) { return tcp4(r() << 8, 9, 1, 443); }},
+      {"random", 96, [](auto& r, I, auto&) { return any_key(r); }},
+      {"random walk", 10,
+       [](auto& r, I i, const Past& past) {
+         return tcp4(
+             i == 0 ? 0 : load_be<std::uint32_t>(past.back().tuple.src.data()) + 1 + (r() % 1024),
+             9, 1, 2);
+       }},
+      {"popular servers", 16 + 6,
+       [](auto& r, I, auto&) {
+         const I server = r() % 64;
+         return tcp4(3, scrambled(server), r(), scrambled(server + 64));
+       }},
+      {"ports that count up on each host", 7,
+       [counters = std::array<I, 128>{}](auto& r, I, auto&) mutable {
+         const I host = r() % 128;
+         return tcp4(scrambled(host), 9, scrambled(host + 128) + counters[host]++, 443);
+       }},
+      {"one field repeats another", 32 + 16,
+       [](auto& r, I, auto&) {
+         const I address = r();
+         const I port = r();
+         return tcp4(address, address, port, port);
+       }},
+      {"port from the address", 32,
+       [](auto& r, I, auto&) {
+         const I address = r();
+         return tcp4(address, 9, address, 80);
+       }},
+      {"prompt replies", 48,
+       [](auto& r, I i, const Past& past) {
+         return i % 2 == 0 ? any_key(r) : test::reversed(past.back().tuple);
+       }},
+      {"late replies", 48,
+       [](auto& r, I i, const Past& past) {
+         return i % 1024 < 512 ? any_key(r) : test::reversed(past[i - 512].tuple);
+       }},
+      {"IPv6 with random identifiers", 64 + 8,
+       [](auto& r, I, auto&) {
+         FiveTuple key = tcp4(0x20010db8, 0x20010db8, 5, 443);
+         key.ipv6 = true;
+         store_le(&key.src[8], r());
+         key.dst[15] = static_cast<std::uint8_t>(r());
+         return key;
+       }},
+      {"both IP versions", 1 + 16,
+       [](auto& r, I, auto&) {
+         FiveTuple key = tcp4(1, 2, r(), 53);
+         key.ipv6 = r() % 2 == 0;
+         return key;
+       }},
+  };
+}
+
+// With a quarter of the 65,536 flows at which two bits are promised, learning costs more per flow.
+TEST(Entropy, TheBoundIsAboveTheTruthAndWithinTwoBitsOfIt) {
+  for (const Source& source : sources()) {
+    const EntropyReport report = measure(source, 16384);
+    EXPECT_GE(report.upper_bound_bits, source.bits) << source.name;
+    EXPECT_LE(report.upper_bound_bits, source.bits + 2) << source.name;
+  }
+}
+
+// A failure here has probability bound_risk for each run. Replies leave some keys with no entropy
+// at all, so those sources are no block sources.
+TEST(Entropy, NoBoundFallsBelowTheTruthAtAnyLengthOrSeed) {
+  for (std::uint64_t seed = 0; seed < 8; ++seed) {
+    for (const Source& source : sources()) {
+      if (std::string_view(source.name).ends_with("replies")) continue;
+      const EntropyReport report = measure(source, std::size_t{10} << seed, seed);
+      EXPECT_GE(report.bound_bits(), source.bits) << source.name << ", seed " << seed;
+    }
+  }
+}
+
+// The bound rests on this alone: whatever came before, the probabilities of all possible next keys
+// add up to at most 1. A small alphabet makes every expert fire, and allows all of it to be added
+// up.
+TEST(Entropy, TheModelNeverSpendsMoreThanAllOfItsProbability) {
+  const auto key_number = [](std::uint64_t n) {
+    return tcp4(n & 1, (n >> 1) & 1, (n >> 2) & 1, (n >> 3) & 1);
+  };
+  for (std::uint64_t seed = 0; seed < 6; ++seed) {
+    double sum = 0;
+    for (std::uint64_t next = 0; next < 16; ++next) {
+      KeyModel model(0);
+      RandomSource random(seed);
+      for (std::uint64_t i = 0; i < 300 + seed; ++i)
+        model.observe(key_number(seed % 2 == 0 ? random() : i * 3));
+      const FieldBits bits = model.observe(key_number(next));
+      sum += std::exp2(-std::accumulate(bits.begin(), bits.end(), 0.0));
+    }
+    EXPECT_LE(sum, 1 + 1e-9);
+    EXPECT_GT(sum, 0.9);
+  }
+}
+
+TEST(Entropy, AScanHiddenInRandomTrafficShowsInTheWorstWindow) {
+  const auto next = [](RandomSource& r, std::uint64_t i, const Past&) {
+    return i - 30'001 < 4096 ? scan_key(i) : any_key(r);
+  };
+  const EntropyReport report = measure({"", 0, next}, 65536);
+  EXPECT_GT(report.upper_bound_bits, 90);
+  EXPECT_LT(report.worst_window_bits, 1);
+  EXPECT_GE(report.worst_window.first_flow, 30'001);
+  EXPECT_LE(report.worst_window.first_flow + report.worst_window.flows, 30'001 + 4096);
+  EXPECT_EQ(report.worst_window.start_time, report.worst_window.first_flow * 1000);
+}
+
+TEST(Entropy, FieldsAndEstimateMatchClosedFormsOnASkewedPort) {
+  // One port with probability 1/2 and two with 1/4. At this size the sampling error is about 0.01.
+  const auto next = [](RandomSource& r, std::uint64_t, const Past&) {
+    return tcp4(1, 2, r(), std::array{443U, 443U, 80U, 22U}[r() % 4]);
+  };
+  const EntropyReport report = measure({"", 0, next}, 32768);
+  const FieldEntropy& port = report.fields[dst_port];
+  EXPECT_NEAR(port.shannon_bits, 1.5, 0.06);
+  EXPECT_NEAR(port.renyi2_bits, -std::log2(0.375), 0.06);
+  EXPECT_NEAR(port.min_bits, 1, 0.06);
+  EXPECT_NEAR(port.share_bits, 1.5, 0.06);
+  EXPECT_NEAR(report.estimate_bits, 16 - std::log2(0.375), 0.15);
+}
+
+}  // namespace
+}  // namespace flowtab::audit

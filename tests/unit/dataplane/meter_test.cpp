@@ -1,0 +1,289 @@
+#include "dataplane/meter/meter.hpp"
+
+#include <gtest/gtest.h>
+
+#include <map>
+
+#include "dataplane/decode/biflow.hpp"
+#include "tests/unit/keys.hpp"
+
+namespace flowtab {
+namespace {
+
+using test::tcp4;
+
+constexpr std::int64_t second = ns_per_second;
+
+struct Sent {
+  FiveTuple tuple;
+  std::int64_t time;
+  std::uint8_t flags = tcp_flag::ack;
+  std::uint32_t bytes = 40;
+};
+
+auto key_of(const FiveTuple& t) { return std::tuple(t.ipv6, t.src, t.dst, t.src_port, t.dst_port); }
+
+/// Without what may depend on the hash, and sorted.
+auto essence(const std::vector<FlowRecord>& records) {
+  const auto of = [](const FlowRecord& r) {
+    return std::tuple(key_of(r.tuple), r.first_time, r.last_time, r.packets, r.bytes, r.tcp_flags,
+                      r.rev_packets, r.rev_bytes, r.rev_tcp_flags, static_cast<int>(r.end_reason));
+  };
+  std::vector<decltype(of({}))> all(records.size());
+  std::ranges::transform(records, all.begin(), of);
+  std::ranges::sort(all);
+  return all;
+}
+
+/// A meter whose ring is drained on the same thread.
+class Rig {
+ public:
+  explicit Rig(const MeterOptions& options, std::uint64_t seed = 1)
+      : biflow_(options.biflow),
+        random_(seed),
+        ring_(256, [this] { drain(); }),
+        meter_(options, 0, ring_, random_) {}
+
+  void send(std::span<const Sent> burst) {
+    batch_.clear();
+    for (const Sent& sent : burst) sent.tuple.ipv6 ? add<ipv6_key>(sent) : add<ipv4_key>(sent);
+    meter_.meter(batch_);
+  }
+  void send(const Sent& one) { send({&one, 1}); }
+
+  const std::vector<FlowRecord>& expire(std::int64_t now) {
+    while (meter_.expire(now)) {
+    }
+    return drain();
+  }
+
+  const std::vector<FlowRecord>& flush(std::int64_t now) {
+    meter_.flush(now);
+    return drain();
+  }
+
+  Meter& meter() { return meter_; }
+
+ private:
+  template <std::size_t N>
+  void add(const Sent& sent) {
+    Packet<N>& packet = batch_.list<N>().append();
+    packet = {make_key<N>(sent.tuple),
+              sent.flags,
+              0,
+              sent.bytes,
+              false,
+              false,
+              static_cast<std::uint64_t>(sent.time),
+              sent.time};
+    if (biflow_) orient(packet);
+  }
+
+  const std::vector<FlowRecord>& drain() {
+    while (ring_.consume(256, [&](auto some) {
+      records_.insert(records_.end(), some.begin(), some.end());
+    }) != 0) {
+    }
+    return records_;
+  }
+
+  bool biflow_;
+  flowtable::RandomSource random_;
+  RecordRing ring_;
+  Meter meter_;
+  PacketBatch batch_{1024};
+  std::vector<FlowRecord> records_;
+};
+
+/// The flow rules, one packet at a time over a map, with no expiry of its own.
+class NaiveMeter {
+ public:
+  explicit NaiveMeter(const MeterOptions& options) : options_(options) {}
+
+  void add(const Sent& sent) {
+    const auto time = static_cast<std::uint64_t>(sent.time);
+    const FiveTuple back = test::reversed(sent.tuple);
+    const auto key =
+        options_.biflow ? std::min(key_of(sent.tuple), key_of(back)) : key_of(sent.tuple);
+    const bool answers = options_.biflow && (sent.flags & 0x12) == 0x12;
+    FiveTuple initiator = answers ? back : sent.tuple;
+    if (const auto old = flows_.find(key); old != flows_.end()) {
+      const FlowRecord& flow = old->second;
+      const bool reused =
+          (sent.flags & 0x02) != 0 && ((flow.tcp_flags | flow.rev_tcp_flags) & 0x05) != 0;
+      if (!reused && time < quiet_at(flow)) initiator = flow.tuple;
+      if (reused || time >= std::min(quiet_at(flow), too_long_at(flow))) {
+        finish(flow, time, EndReason::closed);
+        flows_.erase(old);
+      }
+    }
+    const auto [place, is_new] = flows_.try_emplace(key);
+    FlowRecord& flow = place->second;
+    if (is_new) {
+      flow.tuple = initiator;
+      flow.first_time = time;
+    }
+    flow.last_time = time;
+    const bool forward = sent.tuple == flow.tuple;
+    ++(forward ? flow.packets : flow.rev_packets);
+    (forward ? flow.bytes : flow.rev_bytes) += sent.bytes;
+    (forward ? flow.tcp_flags : flow.rev_tcp_flags) |= sent.flags;
+  }
+
+  const std::vector<FlowRecord>& flush(std::int64_t now) {
+    for (const auto& [key, flow] : flows_)
+      finish(flow, static_cast<std::uint64_t>(now), EndReason::shutdown);
+    return records_;
+  }
+
+ private:
+  bool closed(const FlowRecord& flow) const {
+    const int fins = options_.biflow ? flow.tcp_flags & flow.rev_tcp_flags : flow.tcp_flags;
+    return (fins & 0x01) != 0 || ((flow.tcp_flags | flow.rev_tcp_flags) & 0x04) != 0;
+  }
+  std::uint64_t quiet_at(const FlowRecord& flow) const {
+    const std::int64_t wait =
+        closed(flow) ? std::min(options_.idle_timeout, 2 * second) : options_.idle_timeout;
+    return flow.last_time + static_cast<std::uint64_t>(wait);
+  }
+  std::uint64_t too_long_at(const FlowRecord& flow) const {
+    return flow.first_time + static_cast<std::uint64_t>(options_.active_timeout);
+  }
+  void finish(FlowRecord flow, std::uint64_t now, EndReason otherwise) {
+    flow.end_reason = quiet_at(flow) <= too_long_at(flow) ? EndReason::idle : EndReason::active;
+    if (now < std::min(quiet_at(flow), too_long_at(flow))) flow.end_reason = otherwise;
+    if (closed(flow)) flow.end_reason = EndReason::closed;
+    records_.push_back(flow);
+  }
+
+  MeterOptions options_;
+  std::map<decltype(key_of({})), FlowRecord> flows_;
+  std::vector<FlowRecord> records_;
+};
+
+std::vector<Sent> random_traffic(flowtable::RandomSource& random, std::uint64_t hosts) {
+  constexpr std::array<std::uint8_t, 4> special{0x02, 0x12, 0x11, 0x04};
+  std::vector<Sent> traffic(6000);
+  std::int64_t time = 0;
+  for (Sent& sent : traffic) {
+    // Whole milliseconds, so that packets often fall exactly on a deadline.
+    const std::uint64_t longest_gap = random() % 1500 == 0 ? 2'000'000 : 12;
+    time += static_cast<std::int64_t>(random() % longest_gap) * 1'000'000;
+    const std::uint64_t host = random() % (1 + (random() % hosts));
+    sent = {tcp4(host, 7, 1000, 80), time,
+            random() % 12 == 0 ? special[random() % 4] : tcp_flag::ack,
+            static_cast<std::uint32_t>(40 + (random() % 1400))};
+    sent.tuple.ipv6 = host % 3 == 0;
+    if (random() % 2 == 0) sent.tuple = test::reversed(sent.tuple);
+  }
+  return traffic;
+}
+
+void run_in_bursts(Rig& rig, std::span<const Sent> traffic, std::size_t burst,
+                   flowtable::RandomSource& random) {
+  while (!traffic.empty()) {
+    const auto part = traffic.first(std::min(burst, traffic.size()));
+    rig.send(part);
+    if (random() % 3 != 0) rig.meter().expire(part.back().time);  // may leave some for later
+    traffic = traffic.subspan(part.size());
+  }
+}
+
+TEST(Meter, MatchesANaiveModelForEveryHashChoiceBurstAndTimeout) {
+  constexpr std::array<std::int64_t, 5> timeouts{second / 20, second, 5 * second, 30 * second,
+                                                 1000 * second};
+  flowtable::RandomSource random(1);
+  for (const auto& family : flowtable::families) {
+    for (unsigned choices = 1; choices <= 4; ++choices) {
+      for (const std::size_t burst : {1U, 7U, 64U, 700U}) {
+        const MeterOptions options{.family = family.family,
+                                   .choices = choices,
+                                   .capacity = 8000,
+                                   .grows = random() % 2 == 0,
+                                   .most_flows = 0,
+                                   .idle_timeout = timeouts[random() % 5],
+                                   .active_timeout = timeouts[random() % 5],
+                                   .biflow = random() % 2 == 0};
+        const auto traffic = random_traffic(random, random() % 2 == 0 ? 50 : 100'000);
+        NaiveMeter naive(options);
+        for (const Sent& sent : traffic) naive.add(sent);
+        Rig rig(options, random());
+        run_in_bursts(rig, traffic, burst, random);
+        ASSERT_TRUE(essence(rig.flush(traffic.back().time)) ==
+                    essence(naive.flush(traffic.back().time)))
+            << family.name << ", d = " << choices << ", burst " << burst;
+      }
+    }
+  }
+}
+
+TEST(Meter, CountsEveryPacketOfEachFlowHoweverSmallTheTable) {
+  flowtable::RandomSource random(2);
+  for (const std::uint32_t capacity : {1U, 2U, 9U, 100U}) {
+    for (const bool biflow : {false, true}) {
+      const auto traffic = random_traffic(random, 2000);
+      Rig rig({.capacity = capacity,
+               .idle_timeout = 3 * second,
+               .active_timeout = 2 * second,
+               .biflow = biflow});
+      run_in_bursts(rig, traffic, 50, random);
+      std::map<decltype(key_of({})), std::uint64_t> balance;
+      for (const Sent& sent : traffic)
+        balance[key_of(sent.tuple)] += (std::uint64_t{1} << 32) + sent.bytes;
+      for (const FlowRecord& record : rig.flush(traffic.back().time)) {
+        balance[key_of(record.tuple)] -= (record.packets << 32) + record.bytes;
+        balance[key_of(test::reversed(record.tuple))] -=
+            (record.rev_packets << 32) + record.rev_bytes;
+      }
+      EXPECT_TRUE(std::ranges::all_of(balance, [](auto& flow) { return flow.second == 0; }));
+    }
+  }
+}
+
+TEST(Meter, AFullTableTurnsANewKeyAwayAndEvictsAOnePacketFlowForAReturningOne) {
+  Rig rig({.capacity = 3});
+  for (const std::uint64_t host : {1U, 1U, 2U, 3U, 3U}) rig.send({tcp4(host, 0, 0, 0), 1});
+  rig.send({tcp4(4, 0, 0, 0), 2});
+  ASSERT_EQ(rig.expire(2).size(), 1);
+  EXPECT_TRUE(rig.expire(2)[0].tuple == tcp4(4, 0, 0, 0));
+  rig.send({tcp4(4, 0, 0, 0), 3});
+  ASSERT_EQ(rig.expire(3).size(), 2);
+  EXPECT_TRUE(rig.expire(3)[1].tuple == tcp4(2, 0, 0, 0));
+  EXPECT_EQ(rig.expire(3)[1].end_reason, EndReason::evicted);
+  EXPECT_EQ(rig.meter().stats().tables[0].evictions, 1);
+  EXPECT_EQ(rig.meter().stats().tables[0].turned_away, 1);
+}
+
+// Field report 2.
+TEST(Meter, IdleFlowsLeaveWithinAThirdOfASecondWhateverTheTableSize) {
+  for (const std::uint32_t capacity : {1U << 10, 1U << 22}) {
+    Rig rig({.capacity = capacity, .idle_timeout = 600 * second, .active_timeout = 900 * second});
+    for (std::uint64_t host = 0; host < 1000; ++host) rig.send({tcp4(host, 0, 0, 0), 0});
+    for (std::int64_t now = 0; now < 600 * second; now += second / 3)
+      ASSERT_TRUE(rig.expire(now).empty());
+    EXPECT_EQ(rig.expire((600 * second) + (second / 3)).size(), 1000);
+  }
+}
+
+TEST(Meter, OneStepOfExpiryEndsOnlyAFewFlows) {
+  Rig rig({.capacity = 10'000});
+  for (std::uint64_t host = 0; host < 10'000; ++host) rig.send({tcp4(host, 0, 0, 0), 0});
+  EXPECT_TRUE(rig.meter().expire(100 * second));
+  EXPECT_EQ(rig.meter().stats().records(), 64);
+}
+
+TEST(RecordRing, AnImpatientProducerCountsWhatDoesNotFit) {
+  RecordRing ring(8, [] { FAIL() << "a live core must make no system call"; });
+  ring.set_patient(false);
+  for (int i = 0; i < 11; ++i) {
+    FlowRecord& record = ring.claim() = {};
+    record.packets = 5;
+    ring.commit();
+  }
+  EXPECT_EQ(ring.backlog(), 8);
+  EXPECT_EQ(ring.dropped().records, 3);
+  EXPECT_EQ(ring.dropped().packets, 15);
+}
+
+}  // namespace
+}  // namespace flowtab

@@ -1,0 +1,177 @@
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <set>
+
+#include "flowtable/hash/hash_function.hpp"
+#include "tests/unit/keys.hpp"
+
+namespace flowtable {
+namespace {
+
+using flowtab::test::random_key;
+
+/// Pearson's statistic is below its mean plus six standard deviations, sqrt(2 * degrees).
+bool looks_uniform(const std::vector<double>& counts, double draws) {
+  const double expected = draws / static_cast<double>(counts.size());
+  double statistic = 0;
+  for (const double count : counts) statistic += (count - expected) * (count - expected) / expected;
+  const auto degrees = static_cast<double>(counts.size() - 1);
+  return statistic < degrees + (6 * std::sqrt(2 * degrees));
+}
+
+class EachFamily : public testing::TestWithParam<FamilyInfo> {};
+INSTANTIATE_TEST_SUITE_P(Hash, EachFamily, testing::ValuesIn(families));
+
+template <std::size_t N>
+void expect_every_bit_to_matter(Family family) {
+  RandomSource random(1);
+  const HashFunction<N> hash(family, random);
+  const Key<N> key = random_key<N>(random);
+  std::set<std::uint32_t> halves{half(hash(key), 0), half(hash(key), 1)};
+  for (std::size_t bit = 0; bit < 8 * N; ++bit) {
+    Key<N> other = key;
+    other.bytes[bit / 8] ^= static_cast<std::uint8_t>(1 << (bit % 8));
+    halves.insert({half(hash(other), 0), half(hash(other), 1)});
+  }
+  EXPECT_EQ(halves.size(), 2 * ((8 * N) + 1));
+}
+
+TEST_P(EachFamily, EveryKeyBitReachesBothHalves) {
+  expect_every_bit_to_matter<5>(GetParam().family);
+  expect_every_bit_to_matter<13>(GetParam().family);
+  expect_every_bit_to_matter<37>(GetParam().family);
+  expect_every_bit_to_matter<50>(GetParam().family);
+}
+
+// Over the draw of the function, the top two bits of both halves of two keys are 8 uniform bits.
+// The pairs include those that a fixed fold by XOR or by sum would merge.
+TEST_P(EachFamily, TwoKeysGetIndependentValuesInBothHalves) {
+  const std::array<Key<13>, 4> others{{{{1}},
+                                       {{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 128}},
+                                       {{1, 0, 0, 0, 1}},
+                                       {{0, 0, 0, 128, 0, 0, 0, 0, 0, 0, 0, 128}}}};
+  constexpr int draws = 2560;
+  std::vector counts(others.size(), std::vector<double>(256));
+  RandomSource random(2);
+  for (int draw = 0; draw < draws; ++draw) {
+    const HashFunction<13> hash(GetParam().family, random);
+    const auto top_bits = [&](const Key<13>& key) {
+      return (hash(key) >> 62 << 2) | (half(hash(key), 0) >> 30);
+    };
+    for (std::size_t i = 0; i < others.size(); ++i)
+      ++counts[i][top_bits({}) << 4 | top_bits(others[i])];
+  }
+  for (const auto& pair : counts) EXPECT_TRUE(looks_uniform(pair, draws));
+}
+
+template <std::size_t N>
+void expect_paths_to_agree(Family family) {
+  struct Item {
+    Key<N> key;
+    std::array<char, 7> other;
+  };
+  RandomSource random(3);
+  const HashFunction<N> hash(family, random);
+  std::vector<Item> items(103);
+  std::vector<std::uint64_t> one_by_one;
+  for (Item& item : items) {
+    item = {random_key<N>(random), {1, 2, 3, 4, 5, 6, 7}};
+    one_by_one.push_back(hash(item.key));
+  }
+  for (const CodePath path : {CodePath::fastest, CodePath::scalar, CodePath::vector}) {
+    std::vector<std::uint64_t> values(items.size());
+    hash.burst(&items[0].key, sizeof(Item), items.size(), values.data(), path);
+    EXPECT_EQ(values, one_by_one);
+  }
+}
+
+TEST_P(EachFamily, VectorAndScalarPathsAgree) {
+  expect_paths_to_agree<13>(GetParam().family);
+  expect_paths_to_agree<37>(GetParam().family);
+  expect_paths_to_agree<50>(GetParam().family);
+}
+
+TEST_P(EachFamily, ASeedRepeatsTheFunctionAndTheKernelDoesNot) {
+  const auto value = [](std::optional<std::uint64_t> seed) {
+    RandomSource random(seed);
+    return HashFunction<13>(GetParam().family, random)({{9}});
+  };
+  EXPECT_EQ(value(7), value(7));
+  EXPECT_NE(value(7), value(8));
+  EXPECT_NE(value(std::nullopt), value(std::nullopt));
+}
+
+/// Whether the keys' lowest hash bits are jointly uniform over the draw of the function.
+bool are_free(Family family, const std::vector<Key<13>>& keys) {
+  constexpr int draws = 1280;
+  std::vector<double> counts(std::size_t{1} << keys.size());
+  RandomSource random(4);
+  for (int draw = 0; draw < draws; ++draw) {
+    const HashFunction<13> hash(family, random);
+    std::size_t pattern = 0;
+    for (const Key<13>& key : keys) pattern = pattern << 1 | (hash(key) & 1);
+    ++counts[pattern];
+  }
+  return looks_uniform(counts, draws);
+}
+
+TEST(Independence, FourKeysThatTabulationTiesAreFreeUnderPoly4) {
+  std::vector<Key<13>> square{{{0, 0}}, {{0, 1}}, {{1, 0}}, {{1, 1}}};
+  EXPECT_FALSE(are_free(Family::tabulation, square));
+  EXPECT_TRUE(are_free(Family::poly4, square));
+  square.pop_back();
+  EXPECT_TRUE(are_free(Family::tabulation, square));
+}
+
+TEST(Independence, FourKeysThatAMatrixTiesAreFreeUnderTabulation) {
+  const std::vector<Key<13>> one_byte{{{0}}, {{1}}, {{2}}, {{3}}};
+  EXPECT_FALSE(are_free(Family::matrix, one_byte));
+  EXPECT_FALSE(are_free(Family::toeplitz, one_byte));
+  EXPECT_TRUE(are_free(Family::tabulation, one_byte));
+}
+
+// The fourth difference of a cubic is 0 modulo 2^127 - 1, which is -1 modulo 2^64: so in 64 bits it
+// is small. That of a quartic is not.
+TEST(Independence, FiveKeysInARowAreTiedUnderPoly4AndNotUnderPoly5) {
+  const auto fourth_difference = [](Family family) {
+    RandomSource random(5);
+    const HashFunction<13> h(family, random);
+    return std::abs(static_cast<std::int64_t>(h({{0}}) - (4 * h({{1}})) + (6 * h({{2}})) -
+                                              (4 * h({{3}})) + h({{4}})));
+  };
+  EXPECT_LE(fourth_difference(Family::poly4), 8);
+  EXPECT_GT(fourth_difference(Family::poly5), 1 << 30);
+}
+
+TEST(Toeplitz, EachColumnIsTheOneBeforeShifted) {
+  RandomSource random(6);
+  const HashFunction<13> hash(Family::toeplitz, random);
+  const auto column = [&](std::size_t bit) {
+    Key<13> key{};
+    key.bytes[bit / 8] = static_cast<std::uint8_t>(1 << (bit % 8));
+    return hash(key) ^ hash({});
+  };
+  for (std::size_t bit = 1; bit < 104; ++bit)
+    EXPECT_EQ(column(bit) >> 1, column(bit - 1) << 1 >> 1);
+}
+
+TEST(Mersenne127, MultiplicationMatchesDoublingAndAdding) {
+  using detail::mersenne127;
+  using detail::Uint128;
+  RandomSource random(7);
+  std::vector<Uint128> values{
+      0, 1, mersenne127 - 1, mersenne127 - 2, Uint128{1} << 126, ~std::uint64_t{0}};
+  for (int i = 0; i < 30; ++i) values.push_back((Uint128{random()} << 64 | random()) % mersenne127);
+  for (const Uint128 a : values) {
+    for (const Uint128 b : values) {
+      Uint128 product = 0;
+      for (int bit = 126; bit >= 0; --bit)
+        product = ((2 * product % mersenne127) + (((b >> bit) & 1) * a)) % mersenne127;
+      ASSERT_TRUE(detail::multiply_add127(a, b, b) == (product + b) % mersenne127);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace flowtable

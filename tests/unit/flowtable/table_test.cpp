@@ -1,0 +1,161 @@
+#include <gtest/gtest.h>
+
+#include <map>
+
+#include "flowtable/table/choice_table.hpp"
+#include "flowtable/table/filter_set.hpp"
+#include "flowtable/table/ideal_loads.hpp"
+#include "flowtable/table/linear_probing_set.hpp"
+#include "flowtable/table/perfect_set.hpp"
+#include "tests/unit/keys.hpp"
+
+namespace flowtable {
+namespace {
+
+using flowtab::test::numbered_key;
+
+struct Entry {
+  Key<13> key;
+  std::uint64_t value;
+};
+using Table = ChoiceTable<Entry>;
+
+// Each visit inserts or erases, so later items of a burst meet stale guesses.
+void check_against_map(Family family, unsigned choices) {
+  RandomSource random(choices);
+  Table table(7, choices, family, random);
+  std::map<std::uint64_t, std::uint32_t> model;
+  for (int round = 0; round < 60; ++round) {
+    if (round % 12 == 11) table.grow(table.capacity() * 3);
+    std::vector<Entry> items(random() % 600);
+    for (Entry& item : items) {
+      item.value = random() % (std::uint64_t{3} * table.capacity());
+      item.key = numbered_key<13>(item.value);
+    }
+    table.find_burst(
+        std::span<const Entry>(items),
+        [&](const Entry& item, std::uint32_t entry, const Table::Probe& probe) {
+          const auto known = model.find(item.value);
+          ASSERT_EQ(entry, known == model.end() ? Table::none : known->second);
+          if (entry == Table::none) {
+            entry = table.insert(item.key, probe);
+            ASSERT_EQ(entry == Table::none, model.size() == table.capacity());
+            if (entry != Table::none) model[item.value] = entry;
+          } else if (random() % 2 == 0) {
+            table.erase(entry);
+            model.erase(known);
+          }
+        },
+        [](const Table::Probe& /*probe*/) {});
+    std::uint64_t in_buckets = 0;
+    for (std::size_t load = 0; load < table.bucket_loads().size(); ++load)
+      in_buckets += load * table.bucket_loads()[load];
+    ASSERT_EQ(in_buckets, model.size());
+  }
+}
+
+TEST(ChoiceTable, BehavesLikeAMapThroughInsertsErasesAndGrowth) {
+  for (const FamilyInfo& info : families) {
+    for (unsigned choices = 1; choices <= 4; ++choices) check_against_map(info.family, choices);
+  }
+}
+
+TEST(ChoiceTable, HoldsItsCapacityWhenEveryKeyHasTheSameBucket) {
+  RandomSource random(1);
+  Table table(200, 1, Family::tabulation, random);
+  std::vector<Key<13>> keys;
+  for (std::uint64_t i = 0; keys.size() < 200; ++i) {
+    if (table.probe(numbered_key<13>(i)).buckets[0] == 0) keys.push_back(numbered_key<13>(i));
+  }
+  for (int round = 0; round < 3; ++round) {
+    for (const auto& key : keys) ASSERT_NE(table.insert(key), Table::none);
+    std::ranges::shuffle(keys, random);
+    for (const auto& key : keys) {
+      ASSERT_NE(table.find(key), Table::none);
+      table.erase(table.find(key));
+      ASSERT_EQ(table.find(key), Table::none);
+    }
+  }
+}
+
+// A count of buckets varies less than a Poisson one; six of its deviations, plus the O(1) by which
+// a finite table differs from the fluid limit.
+TEST(ChoiceTable, BucketLoadsFollowTheFluidLimit) {
+  constexpr std::uint32_t flows = 100'000;
+  for (unsigned choices = 1; choices <= 4; ++choices) {
+    RandomSource random(choices);
+    Table table(flows, choices, Family::tabulation, random);
+    while (!table.full()) table.insert(flowtab::test::random_key<13>(random));
+    const auto ideal = ideal_loads(5, choices);
+    for (std::size_t load = 0; load < 20; ++load) {
+      const double expected = ideal[load] * flows / 5;
+      EXPECT_NEAR(static_cast<double>(table.bucket_loads()[load]), expected,
+                  (6 * std::sqrt(expected)) + 2);
+    }
+  }
+}
+
+TEST(ChoiceTable, RefusesImpossibleShapes) {
+  RandomSource random(1);
+  EXPECT_THROW(Table(0, 2, Family::tabulation, random), std::invalid_argument);
+  EXPECT_THROW(Table(8, 5, Family::tabulation, random), std::invalid_argument);
+}
+
+TEST(IdealLoads, MatchClosedForms) {
+  EXPECT_NEAR(ideal_loads(1, 1)[3], std::exp(-1) / 6, 1e-5);  // Poisson
+  EXPECT_NEAR(1 - ideal_loads(1, 2)[0], std::tanh(1), 1e-5);  // s' = 1 - s^2
+}
+
+TEST(TagBucket, VectorAndPortableMatchingAgree) {
+  RandomSource random(1);
+  std::array<detail::TagBucket, 2> buckets{};
+  const auto some_tag = [&] { return static_cast<std::uint16_t>(random() & 0x8101); };
+  for (int round = 0; round < 2000; ++round) {
+    for (auto& bucket : buckets) std::ranges::generate(bucket.tags, some_tag);
+    const std::uint16_t tag = some_tag();
+    ASSERT_EQ(match_tags(buckets[0], buckets[1], tag),
+              match_tags_portable(buckets[0], buckets[1], tag));
+  }
+}
+
+using Hashes = IndependentHashes<13>;
+
+template <class Set>
+void expect_set_behaviour(Set set) {
+  for (std::uint64_t i = 0; i < 1000; ++i) ASSERT_TRUE(set.insert(numbered_key<13>(2 * i)));
+  for (std::uint64_t i = 0; i < 2000; ++i) ASSERT_EQ(set.contains(numbered_key<13>(i)), i % 2 == 0);
+  for (std::uint64_t i = 0; i < 1000; ++i) ASSERT_FALSE(set.insert(numbered_key<13>(2 * i)));
+}
+
+TEST(Sets, FindWhatWasInsertedAndNothingElse) {
+  RandomSource random(1);
+  const Hashes hashes(Family::poly5, 32, random);
+  expect_set_behaviour(ChainedSet<Key<13>, Hashes>(700, hashes));
+  expect_set_behaviour(ChainedSet<Key<13>, Hashes>(700, hashes, 3));
+  expect_set_behaviour(ChainedSet<Key<13>, Hashes>(700, hashes, 3, Placement::left));
+  expect_set_behaviour(LinearProbingSet<Key<13>, Hashes>(1100, hashes));
+  expect_set_behaviour(CuckooSet<Key<13>, Hashes>(1500, hashes));
+  expect_set_behaviour(FilterSet<Key<13>, Hashes>(std::array{500U, 250U}, 700, hashes));
+  expect_set_behaviour(PerfectSet<Key<13>, Hashes>(1000, hashes));
+}
+
+template <class Set>
+void expect_refusals_to_lose_nothing(Set set) {
+  std::vector<bool> taken;
+  taken.reserve(300);
+  for (std::uint64_t i = 0; i < 300; ++i) taken.push_back(set.insert(numbered_key<13>(i)));
+  EXPECT_GT(std::ranges::count(taken, false), 0);
+  for (std::uint64_t i = 0; i < 300; ++i) EXPECT_EQ(set.contains(numbered_key<13>(i)), taken[i]);
+}
+
+TEST(Sets, ARefusedInsertLosesNothing) {
+  RandomSource random(1);
+  const Hashes hashes(Family::poly5, 32, random);
+  expect_refusals_to_lose_nothing(LinearProbingSet<Key<13>, Hashes>(100, hashes));
+  expect_refusals_to_lose_nothing(CuckooSet<Key<13>, Hashes>(100, hashes));
+  expect_refusals_to_lose_nothing(FilterSet<Key<13>, Hashes>(std::array{50U}, 50, hashes));
+  expect_refusals_to_lose_nothing(PerfectSet<Key<13>, Hashes>(1, hashes));
+}
+
+}  // namespace
+}  // namespace flowtable
