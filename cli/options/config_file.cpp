@@ -111,6 +111,10 @@ Config read_config(const std::string& path) {
   Config config;
   for (const auto& [key, node] : table) {
     try {
+      std::string twin(key.str());
+      std::ranges::replace(twin, '-', '_');
+      if (twin != key.str() && table.contains(twin))
+        throw UsageError("it is also set as " + twin + "; keep one");
       add_entry(config, std::string(key.str()), node);
     } catch (const UsageError& error) {
       throw UsageError(fmt::format("{}: line {}: {}: {}", path, node.source().begin.line, key.str(),

@@ -118,11 +118,11 @@ class Generator {
     unsigned length = 0;
   };
 
-  // IPv6 addresses carry the IPv4 one after 2001:db8::/32, and again as the interface identifier.
+  // IPv6 addresses are in 2001:db8::/96, and end in the IPv4 one.
   Address address(std::uint32_t value) const {
     Address bytes{};
     if (options_.ipv6) {
-      store_be(store_be(bytes.data(), std::uint32_t{0x20010db8}), value);
+      store_be(bytes.data(), std::uint32_t{0x20010db8});
       store_be(&bytes[12], value);
     } else {
       store_be(bytes.data(), value);

@@ -1,0 +1,91 @@
+"""What `meson install` gives, the library on its own, the set-up script, and the manual."""
+import os
+import re
+import subprocess
+
+import pytest
+
+from harness import PROGRAM, REPOSITORY, tool
+
+pytestmark = pytest.mark.plain_build
+
+
+def library_example(folder):
+    text = (REPOSITORY / "docs/library.md").read_text()
+    (folder / "example.cpp").write_text(re.search(r"```cpp\n(.*?)```", text, re.DOTALL)[1])
+    return folder / "example.cpp"
+
+
+def test_the_installed_tree_has_program_manual_completion_and_library(flowtab):
+    tool("meson", "install", "--no-rebuild", "-C", PROGRAM.parent, "--destdir", flowtab.folder)
+    prefix = next(flowtab.folder.glob("**/bin/flowtab")).parents[1]
+    assert "Top flows" in tool(prefix / "bin/flowtab", "replay", flowtab.generate())
+    assert "--idle-timeout" in tool("man", "--warnings", "-l", prefix / "share/man/man1/flowtab.1")
+    assert tool("bash", "-c", f"source {prefix}/share/bash-completion/completions/flowtab; "
+                "COMP_WORDS=(flowtab replay --hash poly) COMP_CWORD=3; _flowtab; "
+                "echo ${COMPREPLY[*]}") == "poly4 poly5\n"
+
+    flags = tool("pkg-config", "--cflags", f"--define-variable=prefix={prefix}",
+                 prefix / "share/pkgconfig/flowtable.pc").split()
+    tool("g++", "-std=c++20", *flags, library_example(flowtab.folder), "-o", flowtab.folder / "a")
+    assert tool(flowtab.folder / "a") == "7\n"
+
+
+def test_flowtable_is_a_subproject_without_dpdk(flowtab):
+    (flowtab.folder / "subprojects").mkdir()
+    (flowtab.folder / "subprojects/flowtab").symlink_to(REPOSITORY)
+    text = (REPOSITORY / "docs/library.md").read_text()
+    (flowtab.folder / "meson.build").write_text(re.search(r"```meson\n(.*?)```", text, re.DOTALL)[1])
+    library_example(flowtab.folder)
+    no_packages = {**os.environ, "PKG_CONFIG_LIBDIR": "/nonexistent"}
+    tool("meson", "setup", "b", cwd=flowtab.folder, env=no_packages)
+    tool("ninja", "-C", flowtab.folder / "b")
+    assert tool(flowtab.folder / "b/example") == "7\n"
+
+
+def test_the_manual_names_every_option_and_links_to_what_exists(flowtab):
+    manual = (REPOSITORY / "docs/command-line.md").read_text()
+    for command in re.findall(r"^  (\w+) ", flowtab.run("--help").stdout, re.MULTILINE):
+        for option in re.findall(r"^  (--[\w-]+)", flowtab.run(command, "--help").stdout, re.M):
+            assert f"`{option}" in manual
+    for page in (REPOSITORY / "README.md", *REPOSITORY.glob("docs/*.md")):
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_doctor_fails_only_for_a_port_that_cannot_work(flowtab):
+    report = flowtab.run("doctor").stdout
+    assert all(topic in report for topic in ("hugepages", "IOMMU", "NUMA", "limits", "permissions"))
+    assert "$ ip -brief link" in flowtab.run("doctor", "--iface", "nothing0", status=1).stdout
+
+
+@pytest.fixture
+def setup_script(flowtab, link):
+    """Runs flowtab-setup on a made-up /sys whose one NIC is the veth end `mirror`."""
+    device = flowtab.folder / "sys/bus/pci/devices/0000:03:00.0"
+    (device / "net/mirror").mkdir(parents=True)
+    (device / "class").write_text("0x020000\n")
+    (flowtab.folder / "sys/class/net/mirror/upper_wire").mkdir(parents=True)
+
+    def run(*args):
+        return subprocess.run([*link.prefix, REPOSITORY / "packaging/flowtab-setup", *args],
+                              env={**os.environ, "FLOWTAB_SETUP_ROOT": flowtab.folder},
+                              capture_output=True, text=True)
+    return run
+
+
+@pytest.mark.parametrize("interface", ["mirror", "wire"])
+def test_setup_refuses_a_nic_that_carries_a_route_itself_or_above(link, setup_script, interface):
+    assert "has no IOMMU" in setup_script("--bind", "03:00.0").stderr  # the check after the routes
+    link.run("ip", "address", "add", "192.0.2.1/24", "dev", interface)
+    done = setup_script("--bind", "03:00.0")
+    assert done.returncode == 1 and "carries the host's route '192.0.2.0/24" in done.stderr
+
+
+def test_setup_reserves_hugepages_and_undoes_it(flowtab, setup_script):
+    pages = flowtab.folder / "sys/kernel/mm/hugepages/hugepages-2048kB/nr_hugepages"
+    pages.parent.mkdir(parents=True)
+    pages.write_text("3\n")
+    for arguments, expected in (("--hugepages 64", 32), ("--hugepages 128", 64), ("--undo", 3)):
+        assert setup_script(*arguments.split()).returncode == 0
+        assert int(pages.read_text()) == expected
