@@ -17,6 +17,10 @@ add_project_arguments(
   '-Wconversion', '-Wshadow', '-DFLOWTAB_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp',
 )
+if cpp.get_id() == 'clang'
+  # libstdc++ 12 calls a deprecated function of its own, and clang reports that.
+  add_project_arguments('-Wno-deprecated-declarations', language: 'cpp')
+endif
 # Without it a prefetch for writing fetches the line shared. CPUs that lack it do nothing.
 add_project_arguments(cpp.get_supported_arguments('-mprfchw'), language: 'cpp')
 if get_option('fuzzers')

@@ -28,16 +28,14 @@ class FlowCensus {
       table_.grow(std::min(4 * table_.capacity(), limit_));
     }
     table_.find_burst(
-        packets,
-        [&](const Packet<N>& packet, std::uint32_t entry, const auto& probe) {
+        packets, [&](const Packet<N>& packet, std::uint32_t entry, const auto& probe) {
           if (entry == Table::none) {
             entry = table_.insert(packet.key, probe);
             table_[entry].packets = 0;
             unpack_key(packet.key, fresh.emplace_back(NewFlow{{}, packet.time}).tuple);
           }
           ++table_[entry].packets;
-        },
-        [](const auto& /*probe*/) {});
+        });
   }
 
   /// Call once more at the end.

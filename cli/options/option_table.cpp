@@ -14,7 +14,7 @@ using Text = const std::string&;
 
 constexpr unsigned metering = in_replay | in_run;
 constexpr unsigned reading = metering | in_audit;
-constexpr unsigned sizing = reading | in_plan;
+constexpr unsigned summarising = reading | in_plan;
 constexpr std::uint64_t no_limit = UINT64_MAX;
 
 flowtable::Family read_family(Text text) {
@@ -73,7 +73,7 @@ void set_entropy(Settings& s, Text text) {
 }
 
 // clang-format off
-constexpr std::array commands{
+constexpr std::array all_commands{
     CommandSpec{"replay", in_replay, "CAPTURE...", "Meter captures: files, folders of rotated files, or - for standard input."},
     CommandSpec{"run", in_run, "(--pci ADDR | --iface NAME | --vdev SPEC)... [-- EAL_ARGS]", "Meter live through DPDK until a signal, --duration or --count."},
     CommandSpec{"audit", in_audit, "CAPTURE...", "Measure the entropy of new flows, and try every hash in every structure."},
@@ -83,7 +83,7 @@ constexpr std::array commands{
     CommandSpec{"doctor", in_doctor, "", "Check this machine for live capture, and say how to mend it."},
 };
 
-constexpr std::array options{
+constexpr std::array all_options{
     OptionSpec{"pci", "ADDR", in_run | in_doctor, "A NIC by its PCI address, with any driver arguments after a comma.", add_pci, true},
     OptionSpec{"iface", "NAME", in_run | in_doctor, "A kernel interface, through AF_PACKET.",
                [](Settings& s, Text t) { s.probe.interfaces.push_back(t); }, true},
@@ -99,11 +99,11 @@ constexpr std::array options{
     OptionSpec{"format", "csv|jsonl", metering, "The format of --flows. Default: csv.",
                [](Settings& s, Text t) { s.output.format = read_enum<TextFormat>(t, "csv", "jsonl"); }},
     OptionSpec{"fields", "LIST", metering, "The columns of --flows, with commas between them.", set_fields},
-    OptionSpec{"json", "PATH", sizing, "Write the summary as JSON; - is standard output.",
+    OptionSpec{"json", "PATH", summarising, "Write the summary as JSON; - is standard output.",
                [](Settings& s, Text t) { s.output.json = read_path(t); }},
     OptionSpec{"html", "PATH", in_audit, "Write the report as one self-contained page.",
                [](Settings& s, Text t) { s.output.html = read_path(t); }},
-    OptionSpec{"quiet", "", sizing, "Do not print the readable summary.",
+    OptionSpec{"quiet", "", summarising, "Do not print the readable summary.",
                [](Settings& s, Text) { s.quiet = true; }},
 
     OptionSpec{"filter", "BPF", reading, "Meter only packets that match this tcpdump expression.", set_filter},
@@ -120,13 +120,13 @@ constexpr std::array options{
 
     OptionSpec{"hash", "tabulation|multiply-shift|carter-wegman|matrix|toeplitz|poly4|poly5", metering, "The hash family. Default: tabulation.",
                [](Settings& s, Text t) { s.meter.family = read_family(t); }},
-    OptionSpec{"choices", "D", sizing, "Candidate buckets for each flow, 1 to 4. Default: 2.",
+    OptionSpec{"choices", "D", summarising, "Candidate buckets for each flow, 1 to 4. Default: 2.",
                [](Settings& s, Text t) { s.meter.choices = read_count_as<unsigned>(t, 1, 4); }},
-    OptionSpec{"capacity", "N", sizing, "Concurrent flows of each IP version, over all cores. Default: 1048576 live; replay grows up to 16777216; audit takes the flows in the trace.",
+    OptionSpec{"capacity", "N", summarising, "Concurrent flows of each IP version, over all cores. Default: 1048576 live; replay grows up to 16777216; audit takes the flows in the trace.",
                [](Settings& s, Text t) { s.capacity = read_count_as<std::uint32_t>(t, 1, UINT32_MAX); }},
     OptionSpec{"seed", "N", reading | in_generate, "Makes the random choices repeatable. Default: the kernel's random source; 1 for generate.",
                [](Settings& s, Text t) { s.seed = read_count(t, 0, no_limit); }},
-    OptionSpec{"workers", "N", sizing, "Cores to use. Default: chosen from the machine and the input.",
+    OptionSpec{"workers", "N", summarising, "Cores to use. Default: chosen from the machine and the input.",
                [](Settings& s, Text t) { s.workers = read_count_as<unsigned>(t, 1, 64); }},
     OptionSpec{"cpus", "LIST", in_run, "The CPUs of the workers, such as 2,4-7. Default: the highest on the port's NUMA node.",
                [](Settings& s, Text t) { s.probe.cpus = read_cpu_list(t); }},
@@ -190,7 +190,7 @@ constexpr std::array options{
     OptionSpec{"ipv6", "", in_generate, "Write IPv6 instead of IPv4.",
                [](Settings& s, Text) { s.workload.ipv6 = true; }},
 
-    OptionSpec{"config", "PATH", sizing | in_top | in_doctor, "Read options from a TOML file; the command line overrides it.",
+    OptionSpec{"config", "PATH", summarising | in_top | in_doctor, "Read options from a TOML file; the command line overrides it.",
                [](Settings& s, Text t) { s.config = read_path(t); }},
     OptionSpec{"check", "", in_run, "Check the options and the config file, and do not start.",
                [](Settings& s, Text) { s.check_only = true; }},
@@ -199,12 +199,12 @@ constexpr std::array options{
 
 }  // namespace
 
-std::span<const CommandSpec> command_specs() { return commands; }
-std::span<const OptionSpec> option_specs() { return options; }
+std::span<const CommandSpec> command_specs() { return all_commands; }
+std::span<const OptionSpec> option_specs() { return all_options; }
 
 const OptionSpec* find_option(std::string_view name, unsigned command_set) {
-  const auto* found = std::ranges::find(options, name, &OptionSpec::name);
-  return found != options.end() && (found->commands & command_set) != 0 ? found : nullptr;
+  const auto* found = std::ranges::find(all_options, name, &OptionSpec::name);
+  return found != all_options.end() && (found->commands & command_set) != 0 ? found : nullptr;
 }
 
 }  // namespace flowtab

@@ -133,6 +133,11 @@ class ChoiceTable {
     }
   }
 
+  template <class Item, class Visit>
+  void find_burst(std::span<const Item> items, Visit visit) {
+    find_burst(items, visit, [](const Probe& /*probe*/) {});
+  }
+
   /// Raises the capacity and rebuilds the buckets; entries keep their numbers. Takes time in
   /// proportion to the size. Throws std::bad_alloc and leaves the table as it was.
   void grow(std::uint32_t capacity) {

@@ -32,21 +32,19 @@ void check_against_map(Family family, unsigned choices) {
       item.value = random() % (std::uint64_t{3} * table.capacity());
       item.key = numbered_key<13>(item.value);
     }
-    table.find_burst(
-        std::span<const Entry>(items),
-        [&](const Entry& item, std::uint32_t entry, const Table::Probe& probe) {
-          const auto known = model.find(item.value);
-          ASSERT_EQ(entry, known == model.end() ? Table::none : known->second);
-          if (entry == Table::none) {
-            entry = table.insert(item.key, probe);
-            ASSERT_EQ(entry == Table::none, model.size() == table.capacity());
-            if (entry != Table::none) model[item.value] = entry;
-          } else if (random() % 2 == 0) {
-            table.erase(entry);
-            model.erase(known);
-          }
-        },
-        [](const Table::Probe& /*probe*/) {});
+    table.find_burst(std::span<const Entry>(items),
+                     [&](const Entry& item, std::uint32_t entry, const Table::Probe& probe) {
+                       const auto known = model.find(item.value);
+                       ASSERT_EQ(entry, known == model.end() ? Table::none : known->second);
+                       if (entry == Table::none) {
+                         entry = table.insert(item.key, probe);
+                         ASSERT_EQ(entry == Table::none, model.size() == table.capacity());
+                         if (entry != Table::none) model[item.value] = entry;
+                       } else if (random() % 2 == 0) {
+                         table.erase(entry);
+                         model.erase(known);
+                       }
+                     });
     std::uint64_t in_buckets = 0;
     for (std::size_t load = 0; load < table.bucket_loads().size(); ++load)
       in_buckets += load * table.bucket_loads()[load];

@@ -1,0 +1,12 @@
+benchmark_dep = dependency('benchmark', include_type: 'system')
+
+executable('hash-bench', 'hash_bench.cpp', dependencies: [benchmark_dep, flowtable_dep])
+executable(
+  'table-bench',
+  'table_bench.cpp',
+  dependencies: [
+    benchmark_dep, capture_dep, live_dep, libdpdk,
+    dependency('absl_flat_hash_map', include_type: 'system'),
+  ],
+)
+executable('receive-only', 'receive_only.cpp', dependencies: [live_dep, libdpdk])
