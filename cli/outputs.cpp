@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include <filesystem>
+#include <set>
 
 #include "cli/options/config_file.hpp"
 #include "dataplane/export/destination/clickhouse.hpp"
@@ -89,7 +90,7 @@ std::unique_ptr<Destination> open_target(const Settings& settings, const ExportT
       session,
       output.template_time,
       output.template_messages,
-      static_cast<double>(output.udp_rate.value_or(files.live ? 500'000 : 100'000))};
+      static_cast<double>(output.udp_rate.value_or(files.live ? 200'000 : 100'000))};
   return target.scheme == Scheme::udp ? make_udp_collector(options) : make_tcp_collector(options);
 }
 
@@ -124,6 +125,14 @@ void check_outputs(const Settings& settings, std::span<const std::string> inputs
       throw UsageError(fmt::format("two outputs go to '{}'; give each its own path", path));
     }
     written.push_back(file);
+  }
+  std::set<std::string> collectors;
+  for (const auto* targets : {&output.ipfix, &output.netflow}) {
+    for (const ExportTarget& target : *targets) {
+      if (target.scheme != Scheme::file && !collectors.insert(target.url).second) {
+        throw UsageError(fmt::format("{} would get every flow twice; name it once", target.url));
+      }
+    }
   }
   const std::vector<std::string> rotated = record_paths(output);
   if (output.files.rotates() && (rotated.empty() || std::ranges::any_of(rotated, is_stdout))) {

@@ -2,12 +2,17 @@
 
 #include <fmt/format.h>
 
+#include <cmath>
+
 #include "support/text.hpp"
 
 namespace flowtab::audit {
 namespace {
 
 using flowtable::Family;
+
+// So that "at most" stays true.
+double rounded_up(double bits) { return std::ceil(bits * 10) / 10; }
 
 bool is_cheap(const HashTrials& trials) {
   return trials.hash.kind == Contestant::Kind::family &&
@@ -62,10 +67,10 @@ std::string entropy_verdict(const EntropyReport& entropy, std::span<const Thresh
   return fmt::format(
       "New flows carry at most {:.1f} bits of entropy each, and at most {:.1f} in the worst "
       "window. "
-      "A 2-universal hash needs {:.1f} for {} with {} ({}): {}",
-      entropy.upper_bound_bits, entropy.worst_window_bits, threshold.main.required_bits,
-      counted(static_cast<std::uint64_t>(sizing.flows), "flow"), counted(sizing.choices, "choice"),
-      threshold.main.theorem,
+      "To cover a 2-universal hash takes {:.1f} for {} with {} ({}): {}",
+      rounded_up(entropy.upper_bound_bits), rounded_up(entropy.worst_window_bits),
+      threshold.main.required_bits, counted(static_cast<std::uint64_t>(sizing.flows), "flow"),
+      counted(sizing.choices, "choice"), threshold.main.theorem,
       refuted ? "refuted, so the theorem does not cover this traffic."
               : "not refuted, though no trace can show that the entropy is there.");
 }

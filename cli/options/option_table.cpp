@@ -144,7 +144,7 @@ constexpr std::array all_options{
                [](Settings& s, Text t) { s.output.template_time = read_seconds(t); }},
     OptionSpec{"template-messages", "N", metering, "Repeat templates over UDP after this many messages. Default: 256.",
                [](Settings& s, Text t) { s.output.template_messages = read_count(t, 1, no_limit); }},
-    OptionSpec{"udp-rate", "RECORDS", metering, "Records a second to each UDP collector; 0 is no limit. Default: 100000 in replay, 500000 live.",
+    OptionSpec{"udp-rate", "RECORDS", metering, "Records a second to each UDP collector; 0 is no limit. Default: 100000 in replay, 200000 live.",
                [](Settings& s, Text t) { s.output.udp_rate = read_count(t, 0, no_limit); }},
     OptionSpec{"clickhouse", "URL", metering, "Insert records through ClickHouse's HTTP interface, such as http://HOST:8123.",
                [](Settings& s, Text t) { s.output.clickhouse = t; }},

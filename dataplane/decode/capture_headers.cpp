@@ -28,10 +28,10 @@ std::size_t round_up_to_4(std::size_t size) { return (size + 3) / 4 * 4; }
 Layer skip_loopback(Cursor& cursor) {
   if (cursor.be16(0) == 0xff03) return Layer::ppp;
   const std::uint32_t family = std::min(cursor.le32(0), cursor.be32(0));
+  // Some writers put an EtherType there instead, alone or at the end of a Cisco HDLC header.
+  const auto type = family <= 0xffff ? static_cast<std::uint16_t>(family) : cursor.be16(2);
   if (!cursor.skip(4)) return Layer::malformed;
-  const bool is_ethertype = family > 1500 && family <= 0xffff;
-  return is_ethertype ? enter_ethertype(static_cast<std::uint16_t>(family), cursor)
-                      : address_family(family);
+  return type > 1500 ? enter_ethertype(type, cursor) : address_family(family);
 }
 
 Layer skip_linux_cooked(Cursor& cursor, std::size_t size, std::uint16_t hardware,

@@ -7,6 +7,7 @@ namespace flowtab {
 /// A LINKTYPE_ value, as capture files store it.
 using LinkType = std::uint16_t;
 constexpr LinkType link_ethernet = 1;
+constexpr LinkType link_raw_ip = 101;
 
 constexpr std::uint64_t ns_per_second = 1'000'000'000;
 

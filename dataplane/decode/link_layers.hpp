@@ -7,7 +7,7 @@
 namespace flowtab {
 
 /// A frame with more link-layer headers than this in a row counts as malformed.
-constexpr unsigned max_link_headers = 32;
+constexpr unsigned max_link_headers = 64;
 
 /// Steps over link-layer headers, noting VLAN tags. Returns ipv4, ipv6, not_ip or malformed.
 Layer skip_to_ip(Layer layer, Cursor& cursor, Network& network);

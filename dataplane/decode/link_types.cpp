@@ -2,6 +2,8 @@
 
 #include <pcap/pcap.h>
 
+#include <array>
+
 namespace flowtab {
 
 std::optional<LinkStart> link_start(std::uint32_t link) {
@@ -82,6 +84,15 @@ int dlt_of(LinkType link) {
     default:
       return link;
   }
+}
+
+std::optional<LinkType> link_type_of_file(const std::string& path) {
+  std::array<char, PCAP_ERRBUF_SIZE> error{};
+  pcap_t* file = pcap_open_offline(path.c_str(), error.data());
+  if (file == nullptr) return std::nullopt;
+  const auto link = static_cast<LinkType>(pcap_datalink(file));  // link_start knows DLT numbers too
+  pcap_close(file);
+  return link;
 }
 
 std::string link_type_name(LinkType link) {

@@ -20,6 +20,9 @@ std::optional<LinkStart> link_start(std::uint32_t link);
 /// libpcap's DLT_ number, which for a few types is not the number in the file.
 int dlt_of(LinkType link);
 
+/// As libpcap reads it from a capture's header. Empty when it cannot.
+std::optional<LinkType> link_type_of_file(const std::string& path);
+
 /// Such as "USB_LINUX (189)".
 std::string link_type_name(LinkType link);
 

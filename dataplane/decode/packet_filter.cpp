@@ -11,7 +11,6 @@ namespace {
 
 constexpr LinkType link_null = 0;
 constexpr LinkType link_loop = 108;
-constexpr LinkType link_raw = 101;
 
 }  // namespace
 
@@ -45,7 +44,7 @@ PacketFilter::Program PacketFilter::compile(LinkType link, std::string& error) c
 bool PacketFilter::matches(const Frame& frame) {
   // libpcap would test a loopback header for this host's address families, in its byte order.
   const bool loopback = (frame.link == link_null || frame.link == link_loop) && frame.captured >= 4;
-  const LinkType link = loopback ? link_raw : frame.link;
+  const LinkType link = loopback ? link_raw_ip : frame.link;
   const std::uint32_t skipped = loopback ? 4 : 0;
 
   const auto [entry, is_new] = programs_.try_emplace(link);

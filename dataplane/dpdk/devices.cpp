@@ -6,7 +6,9 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "dataplane/decode/link_types.hpp"
 #include "dataplane/host/host_checks.hpp"
+#include "dataplane/host/interface.hpp"
 #include "support/errors.hpp"
 #include "support/text.hpp"
 
@@ -31,18 +33,33 @@ std::uint64_t af_packet_frames(std::size_t interfaces) {
   return std::clamp<std::uint64_t>(lockable / (2 * frame_bytes) / 128 * 128, 128, 32768);
 }
 
+// A pipe can be read only once, so it is taken for Ethernet.
+LinkType link_of_capture(const std::string& path) {
+  if (std::error_code ignored; !std::filesystem::is_regular_file(path, ignored))
+    return link_ethernet;
+  const LinkType link = link_type_of_file(path).value_or(link_ethernet);
+  if (!link_start(link)) {
+    throw Failure(
+        fmt::format("link type {} of '{}' is not supported; give a capture of Ethernet or IP",
+                    link_type_name(link), path));
+  }
+  return link;
+}
+
 Device virtual_device(const std::string& spec) {
   const std::string name = split(spec, ',').front();
   Device device{name, name, spec, "", virtual_port_mbufs};
   if (name.find("af_packet") != std::string::npos) {
     for (const std::string& interface : vdev_values(spec, "iface")) device.interface = interface;
     if (!device.interface.empty()) require_no_fault(Host().check_interface(device.interface));
+    if (!interface_has_ethernet_header(device.interface)) device.links = {link_raw_ip};
   }
   for (const std::string& path : vdev_values(spec, "rx_pcap")) {
     if (access(path.c_str(), R_OK) != 0) {
       throw Failure(
           fmt::format("{} cannot read '{}': {}; check the path", name, path, error_text()));
     }
+    device.links.push_back(link_of_capture(path));
     // Such a port holds the whole file in buffers, and a record is seldom under 76 bytes.
     if (std::error_code error; vdev_values(spec, "infinite_rx") == std::vector<std::string>{"1"}) {
       const std::uintmax_t size = std::filesystem::file_size(path, error);

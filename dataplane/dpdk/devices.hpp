@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "dataplane/decode/frame.hpp"
 #include "dataplane/dpdk/probe_options.hpp"
 
 namespace flowtab {
@@ -13,6 +14,8 @@ struct Device {
   std::string vdev;       ///< the whole specification of a virtual device; empty for PCI
   std::string interface;  ///< the kernel interface behind an af_packet port
   std::uint32_t mbufs;    ///< at least this many buffers
+  /// Of each queue, where it may not be Ethernet. The drivers deliver any link as if it were.
+  std::vector<LinkType> links = {};
 };
 
 /// Checks what can be checked without DPDK. Throws Failure with the cause and the cure.

@@ -17,7 +17,6 @@ constexpr std::uint16_t rx_descriptors = 4096;
 constexpr std::uint16_t tx_descriptors = 512;
 constexpr unsigned pool_cache = 256;
 constexpr std::uint32_t jumbo_mtu = 9600;
-constexpr LinkType link_raw_ip = 101;
 
 rte_eth_dev_info info_of(std::uint16_t port) {
   rte_eth_dev_info info{};
@@ -57,6 +56,10 @@ void Port::check(int result, std::string_view step) const {
   if (result >= 0) return;
   throw Failure(fmt::format("{}: cannot {}: {}{}; 'flowtab doctor' may tell why", device_.label,
                             step, rte_strerror(-result), Eal::take_complaint()));
+}
+
+LinkType Port::link(unsigned queue) const {
+  return device_.links.empty() ? link_ethernet : device_.links[queue % device_.links.size()];
 }
 
 int Port::numa_node() const { return rte_eth_dev_socket_id(id_); }
@@ -116,7 +119,6 @@ void Port::configure(const QueuePlan& plan) {
 
 // The driver's promiscuous mode would outlive the probe, and a start without it clears the flag.
 void Port::start_promiscuous() {
-  if (!interface_has_ethernet_header(device_.interface)) link_ = link_raw_ip;
   const unsigned flags = interface_flags(device_.interface).value_or(0);
   if ((flags & IFF_PROMISC) != 0) rte_eth_promiscuous_enable(id_);
   if ((flags & IFF_LOOPBACK) != 0)

@@ -27,7 +27,7 @@ class Port {
 
   std::uint16_t id() const { return id_; }
   unsigned queues() const { return queues_; }
-  LinkType link() const { return link_; }
+  LinkType link(unsigned queue) const;
   const Device& device() const { return device_; }
 
   /// -1 when it is on none in particular.
@@ -43,7 +43,6 @@ class Port {
   Device device_;
   std::uint16_t id_ = 0;
   unsigned queues_ = 0;
-  LinkType link_ = link_ethernet;
   rte_mempool* pool_ = nullptr;
   Descriptor promiscuous_;
   bool started_ = false;

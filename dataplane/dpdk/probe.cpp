@@ -107,7 +107,7 @@ struct Probe::State {
       if (!software && plans[i].rss_types != 0) next = 0;
       for (unsigned queue = 0; queue < ports[i].queues(); ++queue) {
         queues[next++ % workers].push_back(
-            {ports[i].id(), static_cast<std::uint16_t>(queue), ports[i].link()});
+            {ports[i].id(), static_cast<std::uint16_t>(queue), ports[i].link(queue)});
       }
       if (!software && !plans[i].caveat.empty()) {
         warn(fmt::format("{}: {}; --dispatch software avoids that", ports[i].device().label,

@@ -1,7 +1,6 @@
 """Collectors on loopback: Debian's nfcapd, and plain sockets that keep what arrives."""
 import json
 import pathlib
-import signal
 import socket
 import struct
 import subprocess
@@ -29,7 +28,7 @@ class Nfcapd:
         """The flows, once it has read every datagram."""
         wait_for(lambda: self.queues() == ["00000000:00000000"])
         # A signal that comes while it is busy is seen only after the next one.
-        wait_for(lambda: self.process.send_signal(signal.SIGTERM) or self.process.poll() is not None)
+        wait_for(lambda: self.process.terminate() or self.process.poll() is not None)
         self.log = self.process.communicate(timeout=PATIENCE)[0]
         return json.loads(tool("nfdump", "-R", self.folder, "-o", "json", env={"TZ": "UTC"}))
 
@@ -61,7 +60,8 @@ class Sink:
     def __init__(self, scheme, port=None, reading=True):
         self.port = port or free_port()
         self.url = f"{scheme}://127.0.0.1:{self.port}"
-        self.socket = socket.socket(type=socket.SOCK_DGRAM if scheme == "udp" else socket.SOCK_STREAM)
+        kind = socket.SOCK_DGRAM if scheme == "udp" else socket.SOCK_STREAM
+        self.socket = socket.socket(type=kind)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20 if reading else 4096)
         self.socket.bind(("127.0.0.1", self.port))

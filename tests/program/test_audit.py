@@ -39,8 +39,8 @@ def test_plan_reproduces_chung_and_vadhans_table_2(flowtab):
     leading = {(row["structure"], row["independence"], row["source"]): row["leading_bits"]
                for row in rows}
     assert len(leading) == len(rows) and not any("verdict" in row for row in rows)
-    for structure, expected in (("linear-probing", [64, 48, 40, 32]), ("d-choice", [64, 48, 48, 48]),
-                                ("bloom", [64, 48, 48, 48])):
+    for structure, expected in (("linear-probing", [64, 48, 40, 32]),
+                                ("d-choice", [64, 48, 48, 48]), ("bloom", [64, 48, 48, 48])):
         assert [leading[structure, k, source] for k in (2, 4)
                 for source in ("MV08", "CV08")] == expected
 

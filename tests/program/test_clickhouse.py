@@ -5,7 +5,6 @@ import json
 import os
 import subprocess
 import threading
-import urllib.error
 
 import pytest
 
@@ -137,8 +136,7 @@ def test_a_batch_whose_confirmation_is_lost_counts_once(flowtab):
 
     class ForgetfulProxy(http.server.BaseHTTPRequestHandler):
         def do_POST(self):
-            with contextlib.suppress(urllib.error.HTTPError):
-                request(server.url + self.path, self.rfile.read(int(self.headers["Content-Length"])))
+            request(server.url + self.path, self.rfile.read(int(self.headers["Content-Length"])))
             self.send_response(next(replies))
             self.end_headers()
 

@@ -37,6 +37,7 @@ def test_what_is_no_capture_gets_one_line_and_status_1(flowtab, command, content
     ("replay x --ipfix sctp://h:1", "udp://"), ("replay x --ipfix udp://h:99999", "udp://"),
     ("replay x --flows - --json -", "only one"), ("replay x --flows a --json ./a", "two outputs"),
     ("replay x --rotate-size 1M", "needs files"), ("run", "no port"), ("run --pci eth0", "PCI"),
+    ("replay x --ipfix udp://h:1 --netflow udp://h:1", "twice"),
     ("plan", "--capacity"), ("plan --capacity 9 --epsilon 2", "between 0 and 1"),
     ("generate", "OUT.pcap"), ("generate x --entropy 97", "0 to 96")])
 def test_wrong_usage_gets_one_line_and_status_2(flowtab, arguments, cause):

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 from captures import EPOCH, Pcapng, pcap, spaced
-from harness import pick, rows_of, same_records, totals
+from harness import pick, same_records, totals
 from packets import ACK, FIN, RST, SYN, ether, ipv4, ipv6, segment, tcp, udp
 from wrappings import LINKS
 
@@ -166,8 +166,8 @@ def test_json_lines_and_the_summary_agree_with_csv(flowtab):
 
 def test_fields_give_each_flows_place_in_the_table(flowtab):
     capture = flowtab.generate("--workload", "scan", "--packets", 2000)
-    rows = rows_of(flowtab.run("replay", capture, "--capacity", 2000, "--workers", 2, "--choices", 3,
-                               "--flows", "-", "--fields", "core,choice,bucket_load").stdout)
+    rows = flowtab.flows(capture, "--capacity", 2000, "--workers", 2, "--choices", 3,
+                         "--fields", "core,choice,bucket_load")
     assert {row["core"] for row in rows} == {0, 1}
     assert {row["choice"] for row in rows} == {1, 2, 3}
     assert {1, 2, 3, 4} <= {row["bucket_load"] for row in rows}

@@ -11,8 +11,10 @@ pytestmark = pytest.mark.plain_build
 
 
 def library_example(folder):
+    """Writes the manual's own program and its meson.build."""
     text = (REPOSITORY / "docs/library.md").read_text()
-    (folder / "example.cpp").write_text(re.search(r"```cpp\n(.*?)```", text, re.DOTALL)[1])
+    for name, language in (("example.cpp", "cpp"), ("meson.build", "meson")):
+        (folder / name).write_text(re.search(f"```{language}\n(.*?)```", text, re.DOTALL)[1])
     return folder / "example.cpp"
 
 
@@ -34,8 +36,6 @@ def test_the_installed_tree_has_program_manual_completion_and_library(flowtab):
 def test_flowtable_is_a_subproject_without_dpdk(flowtab):
     (flowtab.folder / "subprojects").mkdir()
     (flowtab.folder / "subprojects/flowtab").symlink_to(REPOSITORY)
-    text = (REPOSITORY / "docs/library.md").read_text()
-    (flowtab.folder / "meson.build").write_text(re.search(r"```meson\n(.*?)```", text, re.DOTALL)[1])
     library_example(flowtab.folder)
     no_packages = {**os.environ, "PKG_CONFIG_LIBDIR": "/nonexistent"}
     tool("meson", "setup", "b", cwd=flowtab.folder, env=no_packages)

@@ -47,7 +47,8 @@ def as_nfdump_has_it(flow):
 def as_we_have_it(row):
     times = (int(row[name].replace(".", "")[:-6]) for name in ("first_time", "last_time"))
     return (row["src_ip"], row["dst_ip"], row["src_port"], row["dst_port"], row["proto"],
-            row["packets"], row["bytes"], row.get("rev_packets", 0), row.get("rev_bytes", 0), *times)
+            row["packets"], row["bytes"], row.get("rev_packets", 0), row.get("rev_bytes", 0),
+            *times)
 
 
 @pytest.mark.parametrize("protocol", ["--ipfix", "--netflow"])

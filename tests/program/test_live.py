@@ -35,6 +35,12 @@ def test_a_pcap_port_gives_the_totals_of_replay(flowtab):
     assert totals(run(flowtab, 5000, *port_for(capture))[0]) == totals(flowtab.flows(capture))
 
 
+def test_a_pcap_port_knows_the_link_type_of_its_file(flowtab):
+    capture = flowtab.file(pcap(spaced([ipv4(tcp()), ipv6(tcp())]), link=101))
+    assert totals(run(flowtab, 2, *port_for(capture))[0]) == totals(flowtab.flows(capture))
+    assert "USB_LINUX" in flowtab.refuses(1, "run", *port_for(flowtab.file(pcap([], link=189))))
+
+
 def test_count_is_exact(flowtab):
     rows, _ = run(flowtab, 12345, *endless(flowtab), "--workers", 2)
     assert sum(row["packets"] for row in rows) == 12345

@@ -58,6 +58,7 @@ LINKS = {
     "raw": (101, lambda ip: ip),
     "loopback": (0, lambda ip: struct.pack("<I", family(ip, 30)) + ip),
     "loopback, big-endian": (108, lambda ip: u32(family(ip, 24)) + ip),
+    "loopback with an ethertype": (0, lambda ip: b"\x0f\x00" + typed(ip)),
     "linux cooked": (113, lambda ip: u16(0, 1, 6) + bytes(8) + typed(ip)),
     "linux cooked 2": (276, lambda ip: u16(ethertype(ip), 0, 0, 2, 1, 6) + bytes(8) + ip),
     "ppp": (9, lambda ip: b"\xff\x03" + ppp(ip)),
