@@ -61,7 +61,11 @@ monitor_lib = static_library(
 monitor_dep = declare_dependency(link_with: monitor_lib, dependencies: monitor_needs)
 
 # DPDK's flags name a CPU and force a header in, so they stay with the code that includes it.
-libdpdk = dependency('libdpdk', include_type: 'system')
+# rte_ring's default on x86 uses volatile, which ThreadSanitizer cannot follow; C11 atomics it can.
+libdpdk = declare_dependency(
+  dependencies: dependency('libdpdk', include_type: 'system'),
+  compile_args: '-DRTE_USE_C11_MEM_MODEL',
+)
 live_needs = [monitor_dep]
 live_lib = static_library(
   'live',

@@ -10,7 +10,7 @@ using namespace std::chrono_literals;
 
 // A live ring must ride out the export thread's naps under a flood; in replay the meter can wait.
 constexpr std::size_t live_ring_records = 1 << 18;
-constexpr std::size_t replay_ring_records = 1 << 14;
+constexpr std::size_t replay_ring_records = 1 << 13;
 constexpr std::size_t records_per_write = 1024;
 
 }  // namespace
