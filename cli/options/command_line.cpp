@@ -65,7 +65,8 @@ Settings parse_arguments(const CommandSpec& command, std::span<const std::string
         throw UsageError(fmt::format("{} takes no value; leave it out", flag));
       value = arg->substr(equals + 1);
     } else if (!option.value.empty()) {
-      if (++arg == args.end() || arg->starts_with("--")) {
+      ++arg;
+      if (arg == args.end() || arg->starts_with("--")) {
         throw UsageError(fmt::format("{0} needs a value; give {0} {1}", flag, option.value));
       }
       value = *arg;

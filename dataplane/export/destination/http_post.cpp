@@ -22,6 +22,7 @@ struct Libcurl {
     return reinterpret_cast<Function*>(symbol);
   }
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses): the argument is a name being declared
 #define FLOWTAB_CURL(name) decltype(&curl_##name) name = find<decltype(curl_##name)>("curl_" #name)
   FLOWTAB_CURL(easy_cleanup);
   FLOWTAB_CURL(easy_getinfo);

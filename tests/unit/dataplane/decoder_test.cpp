@@ -39,7 +39,7 @@ TEST(Decoder, NoiseIsCountedOnceOnEveryLinkType) {
   test::DecoderCheck check;
   for (int round = 0; round < 60'000; ++round) {
     std::vector<std::uint8_t> noise(random() % 100);
-    for (auto& byte : noise) byte = static_cast<std::uint8_t>(random() & random() & random());
+    for (auto& byte : noise) byte = static_cast<std::uint8_t>((random() & 0xff) >> (random() % 9));
     ASSERT_TRUE(check.consistent(static_cast<LinkType>(round % 300), noise, 100));
   }
 }
