@@ -59,23 +59,24 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
   std::uint64_t bytes = 0;
   table_.find_burst(
       packets,
-      [&](const Packet<N>& packet, std::uint32_t entry, const Probe& probe) {
-        bytes += packet.bytes;
-        if (entry == Table::none) {
-          admit(packet, probe);
-          return;
-        }
-        const Flow& flow = table_[entry];
-        const bool ordinary = packet.clock - flow.seen < idle_timeout &&
-                              packet.clock - flow.opened < active_timeout && !flow.closed &&
-                              (packet.tcp_flags & (closing_flags | tcp_flag::syn)) == 0 &&
-                              flow.packets != 0;
-        if (ordinary) [[likely]] {
-          count<Biflow>(entry, packet);
-        } else {
-          update_with_care(entry, packet);
-        }
-      },
+      [&](const Packet<N>& packet, std::uint32_t entry, const Probe& probe)
+          __attribute__((always_inline)) {
+            bytes += packet.bytes;
+            if (entry == Table::none) {
+              admit(packet, probe);
+              return;
+            }
+            const Flow& flow = table_[entry];
+            const bool ordinary = packet.clock - flow.seen < idle_timeout &&
+                                  packet.clock - flow.opened < active_timeout && !flow.closed &&
+                                  (packet.tcp_flags & (closing_flags | tcp_flag::syn)) == 0 &&
+                                  flow.packets != 0;
+            if (ordinary) [[likely]] {
+              count<Biflow>(entry, packet);
+            } else {
+              update_with_care(entry, packet);
+            }
+          },
       [&](const Probe& probe) { core_.bloom.prefetch(probe.hash); });
   core_.stats.bytes += bytes;
 }

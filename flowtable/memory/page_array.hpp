@@ -44,8 +44,10 @@ class PageArray {
 
   /// Takes every page fault now, so that none happens on a packet path.
   void prefault() {
+    // One access that writes: a read first would map the zero page, and fault a second time.
     auto* bytes = reinterpret_cast<volatile std::uint8_t*>(data_);
-    for (std::size_t i = 0; i < size_ * sizeof(T); i += page) bytes[i] = bytes[i];
+    for (std::size_t i = 0; i < size_ * sizeof(T); i += page)
+      __atomic_fetch_or(&bytes[i], 0, __ATOMIC_RELAXED);
   }
 
   T& operator[](std::size_t i) { return data_[i]; }

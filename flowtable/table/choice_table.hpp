@@ -59,9 +59,8 @@ class ChoiceTable {
   bool in_use(std::uint32_t entry) const { return places_[entry].load != 0; }
 
   Probe probe(const KeyType& key) const {
-    Probe probe{};
-    aim(probe, hashes_[0](key), choices_ > 2 ? hashes_[1](key) : 0, choices_);
-    return probe;
+    return choices_ <= 2 ? lookup<2>().aim(hashes_[0](key), 0)
+                         : lookup<4>().aim(hashes_[0](key), hashes_[1](key));
   }
 
   /// The number of the key's entry, or `none`.
@@ -147,15 +146,10 @@ class ChoiceTable {
     places_.grow(capacity);
     index_ = std::move(larger);
     capacity_ = capacity;
-    std::array<Probe, run_length> probes;
-    for (std::uint32_t first = 0; first < high_water_; first += run_length) {
-      const std::span<const Entry> run(&entries_[first],
-                                       std::min<std::size_t>(run_length, high_water_ - first));
-      const RunHashes hashes = hash_run(run);
-      for (std::uint32_t i = 0; i < run.size() + lead; ++i) {
-        if (i < run.size()) aim_and_prefetch(probes[i], hashes, i, choices_);
-        if (i >= lead && in_use(first + i - lead)) link(first + i - lead, probes[i - lead]);
-      }
+    if (choices_ <= 2) {
+      relink(lookup<2>());
+    } else {
+      relink(lookup<4>());
     }
   }
 
@@ -189,18 +183,68 @@ class ChoiceTable {
     return static_cast<std::uint16_t>((probe.hash & 0xff) | ((probe.hash >> 24) & 0xff00) | 1);
   }
 
-  // With an odd d the last choice is repeated, so that buckets can be matched in pairs.
-  // It writes in place, because copying a fresh Probe stalls on its narrow stores.
-  void aim(Probe& probe, std::uint64_t first, std::uint64_t second, unsigned width) const {
-    const std::uint32_t count = index_.count();
-    const unsigned choices = choices_;
-    probe.hash = first;
-    probe.buckets[0] = reduce(half(first, 0), count);
-    probe.buckets[1] = reduce(half(first, choices > 1 ? 1 : 0), count);
-    if (width > 2) {
-      probe.buckets[2] = reduce(half(second, 0), count);
-      probe.buckets[3] = reduce(half(second, choices > 3 ? 1 : 0), count);
+  struct Guess {
+    std::uint32_t entry;  // some entry's number even when there is no match
+    bool matched;
+  };
+
+  /// What a lookup needs of the table, for 2 or 4 buckets. As a local copy it stays in registers,
+  /// whatever a visitor writes to. With an odd d the last choice is repeated, to make a pair.
+  template <unsigned Width>
+  struct Lookup {
+    const detail::TagBucket* buckets;
+    std::uint32_t count;
+    unsigned last_half;
+
+    [[gnu::always_inline]] Probe aim(std::uint64_t first, std::uint64_t second) const {
+      const auto bucket = [&](std::uint64_t hash, unsigned which) {
+        return reduce(half(hash, which), count);
+      };
+      if constexpr (Width == 2) return {{bucket(first, 0), bucket(first, last_half), 0, 0}, first};
+      return {{bucket(first, 0), bucket(first, 1), bucket(second, 0), bucket(second, last_half)},
+              first};
     }
+
+    [[gnu::always_inline]] Probe aim(const RunHashes& hashes, std::size_t i) const {
+      return aim(hashes[0][i], Width > 2 ? hashes[1][i] : 0);
+    }
+
+    [[gnu::always_inline]] void prefetch(const Probe& probe) const {
+#pragma GCC unroll 4
+      for (unsigned choice = 0; choice < Width; ++choice)
+        prefetch_line(&buckets[probe.buckets[choice]]);
+    }
+
+    /// The first entry with the probe's tag, which is nearly always the key's own. It takes no
+    /// branch: which bucket holds a key cannot be predicted.
+    [[gnu::always_inline]] Guess guess(const Probe& probe) const {
+      std::uint64_t hits = 0;
+#pragma GCC unroll 2
+      for (unsigned pair = 0; pair < Width; pair += 2) {
+        hits |= detail::match_tags(buckets[probe.buckets[pair]], buckets[probe.buckets[pair + 1]],
+                                   tag(probe))
+                << (8 * pair);
+      }
+      const auto hit = static_cast<unsigned>(std::countr_zero(hits | std::uint64_t{1} << 32));
+      const std::uint64_t first_pair = std::uint64_t{probe.buckets[1]} << 32 | probe.buckets[0];
+      const std::uint32_t bucket =
+          Width == 2 ? half(first_pair, hit / 8 % 2) : probe.buckets[hit / 8 % Width];
+      return {buckets[bucket].entries[hit % 8], hits != 0};
+    }
+
+    /// True only if no entry can have the probe's key.
+    [[gnu::always_inline]] bool absent(const Probe& probe) const {
+      std::uint32_t chains = 0;
+#pragma GCC unroll 4
+      for (unsigned choice = 0; choice < Width; ++choice)
+        chains |= buckets[probe.buckets[choice]].next;
+      return chains == 0 && !guess(probe).matched;
+    }
+  };
+
+  template <unsigned Width>
+  Lookup<Width> lookup() const {
+    return {&index_[0], index_.count(), choices_ == Width ? 1U : 0U};
   }
 
   template <class Item>
@@ -212,78 +256,65 @@ class ChoiceTable {
     return hashes;
   }
 
-  void aim_and_prefetch(Probe& probe, const RunHashes& hashes, std::size_t i,
-                        unsigned width) const {
-    aim(probe, hashes[0][i], width > 2 ? hashes[1][i] : 0, width);
-#pragma GCC unroll 4
-    for (unsigned choice = 0; choice < width; ++choice)
-      prefetch_line(&index_[probe.buckets[choice]]);
-  }
-
   void prefetch_entry(std::uint32_t entry) const {
     const auto* bytes = reinterpret_cast<const char*>(&entries_[entry]);
     prefetch_line(bytes);
     if constexpr (64 % sizeof(Entry) != 0) prefetch_line(bytes + sizeof(Entry) - 1);
   }
 
-  /// The first entry with the probe's tag, which is nearly always the key's own.
-  template <unsigned Width>
-  std::uint32_t guess(const Probe& probe) const {
-    unsigned hits = 0;
-    for (unsigned pair = 0; pair < Width; pair += 2) {
-      hits |= detail::match_tags(index_[probe.buckets[pair]], index_[probe.buckets[pair + 1]],
-                                 tag(probe))
-              << (8 * pair);
-    }
-    if (hits == 0) return none;
-    const auto hit = static_cast<unsigned>(std::countr_zero(hits));
-    return index_[probe.buckets[hit / 8]].entries[hit % 8];
-  }
-
-  /// True only if no entry can have the probe's key.
-  template <unsigned Width>
-  bool absent(const Probe& probe) const {
-    std::uint32_t chains = 0;
-    for (unsigned choice = 0; choice < Width; ++choice)
-      chains |= index_[probe.buckets[choice]].next;
-    return chains == 0 && guess<Width>(probe) == none;
-  }
-
   // A rolling pipeline of three stages: fetch the buckets; match tags and fetch the entry; confirm.
+  // Each works its probe out anew, which costs less than keeping it.
   template <unsigned Width, class Item, class Visit, class ExpectMiss>
   void find_run(std::span<const Item> run, Visit& visit, ExpectMiss& expect_miss) {
     const RunHashes hashes = hash_run(run);
-    std::array<Probe, run_length> probes;
+    const Lookup<Width> buckets = lookup<Width>();
     std::array<std::uint32_t, run_length> guesses;
     erased_in_burst_ = false;
     const std::size_t count = run.size();
     for (std::size_t i = 0; i < count + lead + lead; ++i) {
-      if (i < count) aim_and_prefetch(probes[i], hashes, i, Width);
+      if (i < count) buckets.prefetch(buckets.aim(hashes, i));
       if (const std::size_t j = i - lead; j < count) {
-        guesses[j] = guess<Width>(probes[j]);
-        if (guesses[j] != none) {
-          prefetch_entry(guesses[j]);
-        } else {
-          expect_miss(probes[j]);
-        }
+        const Probe probe = buckets.aim(hashes, j);
+        const Guess first = buckets.guess(probe);
+        prefetch_entry(first.entry);
+        guesses[j] = first.entry | (static_cast<std::uint32_t>(first.matched) - 1);  // or `none`
+        if (!first.matched) expect_miss(probe);
       }
       if (const std::size_t k = i - lead - lead; k < count) {
-        std::uint32_t entry = guesses[k];
         // An earlier item may have inserted this key, or freed the entry, since the guess.
-        if (entry == none || erased_in_burst_ || !(entries_[entry].key == run[k].key)) {
-          entry = absent<Width>(probes[k]) ? none : find(run[k].key, probes[k]);
+        const std::uint32_t entry = guesses[k];
+        if (entry != none && !erased_in_burst_ && entries_[entry].key == run[k].key) [[likely]] {
+          visit(run[k], entry, buckets.aim(hashes, k));
+        } else {
+          const Probe probe = buckets.aim(hashes, k);
+          visit(run[k], buckets.absent(probe) ? none : find(run[k].key, probe), probe);
         }
-        visit(run[k], entry, probes[k]);
+      }
+    }
+  }
+
+  template <unsigned Width>
+  void relink(Lookup<Width> buckets) {
+    for (std::uint32_t first = 0; first < high_water_; first += run_length) {
+      const std::span<const Entry> run(&entries_[first],
+                                       std::min<std::size_t>(run_length, high_water_ - first));
+      const RunHashes hashes = hash_run(run);
+      for (std::uint32_t i = 0; i < run.size() + lead; ++i) {
+        if (i < run.size()) buckets.prefetch(buckets.aim(hashes, i));
+        if (i >= lead && in_use(first + i - lead))
+          link(first + i - lead, buckets.aim(hashes, i - lead));
       }
     }
   }
 
   // Ties go to the earliest choice.
   void link(std::uint32_t entry, const Probe& probe) {
-    unsigned best = 0;
-    for (unsigned choice = 1; choice < choices_; ++choice) {
-      best = index_[probe.buckets[choice]].load < index_[probe.buckets[best]].load ? choice : best;
+    // The least of (load, choice) pairs, packed so that finding it takes no branch.
+    std::uint64_t least = ~std::uint64_t{0};
+    for (unsigned choice = 0; choice < choices_; ++choice) {
+      least = std::min(least, (std::uint64_t{index_[probe.buckets[choice]].load} << 2) | choice);
     }
+    const auto best = static_cast<unsigned>(least & 3);
     const std::uint32_t load = index_.add(probe.buckets[best], tag(probe), entry);
     places_[entry] = {probe.buckets[best] & 0xffffff, best & 3, std::min(load, 63U) & 63};
   }
