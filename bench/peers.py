@@ -35,12 +35,14 @@ def softflowd(trace: Path, folder: Path) -> Result:
 
 
 def pmacctd(trace: Path, folder: Path) -> Result:
+    delay = 5  # its plugin must be up before it reads; not counted against it
     (folder / "conf").write_text(
         f"pcap_savefile: {trace}\nplugins: print\nprint_output: csv\n"
         f"print_output_file: {folder}/out.csv\nprint_output_file_append: true\n"
         "aggregate: src_host,dst_host,src_port,dst_port,proto\nprint_refresh_time: 3600\n"
-        "print_cache_entries: 4000037\nplugin_buffer_size: 1048576\nplugin_pipe_size: 2000000000\n")
-    seconds, _ = run("pmacctd", "-f", folder / "conf")
+        "print_cache_entries: 100003\nplugin_buffer_size: 102400\nplugin_pipe_size: 1073741824\n"
+        f"pcap_savefile_delay: {delay}\n")
+    seconds = run("pmacctd", "-f", folder / "conf")[0] - delay
     with (folder / "out.csv").open() as file:
         counts = [(int(row["PACKETS"]), int(row["BYTES"])) for row in csv.DictReader(file)]
     return seconds, sum(packets for packets, _ in counts), sum(size for _, size in counts)

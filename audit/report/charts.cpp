@@ -38,8 +38,8 @@ std::string thresholds_chart(const Audit& audit) {
   plot.vertical(audit.entropy.worst_window_bits, "ink");
   plot.legend("bad", "refuted");
   plot.legend("calm", "not refuted");
-  plot.legend("main", fmt::format("upper bound {:.1f}", audit.entropy.upper_bound_bits));
-  plot.legend("ink", fmt::format("worst window {:.1f}", audit.entropy.worst_window_bits));
+  plot.legend("main", fmt::format("upper bound {:.2f}", audit.entropy.upper_bound_bits));
+  plot.legend("ink", fmt::format("worst window {:.2f}", audit.entropy.worst_window_bits));
   return plot.render();
 }
 

@@ -32,7 +32,7 @@ polyline { fill: none !important; stroke-width: 2; }
 rect, circle { stroke: none !important; }
 circle { opacity: .5; }
 .main { fill: #1f6fb2; stroke: #1f6fb2; } .bad { fill: #d9622b; stroke: #d9622b; }
-.second { fill: #e8b73a; } .calm { fill: #aab6c2; } .shade { fill: #f7e7c1; }
+.second { fill: #e8b73a; } .calm { fill: #aab6c2; } .shade { fill: #efcd7a; }
 .ink { fill: #1c2530; stroke: #1c2530; stroke-dasharray: 4 3; }
 polyline.grid { stroke: #e3e8ed; stroke-width: 1; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
