@@ -5,6 +5,8 @@
 #include <filesystem>
 #include <future>
 
+#include "support/errors.hpp"
+
 namespace flowtab {
 namespace {
 
@@ -44,7 +46,22 @@ void name_thread(const char* name) { pthread_setname_np(pthread_self(), name); }
 
 void run_in_parallel(unsigned count, const std::function<void(unsigned)>& job) {
   std::vector<std::future<void>> others;
-  for (unsigned i = 1; i < count; ++i) others.push_back(std::async(std::launch::async, job, i));
+  // Jobs may wait for each other, so none begins unless all have a thread: a broken promise ends
+  // them.
+  std::promise<void> all_started;
+  const std::shared_future<void> gate = all_started.get_future().share();
+  for (unsigned i = 1; i < count; ++i) {
+    try {
+      others.push_back(std::async(std::launch::async, [&job, gate, i] {
+        gate.get();
+        job(i);
+      }));
+    } catch (const std::system_error& error) {
+      throw Failure(std::string("cannot start a thread: ") + error.what() +
+                    "; lower --workers, or raise the limits");
+    }
+  }
+  all_started.set_value();
   job(0);
   for (auto& other : others) other.get();
 }

@@ -158,6 +158,13 @@ def test_an_interrupted_replay_keeps_what_it_has_read_and_says_so(flowtab):
 
 
 @pytest.mark.plain_build
+def test_threads_that_cannot_start_end_the_run_with_one_line(flowtab):
+    limits = ["prlimit", f"--as={2 << 30}", f"--stack={256 << 20}"]
+    assert "--workers" in flowtab.refuses(1, "replay", pcap(PACKETS * 9), "--workers", 16,
+                                          "--capacity", 9, prefix=limits)
+
+
+@pytest.mark.plain_build
 def test_ten_times_the_input_takes_no_more_memory(flowtab):
     def peak_kib(packets):
         capture = flowtab.generate("--workload", "flood", "--packets", packets)
