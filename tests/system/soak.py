@@ -13,7 +13,7 @@ from harness import Flowtab, Probe, free_port, http, tool
 from testnet import Link
 
 SETTLED = 0.2  # of the run; memory may still grow before this
-PLAY_KIB = 8192  # the export queues, which fill and drain
+PLAY_KIB = 8192  # the export queue (3.3 MiB here) and the entropy model come and go
 
 
 def send(capture, seconds):
@@ -57,7 +57,7 @@ def soak(flowtab, link, seconds):
     probe = Probe(flowtab, "--iface", "mirror", "--workers", 2, "--capacity", 65536,
                   "--idle-timeout", 2, "--active-timeout", 5, "--flows", "flows.csv",
                   "--fields", "packets", "--rotate-interval", 5, "--metrics", port,
-                  prefix=link.prefix)
+                  "--export-queue", 32768, prefix=link.prefix)
     started, sent, memory = time.monotonic(), 0, []
     while time.monotonic() < started + seconds:
         sent += int(link.run(sys.executable, __file__, "send", phases[len(memory) % 4], 4))
@@ -72,7 +72,8 @@ def soak(flowtab, link, seconds):
     settled = memory[int(len(memory) * SETTLED):]
     print(f"{seconds} s: sent {sent}, dropped by the kernel {dropped}, in files {written}, "
           f"lost in export {lost}; {summary['flows']['end_reasons']}; "
-          f"resident {min(settled)} to {max(settled)} KiB")
+          f"resident {min(settled)} to {max(settled)} KiB, "
+          f"and over time {memory[::max(1, len(memory) // 12)]}")
     assert sent == dropped + summary["packets"]["metered"]
     assert written + lost == summary["packets"]["metered"]
     assert max(settled) - min(settled) <= PLAY_KIB
