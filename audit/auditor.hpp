@@ -43,7 +43,6 @@ class Auditor {
 
   /// Within a batch, new keys of the two IP versions are merged by time.
   void add(const PacketBatch& batch);
-  std::uint64_t flows() const { return flows_; }
 
   /// Runs the trials. `progress` gets the share of them that is done.
   Audit finish(const std::function<void(double)>& progress);

@@ -94,8 +94,9 @@ class RteHash {
         if (positions[i] < 0) throw std::bad_alloc();
         __builtin_prefetch(&counters_[static_cast<std::size_t>(positions[i])]);
       }
-      for (std::size_t i = 0; i < bulk; ++i)
+      for (std::size_t i = 0; i < bulk; ++i) {
         counters_[static_cast<std::size_t>(positions[i])].add(items[i]);
+      }
     }
   }
 

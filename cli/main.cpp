@@ -54,8 +54,9 @@ Exit interpret(const std::vector<std::string>& args) {
     return print(args.size() > 1 ? command_help(command_named(args[1])) : general_help());
   }
   const CommandSpec& command = command_named(args[0]);
-  if (std::any_of(args.begin(), std::ranges::find(args, "--"), asks_for_help))
+  if (std::any_of(args.begin(), std::ranges::find(args, "--"), asks_for_help)) {
     return print(command_help(command));
+  }
   return perform(command.bit, parse_arguments(command, std::span(args).subspan(1)));
 }
 

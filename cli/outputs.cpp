@@ -82,8 +82,9 @@ std::unique_ptr<Destination> open_target(const Settings& settings, const ExportT
   const OutputSettings& output = settings.output;
   const ipfix::SessionOptions session{version, output.observation_domain, settings.decode.biflow,
                                       settings.decode.separate_networks};
-  if (target.scheme == Scheme::file)
+  if (target.scheme == Scheme::file) {
     return make_file_destination(target.path, ipfix::make_file_encoder(session), files);
+  }
   const CollectorOptions options{
       target.url,
       target.endpoint,
@@ -154,12 +155,15 @@ std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool
     destinations.push_back(
         make_file_destination(output.flows, make_text_encoder(output.format, fields), files));
   }
-  for (const ExportTarget& target : output.ipfix)
+  for (const ExportTarget& target : output.ipfix) {
     destinations.push_back(open_target(settings, target, ipfix::Version::ipfix, files));
-  for (const ExportTarget& target : output.netflow)
+  }
+  for (const ExportTarget& target : output.netflow) {
     destinations.push_back(open_target(settings, target, ipfix::Version::netflow9, files));
-  if (!output.clickhouse.empty())
+  }
+  if (!output.clickhouse.empty()) {
     destinations.push_back(make_clickhouse_destination(clickhouse_options(output)));
+  }
 
   std::vector<std::unique_ptr<Outlet>> outlets;
   outlets.reserve(destinations.size());

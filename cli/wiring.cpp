@@ -37,10 +37,12 @@ audit::Sizing sizing_for(const Settings& settings, double flows) {
 }
 
 CaptureStream open_captures(const Settings& settings) {
-  if (settings.operands.empty())
+  if (settings.operands.empty()) {
     throw UsageError("no capture was named; give a file, a folder, or - for standard input");
-  if (std::ranges::count(settings.operands, "-") > 1)
+  }
+  if (std::ranges::count(settings.operands, "-") > 1) {
     throw UsageError("standard input can be read only once; give - once");
+  }
   // Once the idle timeout has passed, every flow is over, however much longer the gap is.
   return {settings.operands, static_cast<std::uint64_t>(settings.meter.idle_timeout)};
 }

@@ -79,8 +79,9 @@ std::string wrapped(std::string_view text, std::size_t width, std::size_t indent
 std::string TextTable::render() const {
   std::vector<std::size_t> widths(alignment_.size(), 0);
   for (const auto& cells : rows_) {
-    for (std::size_t i = 0; i < cells.size(); ++i)
+    for (std::size_t i = 0; i < cells.size(); ++i) {
       widths.at(i) = std::max(widths.at(i), cells[i].size());
+    }
   }
   std::string text;
   for (const auto& cells : rows_) {

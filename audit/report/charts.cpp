@@ -75,8 +75,9 @@ std::string timeline_chart(const Audit& audit) {
 
 std::string fields_chart(const EntropyReport& entropy) {
   double most = 1;
-  for (const FieldEntropy& field : entropy.fields)
+  for (const FieldEntropy& field : entropy.fields) {
     most = std::max({most, field.share_bits, field.shannon_bits});
+  }
   SvgPlot plot("Where the randomness comes from", {0, field_count}, {0, most * 1.08}, 290);
   plot.y_axis("bits");
   constexpr std::array<std::pair<const char*, const char*>, 4> series{
@@ -111,8 +112,9 @@ std::string loads_chart(const Audit& audit) {
   const auto add = [&](std::string_view style, std::string_view name, const auto& bins) {
     Series& series = all.emplace_back(Series{style, name});
     const double total = std::accumulate(bins.begin(), bins.end(), 0.0);
-    for (std::size_t i = 0; i < bins.size(); ++i)
+    for (std::size_t i = 0; i < bins.size(); ++i) {
       series.percent[std::min(i, loads - 1)] += 100 * static_cast<double>(bins[i]) / total;
+    }
     most = std::max(most, std::ranges::max(series.percent));
   };
   add("calm", "ideal", flowtable::ideal_loads(1, 1));

@@ -49,8 +49,9 @@ std::string trials_verdict(const Audit& audit) {
   if (unsafe.empty()) return over + " every family behaved like ideal hashing in every structure.";
   std::string text =
       fmt::format("{} these did not behave like ideal hashing: {}.", over, fmt::join(unsafe, "; "));
-  if (!sound.empty())
+  if (!sound.empty()) {
     text += fmt::format(" These did, in every structure: {}.", fmt::join(sound, ", "));
+  }
   return text;
 }
 

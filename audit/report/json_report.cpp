@@ -44,8 +44,9 @@ void add_trials(Json& summary, const Audit& audit) {
                       {"max", spread.max()},
                       {"off", spread.off()}});
     }
-    if (const auto& time = trials.nanoseconds_per_key)
+    if (const auto& time = trials.nanoseconds_per_key) {
       hashes.push_back({{"hash", trials.hash.name}, {"ns_per_key", *time}});
+    }
   }
   summary["trials"] = std::move(rows);
   summary["hashes"] = std::move(hashes);
@@ -86,8 +87,9 @@ void add_thresholds(Json& summary, std::span<const Threshold> thresholds, const 
     add_requirement(row, threshold.main);
     if (threshold.max_flows) row["max_flows"] = *threshold.max_flows;
     row["related"] = Json::array();
-    for (const Requirement& related : threshold.related)
+    for (const Requirement& related : threshold.related) {
       add_requirement(row["related"].emplace_back(), related);
+    }
     summary["thresholds"].push_back(std::move(row));
   }
 }

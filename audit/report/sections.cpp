@@ -210,8 +210,9 @@ std::string as_text(const Section& section) {
 std::string text_report(const Audit& audit) {
   const Conclusion conclusion = conclude(audit);
   std::string text = fmt::format("{}\n\n    {}\n", conclusion.headline, conclusion.flags);
-  for (const std::string& reason : conclusion.reasons)
+  for (const std::string& reason : conclusion.reasons) {
     text += "\n" + wrapped(reason, line_width) + "\n";
+  }
   for (const Section& section : evidence(audit)) text += as_text(section);
   return text;
 }

@@ -24,8 +24,9 @@ std::vector<double> ticks(SvgPlot::Range range) {
   for (const double factor : {2.0, 2.5, 2.0}) step *= step * 1.5 < rough ? factor : 1;
   std::vector<double> values;
   const auto last = static_cast<long>(std::floor((range.high / step) + 1e-9));
-  for (auto i = static_cast<long>(std::ceil(range.low / step)); i <= last; ++i)
+  for (auto i = static_cast<long>(std::ceil(range.low / step)); i <= last; ++i) {
     values.push_back(static_cast<double>(i) * step);
+  }
   return values;
 }
 

@@ -109,8 +109,9 @@ std::string_view name_of(Verdict verdict) {
 
 std::vector<Threshold> thresholds(const Sizing& sizing) {
   std::vector<Threshold> all;
-  for (const Case& one : cases(sizing))
+  for (const Case& one : cases(sizing)) {
     std::ranges::move(thresholds_for(one), std::back_inserter(all));
+  }
   return all;
 }
 
@@ -124,8 +125,9 @@ std::vector<Threshold> thresholds(const Sizing& sizing, const EntropyReport& ent
   for (std::size_t row = 0; row < all.size(); ++row) {
     judge(all[row].main);
     std::ranges::for_each(all[row].related, judge);
-    if (entropy.enough_flows())
+    if (entropy.enough_flows()) {
       all[row].max_flows = largest_unrefuted(sizing, row, entropy.bound_bits());
+    }
   }
   return all;
 }

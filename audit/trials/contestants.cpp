@@ -16,8 +16,9 @@ using Kind = Contestant::Kind;
 #if defined(__x86_64__)
 [[gnu::target("sse4.2")]] inline std::uint32_t crc32c_in_hardware(
     std::span<const std::uint8_t> bytes, std::uint32_t crc) {
-  for (; bytes.size() >= 4; bytes = bytes.subspan(4))
+  for (; bytes.size() >= 4; bytes = bytes.subspan(4)) {
     crc = _mm_crc32_u32(crc, load_le<std::uint32_t>(bytes.data()));
+  }
   for (const std::uint8_t byte : bytes) crc = _mm_crc32_u8(crc, byte);
   return crc;
 }
@@ -71,8 +72,9 @@ std::uint32_t crc32c(std::span<const std::uint8_t> bytes, std::uint32_t crc) {
 
 std::vector<Contestant> contestants() {
   std::vector<Contestant> all{{"random", Kind::random}};
-  for (const auto& info : flowtable::families)
+  for (const auto& info : flowtable::families) {
     all.push_back({info.name, Kind::family, info.family});
+  }
   all.push_back({"crc32c", Kind::crc32c});
   all.push_back({"xxh3", Kind::xxh3});
   return all;

@@ -28,8 +28,9 @@ class DrawnValues {
       : keys_(keys), hash_(hash), random_(random) {}
 
   std::uint32_t get(std::uint32_t key, unsigned i) {
-    while (i / 2 >= values_.size()) [[unlikely]]
+    while (i / 2 >= values_.size()) [[unlikely]] {
       values_.push_back(keys_.hash_all(hash_, random_));
+    }
     return flowtable::half(values_[i / 2][key], i % 2);
   }
 

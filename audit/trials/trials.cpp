@@ -50,8 +50,9 @@ std::vector<HashTrials> run_trials(std::span<const FiveTuple> keys, const TrialO
     for (std::size_t job = next++; job < seeds.size(); job = next++) {
       flowtable::RandomSource random(seeds[job]);
       measured[job] = measure(packed, hashes[job / options.seeds], options.choices, random);
-      if (thread == 0 && progress)
+      if (thread == 0 && progress) {
         progress(static_cast<double>(job) / static_cast<double>(seeds.size()));
+      }
     }
   });
 

@@ -8,8 +8,9 @@
 namespace flowtab {
 
 Exit doctor_command(const Settings& settings) {
-  if (!settings.operands.empty())
+  if (!settings.operands.empty()) {
     throw UsageError("doctor takes only options; name a port with --pci ADDR or --iface NAME");
+  }
   const Host host;
   std::string text;
   bool faulty = false;
@@ -26,10 +27,12 @@ Exit doctor_command(const Settings& settings) {
   };
 
   show("This machine", host.check_machine());
-  for (const std::string& pci : settings.probe.pci)
+  for (const std::string& pci : settings.probe.pci) {
     show("--pci " + pci, host.check_pci(split(pci, ',').front()));
-  for (const std::string& name : settings.probe.interfaces)
+  }
+  for (const std::string& name : settings.probe.interfaces) {
     show("--iface " + name, host.check_interface(name));
+  }
   write_to_stdout(text);
   return faulty ? Exit::failed : Exit::done;
 }

@@ -7,8 +7,9 @@
 namespace flowtab {
 
 Exit generate_command(const Settings& settings) {
-  if (settings.operands.size() != 1)
+  if (settings.operands.size() != 1) {
     throw UsageError("generate writes one file; give OUT.pcap, or - for standard output");
+  }
   OutputFile file(settings.operands.front());
   WorkloadOptions options = settings.workload;
   options.seed = settings.seed.value_or(options.seed);

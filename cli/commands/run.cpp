@@ -88,8 +88,9 @@ class LiveRun {
     const std::vector<NewFlow> fresh = probe_.take_new_flows();
     if (fresh.empty()) return;
     recent_.insert(recent_.end(), fresh.begin(), fresh.end());
-    if (recent_.size() > KeySample::capacity)
+    if (recent_.size() > KeySample::capacity) {
       recent_.erase(recent_.begin(), recent_.end() - KeySample::capacity);
+    }
     entropy_ = audit::measure_entropy(recent_);
     if (!entropy_.enough_flows()) return;
     const double required =

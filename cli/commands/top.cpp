@@ -51,8 +51,9 @@ class Screen {
          SteadyClock::now() < end && !stop_requested();) {
       pollfd keyboard{has_keyboard_ ? STDIN_FILENO : -1, POLLIN, 0};
       char key = 0;
-      if (poll(&keyboard, 1, 20) > 0 && (read(STDIN_FILENO, &key, 1) != 1 || key == 'q'))
+      if (poll(&keyboard, 1, 20) > 0 && (read(STDIN_FILENO, &key, 1) != 1 || key == 'q')) {
         return false;
+      }
     }
     return !stop_requested();
   }
@@ -170,8 +171,9 @@ Json read_probe(const std::string& path) {
 }  // namespace
 
 Exit top_command(const Settings& settings) {
-  if (!settings.operands.empty())
+  if (!settings.operands.empty()) {
     throw UsageError("top takes only options; name a probe with --socket PATH");
+  }
   const std::string path = settings.socket.empty() ? find_status_socket() : settings.socket;
   Json before = read_probe(path);
   if (settings.once || isatty(STDOUT_FILENO) == 0) {

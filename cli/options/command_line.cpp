@@ -61,8 +61,9 @@ Settings parse_arguments(const CommandSpec& command, std::span<const std::string
     const OptionSpec& option = option_for(command, flag);
     std::string value;
     if (equals != std::string::npos) {
-      if (option.value.empty())
+      if (option.value.empty()) {
         throw UsageError(fmt::format("{} takes no value; leave it out", flag));
+      }
       value = arg->substr(equals + 1);
     } else if (!option.value.empty()) {
       ++arg;
@@ -84,8 +85,9 @@ Settings parse_arguments(const CommandSpec& command, std::span<const std::string
 
 std::string general_help() {
   TextTable table("ll");
-  for (const CommandSpec& command : command_specs())
+  for (const CommandSpec& command : command_specs()) {
     table.row({std::string(command.name), std::string(command.summary)});
+  }
   return fmt::format(
       "flowtab, a flow meter\n\nUsage: flowtab COMMAND [OPTION]...\n\n{}\n"
       "'flowtab COMMAND --help' lists a command's options, and 'flowtab --version' gives the "

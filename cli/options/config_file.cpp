@@ -92,8 +92,9 @@ std::string read_text_file(const std::string& path) {
       throw Failure(fmt::format("cannot read '{}': {}; check the path and its permissions", path,
                                 error_text()));
   }
-  if (size == max_text_bytes)
+  if (size == max_text_bytes) {
     throw Failure(fmt::format("'{}' is over 1 MiB; check that it is the right file", path));
+  }
   text.resize(size);
   if (text.starts_with("\xff\xfe") || text.starts_with("\xfe\xff")) return from_utf16(text, path);
   return text.substr(text.starts_with("\xef\xbb\xbf") ? 3 : 0);
@@ -113,8 +114,9 @@ Config read_config(const std::string& path) {
     try {
       std::string twin(key.str());
       std::ranges::replace(twin, '-', '_');
-      if (twin != key.str() && table.contains(twin))
+      if (twin != key.str() && table.contains(twin)) {
         throw UsageError("it is also set as " + twin + "; keep one");
+      }
       add_entry(config, std::string(key.str()), node);
     } catch (const UsageError& error) {
       throw UsageError(fmt::format("{}: line {}: {}: {}", path, node.source().begin.line, key.str(),

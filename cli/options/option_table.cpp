@@ -49,8 +49,9 @@ void set_fields(Settings& s, Text text) {
 }
 
 void add_netflow(Settings& s, Text text) {
-  if (!text.starts_with("udp://"))
+  if (!text.starts_with("udp://")) {
     throw UsageError("NetFlow v9 goes over UDP; give udp://HOST:PORT");
+  }
   s.output.netflow.push_back(read_export_target(text, 2055));
 }
 
@@ -63,8 +64,9 @@ void add_pci(Settings& s, Text text) {
 
 void set_metrics(Settings& s, Text text) {
   s.metrics = parse_endpoint(text);
-  if (!s.metrics)
+  if (!s.metrics) {
     throw UsageError("'" + text + "' will not do; give PORT, HOST:PORT or [IPV6]:PORT");
+  }
 }
 
 void set_entropy(Settings& s, Text text) {

@@ -56,15 +56,17 @@ std::uint64_t read_count(std::string_view text, std::uint64_t least, std::uint64
 
 double read_fraction(std::string_view text) {
   const auto value = real_number(text);
-  if (!value || !(*value >= 1e-30 && *value < 1))
+  if (!value || !(*value >= 1e-30 && *value < 1)) {
     reject(text, "a number between 0 and 1, such as 0.01");
+  }
   return *value;
 }
 
 std::chrono::nanoseconds read_seconds(std::string_view text) {
   const auto value = real_number(text);
-  if (!value || !(*value >= 1e-9 && *value <= 1e9))
+  if (!value || !(*value >= 1e-9 && *value <= 1e9)) {
     reject(text, "seconds above 0 and up to 1e9, such as 30 or 0.5");
+  }
   return std::chrono::nanoseconds(std::llround(*value * 1e9));
 }
 

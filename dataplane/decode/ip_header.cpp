@@ -39,8 +39,9 @@ std::optional<IpHeader> read_ipv4(Cursor& cursor) {
 }
 
 std::size_t ipv6_length(const Cursor& cursor) {
-  if (cursor.be16(4) != 0 || cursor.u8(6) == no_next_header)
+  if (cursor.be16(4) != 0 || cursor.u8(6) == no_next_header) {
     return std::size_t{40} + cursor.be16(4);
+  }
   // RFC 2675 aligns the jumbo payload option so that it comes first. Without it: offload.
   const bool jumbo = cursor.u8(6) == hop_by_hop && cursor.be16(42) == 0xc204;
   return std::min<std::size_t>(jumbo ? std::size_t{40} + cursor.be32(44) : cursor.on_wire(),

@@ -44,8 +44,9 @@ Layer llc(Cursor& cursor) {
   if (cursor.be16(0) != 0xaaaa || cursor.u8(2) != 0x03) return Layer::not_ip;
   const std::uint32_t organisation = cursor.be32(2) & 0xffffff;
   const std::uint16_t type = cursor.be16(6);
-  if (organisation == 0x0080c2 && (type == 1 || type == 7))
+  if (organisation == 0x0080c2 && (type == 1 || type == 7)) {
     return after(cursor, 10, Layer::ethernet);
+  }
   const bool is_ethertype = organisation == 0 || organisation == 0xf8;
   return is_ethertype && type > max_802_3_length ? typed(cursor, 8, type)
                                                  : after(cursor, 8, Layer::not_ip);

@@ -35,8 +35,9 @@ std::uint64_t af_packet_frames(std::size_t interfaces) {
 
 // A pipe can be read only once, so it is taken for Ethernet.
 LinkType link_of_capture(const std::string& path) {
-  if (std::error_code ignored; !std::filesystem::is_regular_file(path, ignored))
+  if (std::error_code ignored; !std::filesystem::is_regular_file(path, ignored)) {
     return link_ethernet;
+  }
   const LinkType link = link_type_of_file(path).value_or(link_ethernet);
   if (!link_start(link)) {
     throw Failure(
@@ -63,8 +64,9 @@ Device virtual_device(const std::string& spec) {
     // Such a port holds the whole file in buffers, and a record is seldom under 76 bytes.
     if (std::error_code error; vdev_values(spec, "infinite_rx") == std::vector<std::string>{"1"}) {
       const std::uintmax_t size = std::filesystem::file_size(path, error);
-      if (!error)
+      if (!error) {
         device.mbufs += static_cast<std::uint32_t>(std::min<std::uintmax_t>(size / 70, 1 << 21));
+      }
     }
   }
   return device;
@@ -104,8 +106,9 @@ std::vector<Device> resolve_devices(const ProbeOptions& options) {
 
 std::vector<std::string> files_read_by(const ProbeOptions& options) {
   std::vector<std::string> files;
-  for (const std::string& spec : options.vdevs)
+  for (const std::string& spec : options.vdevs) {
     std::ranges::move(vdev_values(spec, "rx_pcap"), std::back_inserter(files));
+  }
   return files;
 }
 
@@ -129,8 +132,9 @@ std::vector<std::string> eal_arguments(std::span<const Device> devices,
                                            "--single-file", "--no-huge"});
   if (any_pci && !chose_memory) args.emplace_back("--in-memory");
   if (!any_pci) {
-    if (!has_any(user, {"-a", "--allow", "-b", "--block", "--no-pci"}))
+    if (!has_any(user, {"-a", "--allow", "-b", "--block", "--no-pci"})) {
       args.emplace_back("--no-pci");
+    }
     if (!chose_memory) args.emplace_back("--no-huge");
     if (!chose_memory || has_any(user, {"--no-huge"})) {
       if (!has_any(user, {"-m"})) args.push_back(fmt::format("-m{}", mebibytes));

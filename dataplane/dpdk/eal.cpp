@@ -27,8 +27,9 @@ ssize_t on_log(void* /*cookie*/, const char* text, std::size_t size) {
     if (line.empty()) continue;
     if (log_released) log_line("DPDK: " + line);
     const bool serious = rte_log_cur_msg_loglevel() <= static_cast<int>(RTE_LOG_ERR);
-    if (serious && first_complaint.empty() && !line.starts_with("TELEMETRY"))
+    if (serious && first_complaint.empty() && !line.starts_with("TELEMETRY")) {
       first_complaint = line;
+    }
   }
   return static_cast<ssize_t>(size);
 }

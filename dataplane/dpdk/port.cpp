@@ -93,8 +93,9 @@ void Port::configure(const QueuePlan& plan) {
       rte_eth_dev_configure(id_, rx_queues, tx_queues, &jumbo) != 0) {
     Eal::take_complaint();
     check(rte_eth_dev_configure(id_, rx_queues, tx_queues, &conf), "configure the port");
-    if (!is_virtual)
+    if (!is_virtual) {
       warn(device_.label + " takes no jumbo frames: packets over 1500 bytes are lost");
+    }
   }
 
   std::uint16_t rx_ring = is_virtual ? 1024 : rx_descriptors;
@@ -121,8 +122,9 @@ void Port::configure(const QueuePlan& plan) {
 void Port::start_promiscuous() {
   const unsigned flags = interface_flags(device_.interface).value_or(0);
   if ((flags & IFF_PROMISC) != 0) rte_eth_promiscuous_enable(id_);
-  if ((flags & IFF_LOOPBACK) != 0)
+  if ((flags & IFF_LOOPBACK) != 0) {
     warn(device_.interface + " shows each packet twice, once sent and once received");
+  }
   promiscuous_ = hold_promiscuous(device_.interface);
   start();
   // The driver's sockets listen to every interface before they are bound to this one.

@@ -72,8 +72,9 @@ struct Probe::State {
     });
     confine_all_threads(cpus.control);
     crew.naps = cpus.crowded || options.pci.empty();
-    if (cpus.crowded)
+    if (cpus.crowded) {
       warn("too few CPUs to keep the workers apart from the other threads; use fewer --workers");
+    }
     for (const Port& port : ports) {
       const auto is_far = [&](unsigned cpu) {
         return port.numa_node() >= 0 && Host().numa_node_of_cpu(cpu) != port.numa_node();
@@ -185,8 +186,9 @@ void Probe::start() {
 
   std::vector<std::string> names;
   names.reserve(state.ports.size());
-  for (const Port& port : state.ports)
+  for (const Port& port : state.ports) {
     names.push_back(fmt::format("{} ({})", port.device().label, counted(port.queues(), "queue")));
+  }
   log_line(fmt::format("metering {} on CPU {}", fmt::join(names, ", "),
                        fmt::join(state.cpus.workers, ",")));
 }

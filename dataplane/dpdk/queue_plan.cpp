@@ -77,8 +77,9 @@ QueuePlan plan_queues(const PortCapabilities& port, const QueueNeeds& needs) {
     plan = plan_fixed_queues(port, needs);
   } else if (is_one_of(port.driver, {"net_null", "net_tap", "net_memif"})) {
     // These advertise RSS or many queues, and apply no key.
-    if (needs.dispatch == Dispatch::hardware)
+    if (needs.dispatch == Dispatch::hardware) {
       plan.queues = std::min(needs.workers, port.max_rx_queues);
+    }
     plan.needs_software = "it cannot spread flows by RSS";
   } else {
     plan = plan_rss(port, needs);

@@ -31,8 +31,9 @@ Worker::Worker(unsigned id, std::vector<RxQueue> queues, Crew& crew, SnapshotSlo
       ring_(ring),
       decoder_(decode, random),
       meter_(meter, id, ring, random) {
-  for (std::size_t i = 0; i < std::max<std::size_t>(crew.inboxes.size(), 1); ++i)
+  for (std::size_t i = 0; i < std::max<std::size_t>(crew.inboxes.size(), 1); ++i) {
     batches_.emplace_back(batch_frames);
+  }
   publish();
 }
 
@@ -86,8 +87,9 @@ std::size_t Worker::receive(const RxQueue& queue) {
   std::array<Frame, rx_burst_size> frames;
   for (std::size_t i = 0; i < count; ++i) {
     // Some virtual functions strip the tag whatever they are asked.
-    if ((buffers[i]->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) != 0) [[unlikely]]
+    if ((buffers[i]->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) != 0) [[unlikely]] {
       rte_vlan_insert(&buffers[i]);
+    }
     const rte_mbuf& buffer = *buffers[i];
     const auto* data = static_cast<const std::uint8_t*>(buffer.buf_addr) + buffer.data_off;
     __builtin_prefetch(data);

@@ -106,8 +106,9 @@ class QueuedOutlet final : public Outlet {
         changed_.wait_for(lock, 50ms);
         continue;
       }
-      if (queue_.empty() || queue_.back().size() == block_records)
+      if (queue_.empty() || queue_.back().size() == block_records) {
         queue_.emplace_back().reserve(block_records);
+      }
       Block& block = queue_.back();
       const Records part =
           records.first(std::min({records.size(), limit_ - queued_, block_records - block.size()}));

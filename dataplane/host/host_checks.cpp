@@ -64,8 +64,9 @@ std::string Host::link_name(const fs::path& path) const {
 std::vector<std::string> Host::list(const fs::path& folder) const {
   std::vector<std::string> names;
   std::error_code ignored;
-  for (const auto& entry : fs::directory_iterator(root_ / folder, ignored))
+  for (const auto& entry : fs::directory_iterator(root_ / folder, ignored)) {
     names.push_back(entry.path().filename());
+  }
   std::ranges::sort(names);
   return names;
 }
@@ -99,8 +100,9 @@ std::optional<std::uint64_t> Host::lockable_bytes() const {
   const std::string limit = value_after(read("proc/self/limits"), "Max locked memory");
   // In a user namespace the capability does not lift the limit.
   const bool first_namespace = read("proc/self/uid_map").ends_with("4294967295");
-  if (limit == "unlimited" || (has_capability(CAP_IPC_LOCK) && first_namespace))
+  if (limit == "unlimited" || (has_capability(CAP_IPC_LOCK) && first_namespace)) {
     return std::nullopt;
+  }
   return static_cast<std::uint64_t>(number(limit));
 }
 
@@ -177,8 +179,9 @@ std::vector<Finding> Host::check_pci(const std::string& address) const {
   const Finding bound = binding(address);
   if (read(device_folder(address) / "class").empty()) return {bound};
   std::vector findings{bound, hugepages(), memory_lock(), numa(address)};
-  if (link_name(device_folder(address) / "driver") == "vfio-pci")
+  if (link_name(device_folder(address) / "driver") == "vfio-pci") {
     findings.push_back(device_access(address));
+  }
   return findings;
 }
 
@@ -200,8 +203,9 @@ std::vector<Finding> Host::check_machine() const {
       capture_permission()};
   const std::size_t before = findings.size();
   for (const std::string& address : list("sys/bus/pci/devices")) {
-    if (read(device_folder(address) / "class").starts_with("0x02"))
+    if (read(device_folder(address) / "class").starts_with("0x02")) {
       findings.push_back(binding(address));
+    }
   }
   if (findings.size() == before)
     findings.push_back(
@@ -233,8 +237,9 @@ std::optional<std::string> full_pci_address(const std::string& text) {
 
 void require_no_fault(const std::vector<Finding>& findings) {
   for (const Finding& finding : findings) {
-    if (finding.level == Level::fault)
+    if (finding.level == Level::fault) {
       throw Failure(fmt::format("{}; try: {}", finding.state, finding.cure));
+    }
   }
 }
 

@@ -163,8 +163,9 @@ template <std::size_t N>
 [[gnu::noinline]] void FlowCache<N>::admit(const Packet<N>& packet, const Probe& probe) {
   const bool returning = core_.bloom.test_and_set(probe.hash);
   if (!returning) core_.sample.offer(packet);
-  if (table_.full() && wheel_.may_be_due(packet.clock)) [[unlikely]]
+  if (table_.full() && wheel_.may_be_due(packet.clock)) [[unlikely]] {
     expire(packet.clock);
+  }
   if (table_.full()) {
     if (!returning) {
       turn_away(packet);

@@ -23,8 +23,9 @@ class KeySample {
 
   template <std::size_t N>
   void offer(const Packet<N>& packet) {
-    if (flows_.size() == capacity) [[likely]]
+    if (flows_.size() == capacity) [[likely]] {
       return;
+    }
     NewFlow& flow = flows_.emplace_back();
     unpack_key(packet.key, flow.tuple);
     flow.time = packet.time;

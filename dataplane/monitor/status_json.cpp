@@ -103,15 +103,18 @@ void add_status(Json& summary, const RunStatus& status) {
                       {"end_reasons", std::move(reasons)},
                       {"distinct_estimate", std::llround(status.distinct_estimate())},
                       {"returning", status.sum([](auto& core) { return core.meter.returning; })}};
-  for (const CoreStatus& core : status.cores)
+  for (const CoreStatus& core : status.cores) {
     summary["cores"].push_back(core_json(core, status.live));
+  }
   for (const PortStatus& port : status.ports) summary["ports"].push_back(port_json(port));
   summary["outputs"] = Json::array();
-  for (const OutletStatus& output : status.outputs)
+  for (const OutletStatus& output : status.outputs) {
     summary["outputs"].push_back(output_json(status, output));
+  }
   summary["top_flows"] = Json::array();
-  for (const FlowRecord& record : status.top_flows.records())
+  for (const FlowRecord& record : status.top_flows.records()) {
     summary["top_flows"].push_back(flow_json(record));
+  }
   if (status.entropy) {
     summary["entropy"] = {{"flows", status.entropy->flows},
                           {"upper_bound_bits", status.entropy->upper_bound_bits},

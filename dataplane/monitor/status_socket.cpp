@@ -50,8 +50,9 @@ Descriptor unix_socket(const std::string& path, int (*join)(int, const sockaddr*
   fchmod(link.get(), 0600);  // bind gives the file this mode, so it is never open to others
   setsockopt(link.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
   setsockopt(link.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
-  if (join(link.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0)
+  if (join(link.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
     return Descriptor();
+  }
   return link;
 }
 
@@ -82,8 +83,9 @@ std::string find_status_socket() {
   std::vector<std::string> live;
   std::error_code ignored;
   for (const auto& entry : fs::directory_iterator(runtime_folder(), ignored)) {
-    if (entry.path().extension() == ".sock" && unix_socket(entry.path(), connect))
+    if (entry.path().extension() == ".sock" && unix_socket(entry.path(), connect)) {
       live.push_back(entry.path());
+    }
   }
   if (live.empty()) {
     throw Failure(fmt::format(

@@ -26,8 +26,9 @@ std::string totals(const RunStatus& status) {
   text += labelled("Bytes", grouped(status.sum([](auto& core) { return core.meter.bytes; })));
   std::vector<std::string> reasons;
   for (std::size_t i = 0; i < end_reason_names.size(); ++i) {
-    if (const auto count = status.records_ended(i))
+    if (const auto count = status.records_ended(i)) {
       reasons.push_back(fmt::format("{} {}", grouped(count), end_reason_names[i]));
+    }
   }
   text += labelled(
       "Flows",
@@ -35,8 +36,9 @@ std::string totals(const RunStatus& status) {
                   reasons.empty() ? "" : ": ", fmt::join(reasons, ", "),
                   grouped(static_cast<std::uint64_t>(std::llround(status.distinct_estimate()))),
                   grouped(status.sum([](auto& core) { return core.meter.returning; }))));
-  if (status.backward_steps != 0)
+  if (status.backward_steps != 0) {
     text += labelled("Time", "stepped back " + counted(status.backward_steps, "time"));
+  }
   if (packets.orphan_fragments != 0) {
     text += labelled("No ports", counted(packets.orphan_fragments, "fragment") +
                                      " with no first fragment before");
@@ -123,8 +125,9 @@ std::vector<std::string> flow_row(const std::string& src, unsigned src_port, con
   std::string name = std::to_string(proto);
   if (proto == ip_proto::tcp) name = "tcp";
   if (proto == ip_proto::udp) name = "udp";
-  if (ip_proto::is_icmp(static_cast<std::uint8_t>(proto)))
+  if (ip_proto::is_icmp(static_cast<std::uint8_t>(proto))) {
     name = fmt::format("icmp {}/{}", dst_port >> 8, dst_port & 0xff);
+  }
   return {end(src, src_port), end(dst, dst_port), name, grouped(packets), grouped(bytes)};
 }
 

@@ -50,10 +50,12 @@ class HashFunction {
               std::uint64_t* __restrict out, CodePath path) const override {
       const bool vector = path == CodePath::vector || (path == CodePath::fastest && vector_wins);
       std::size_t i = 0;
-      if (vector && detail::has_avx2())
+      if (vector && detail::has_avx2()) {
         i = detail::hash_by_four(function_, keys, stride, count, out);
-      for (; i < count; ++i)
+      }
+      for (; i < count; ++i) {
         out[i] = function_(*reinterpret_cast<const Key<N>*>(keys + (i * stride)));
+      }
     }
 
    private:

@@ -46,8 +46,9 @@ class PageArray {
   void prefault() {
     // One access that writes: a read first would map the zero page, and fault a second time.
     auto* bytes = reinterpret_cast<volatile std::uint8_t*>(data_);
-    for (std::size_t i = 0; i < size_ * sizeof(T); i += page)
+    for (std::size_t i = 0; i < size_ * sizeof(T); i += page) {
       __atomic_fetch_or(&bytes[i], 0, __ATOMIC_RELAXED);
+    }
   }
 
   T& operator[](std::size_t i) { return data_[i]; }

@@ -211,8 +211,9 @@ class ChoiceTable {
 
     [[gnu::always_inline]] void prefetch(const Probe& probe) const {
 #pragma GCC unroll 4
-      for (unsigned choice = 0; choice < Width; ++choice)
+      for (unsigned choice = 0; choice < Width; ++choice) {
         prefetch_line(&buckets[probe.buckets[choice]]);
+      }
     }
 
     /// The first entry with the probe's tag, which is nearly always the key's own. It takes no
@@ -236,8 +237,9 @@ class ChoiceTable {
     [[gnu::always_inline]] bool absent(const Probe& probe) const {
       std::uint32_t chains = 0;
 #pragma GCC unroll 4
-      for (unsigned choice = 0; choice < Width; ++choice)
+      for (unsigned choice = 0; choice < Width; ++choice) {
         chains |= buckets[probe.buckets[choice]].next;
+      }
       return chains == 0 && !guess(probe).matched;
     }
   };
@@ -301,8 +303,9 @@ class ChoiceTable {
       const RunHashes hashes = hash_run(run);
       for (std::uint32_t i = 0; i < run.size() + lead; ++i) {
         if (i < run.size()) buckets.prefetch(buckets.aim(hashes, i));
-        if (i >= lead && in_use(first + i - lead))
+        if (i >= lead && in_use(first + i - lead)) {
           link(first + i - lead, buckets.aim(hashes, i - lead));
+        }
       }
     }
   }

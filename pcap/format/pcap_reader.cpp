@@ -108,8 +108,9 @@ std::unique_ptr<CaptureReader> open_pcap(ByteSource& source) {
   const auto magic = load_le<std::uint32_t>(source.window().data());
   for (const Variant& variant : variants) {
     if (magic == variant.magic) return std::make_unique<PcapReader<false>>(source, variant);
-    if (byte_swap(magic) == variant.magic)
+    if (byte_swap(magic) == variant.magic) {
       return std::make_unique<PcapReader<true>>(source, variant);
+    }
   }
   return nullptr;
 }

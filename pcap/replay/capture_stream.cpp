@@ -94,8 +94,9 @@ void CaptureStream::close_finished() {
   std::erase_if(open_, [&](const std::unique_ptr<CaptureFile>& file) {
     if (!file->peek().empty()) return false;
     // A pipe that is abandoned on request is cut, but not damaged.
-    if (const auto& damage = file->damage(); damage && !stop_requested())
+    if (const auto& damage = file->damage(); damage && !stop_requested()) {
       damage_.push_back(*damage);
+    }
     finished_bytes_ += file->file_offset();
     return true;
   });

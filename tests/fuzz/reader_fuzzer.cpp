@@ -53,8 +53,9 @@ Reading read_all(Bytes bytes, std::size_t piece) {
       const std::int64_t before = clock.now();
       clock.stamp(std::span(frames).first(count));
       if (clock.now() < before) std::abort();
-      for (const Frame& frame : std::span(frames).first(count))
+      for (const Frame& frame : std::span(frames).first(count)) {
         reading.frames.push_back(digest(frame));
+      }
       if (source->offset() > enough) return reading;
     }
     reading.whole = true;

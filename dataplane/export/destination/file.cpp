@@ -20,8 +20,9 @@ class FileDestination final : public Destination {
   }
 
   std::size_t accept(Records records) override {
-    if (options_.rotate_bytes != 0)
+    if (options_.rotate_bytes != 0) {
       records = records.first(std::min<std::size_t>(records.size(), 16));
+    }
     if (!file_ && may_reopen()) guarded([&] { open(); });
     if (!file_) {
       count_lost(tally_of(records));

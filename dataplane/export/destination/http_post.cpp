@@ -17,8 +17,9 @@ struct Libcurl {
   template <class Function>
   Function* find(const char* name) const {
     void* symbol = library == nullptr ? nullptr : dlsym(library, name);
-    if (symbol == nullptr)
+    if (symbol == nullptr) {
       throw Failure("--clickhouse needs libcurl; install the libcurl4 package");
+    }
     return reinterpret_cast<Function*>(symbol);
   }
 
@@ -109,8 +110,9 @@ std::optional<std::string> HttpPost::send(std::string_view body) {
   libcurl().easy_setopt(
       curl, CURLOPT_POSTFIELDS,
       body.data());  // NOLINT(bugprone-suspicious-stringview-data-usage): sized above
-  if (const CURLcode code = libcurl().easy_perform(curl); code != CURLE_OK)
+  if (const CURLcode code = libcurl().easy_perform(curl); code != CURLE_OK) {
     return libcurl().easy_strerror(code);
+  }
   long status = 0;
   libcurl().easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &status);
   if (status == 200) return std::nullopt;

@@ -50,8 +50,9 @@ class IpfixFile final : public FileEncoder {
   }
 
   void encode(Records records, ByteBuffer& out) override {
-    while (!records.empty())
+    while (!records.empty()) {
       records = records.subspan(session_.write_data(records, max_message_bytes, out));
+    }
   }
 
  private:

@@ -45,8 +45,9 @@ std::uint8_t* put_large_number(std::uint8_t* at, std::uint64_t value);
 }  // namespace detail
 
 inline std::uint8_t* put_number(std::uint8_t* at, std::uint64_t value) {
-  if (value >= 100'000'000) [[unlikely]]
+  if (value >= 100'000'000) [[unlikely]] {
     return detail::put_large_number(at, value);
+  }
   // Shifting the leading zeros out takes no branch that the length could mispredict.
   const std::uint64_t text = detail::eight_digits(static_cast<std::uint32_t>(value));
   const int zeros = std::countr_zero((text ^ 0x3030303030303030) | std::uint64_t{1} << 56) / 8;

@@ -133,8 +133,9 @@ class TextEncoder final : public FileEncoder {
 };
 
 void add_names(std::vector<std::string>& names, std::size_t first, std::size_t count) {
-  for (const Field& field : std::span(known_fields).subspan(first, count))
+  for (const Field& field : std::span(known_fields).subspan(first, count)) {
     names.emplace_back(field.name);
+  }
 }
 
 }  // namespace

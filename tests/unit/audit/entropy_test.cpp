@@ -26,8 +26,9 @@ struct Source {
 EntropyReport measure(const Source& source, std::size_t flows, std::uint64_t seed = 1) {
   RandomSource random(seed);
   Past past;
-  for (std::uint64_t i = 0; i < flows; ++i)
+  for (std::uint64_t i = 0; i < flows; ++i) {
     past.push_back({source.next(random, i, past), i * 1000});
+  }
   return measure_entropy(past);
 }
 
@@ -136,8 +137,9 @@ TEST(Entropy, TheModelNeverSpendsMoreThanAllOfItsProbability) {
     for (std::uint64_t next = 0; next < 16; ++next) {
       KeyModel model(0);
       RandomSource random(seed);
-      for (std::uint64_t i = 0; i < 300 + seed; ++i)
+      for (std::uint64_t i = 0; i < 300 + seed; ++i) {
         model.observe(key_number(seed % 2 == 0 ? random() : i * 3));
+      }
       const FieldBits bits = model.observe(key_number(next));
       sum += std::exp2(-std::accumulate(bits.begin(), bits.end(), 0.0));
     }

@@ -35,8 +35,9 @@ TEST(Trials, WithTheRandomHashEveryStructureMatchesItsClosedFormOrFluidLimit) {
     for (std::size_t i = 0; i < expected.size(); ++i) {
       const Metric& metric = spreads[i].metric = expected[i];
       double variance = 0;
-      for (const double value : spreads[i].values)
+      for (const double value : spreads[i].values) {
         variance += std::pow(value - spreads[i].mean(), 2) / (seeds - 1);
+      }
       if (metric.name == "build_failures") variance = std::max(variance, metric.ideal);
       const double model_error = metric.name == "max_load" ? 0.05 : 2.0 / keys;
       EXPECT_NEAR(spreads[i].mean(), metric.ideal, (5 * std::sqrt(variance / seeds)) + model_error)
@@ -74,8 +75,9 @@ TEST(Thresholds, RequiredBitsAreTheTheoremsExpressions) {
   std::map<std::pair<Structure, std::string_view>, double> bits;
   for (const Threshold& row : thresholds({65536, 0, 2, 0.0625})) {
     bits[{row.structure, row.main.theorem}] = row.main.required_bits;
-    for (const Requirement& related : row.related)
+    for (const Requirement& related : row.related) {
       bits[{row.structure, related.theorem}] = related.required_bits;
+    }
   }
   const auto chained = [&](std::string_view theorem) {
     return bits.at({Structure::chained, theorem});

@@ -25,8 +25,9 @@ TEST(Decoder, TheShortcutAgreesWithTheDissectorOnChangedAndCutFrames) {
     for (int round = 0; round < 20'000; ++round) {
       auto bytes = frame_of(next());
       if (random() % 3 == 0) bytes.insert(bytes.begin() + 12, {0x81, 0, 0xe1, 0x23});
-      for (auto changes = random() % 3; changes > 0; --changes)
+      for (auto changes = random() % 3; changes > 0; --changes) {
         bytes[12 + (random() % 14)] = telling[random() % telling.size()];
+      }
       const auto size = static_cast<std::ptrdiff_t>(std::min(bytes.size(), random() % 160));
       const std::vector<std::uint8_t> cut(bytes.begin(), bytes.begin() + size);
       ASSERT_TRUE(check.consistent(link_ethernet, cut, static_cast<std::uint32_t>(bytes.size())));
@@ -61,8 +62,9 @@ TEST(Decoder, BothDirectionsOfABiflowReachOneMeterAndFlowsSpreadEvenly) {
     for (PacketBatch& batch : batches) ASSERT_EQ(batch.list<ipv4_key>().packets().size() % 2, 0);
   }
   // Binomial: 1000 flows each, give or take six times sqrt(750).
-  for (PacketBatch& batch : batches)
+  for (PacketBatch& batch : batches) {
     EXPECT_NEAR(static_cast<double>(batch.list<ipv4_key>().packets().size()) / 2, 1000, 165);
+  }
 }
 
 TEST(FragmentCache, ForgetsTheOldestFirst) {

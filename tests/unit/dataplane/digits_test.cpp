@@ -13,8 +13,9 @@ namespace {
 TEST(Digits, NumbersAndTimesMatchFmt) {
   flowtable::RandomSource random(1);
   std::vector<std::uint64_t> values{0, UINT64_MAX};
-  for (std::uint64_t power = 1; power != 0 && values.size() < 42; power *= 10)
+  for (std::uint64_t power = 1; power != 0 && values.size() < 42; power *= 10) {
     values.insert(values.end(), {power - 1, power});
+  }
   for (int i = 0; i < 5000; ++i) values.push_back(random() >> (random() % 64));
   for (const std::uint64_t value : values) {
     std::array<std::uint8_t, 48> text{};

@@ -131,8 +131,9 @@ class NaiveMeter {
   }
 
   const std::vector<FlowRecord>& flush(std::int64_t now) {
-    for (const auto& [key, flow] : flows_)
+    for (const auto& [key, flow] : flows_) {
       finish(flow, static_cast<std::uint64_t>(now), EndReason::shutdown);
+    }
     return records_;
   }
 
@@ -228,8 +229,9 @@ TEST(Meter, CountsEveryPacketOfEachFlowHoweverSmallTheTable) {
                .biflow = biflow});
       run_in_bursts(rig, traffic, 50, random);
       std::map<decltype(key_of({})), std::uint64_t> balance;
-      for (const Sent& sent : traffic)
+      for (const Sent& sent : traffic) {
         balance[key_of(sent.tuple)] += (std::uint64_t{1} << 32) + sent.bytes;
+      }
       for (const FlowRecord& record : rig.flush(traffic.back().time)) {
         balance[key_of(record.tuple)] -= (record.packets << 32) + record.bytes;
         balance[key_of(test::reversed(record.tuple))] -=
@@ -259,8 +261,9 @@ TEST(Meter, IdleFlowsLeaveWithinAThirdOfASecondWhateverTheTableSize) {
   for (const std::uint32_t capacity : {1U << 10, 1U << 22}) {
     Rig rig({.capacity = capacity, .idle_timeout = 600 * second, .active_timeout = 900 * second});
     for (std::uint64_t host = 0; host < 1000; ++host) rig.send({tcp4(host, 0, 0, 0), 0});
-    for (std::int64_t now = 0; now < 600 * second; now += second / 3)
+    for (std::int64_t now = 0; now < 600 * second; now += second / 3) {
       ASSERT_TRUE(rig.expire(now).empty());
+    }
     EXPECT_EQ(rig.expire((600 * second) + (second / 3)).size(), 1000);
   }
 }

@@ -80,8 +80,9 @@ TEST(QueuePlan, FragmentsMeetTheirFirstWhenSoftwareDispatchIsAskedFor) {
 std::uint32_t soft_rss(const FiveTuple& tuple, bool with_ports) {
   std::vector<std::uint32_t> words;
   for (const Address& address : {tuple.src, tuple.dst}) {
-    for (std::size_t at = 0; at < tuple.address_size(); at += 4)
+    for (std::size_t at = 0; at < tuple.address_size(); at += 4) {
       words.push_back(load_be<std::uint32_t>(&address[at]));
+    }
   }
   if (with_ports) words.push_back(std::uint32_t{tuple.src_port} << 16 | tuple.dst_port);
   return rte_softrss(words.data(), static_cast<std::uint32_t>(words.size()),

@@ -20,8 +20,9 @@ void expect_target_rate(const Hashes& hashes) {
   for (std::uint64_t i = 0; i < members; ++i) filter.insert(numbered_key<13>(i));
   for (std::uint64_t i = 0; i < members; ++i) ASSERT_TRUE(filter.contains(numbered_key<13>(i)));
   double positives = 0;
-  for (std::uint64_t i = 0; i < queries; ++i)
+  for (std::uint64_t i = 0; i < queries; ++i) {
     positives += filter.contains(numbered_key<13>(members + i)) ? 1 : 0;
+  }
   EXPECT_NEAR(positives / queries, 0.01, tolerance(0.01, queries));
 }
 
@@ -46,8 +47,9 @@ TEST(RotatingBloom, RemembersSevenEighthsOfAGenerationAtAnyMoment) {
     std::vector<std::uint64_t> keys(length);
     for (auto& key : keys) bloom.test_and_set(key = random());
     // Asking inserts too, so ask about the oldest only.
-    for (std::size_t i = 0; i < 8; ++i)
+    for (std::size_t i = 0; i < 8; ++i) {
       EXPECT_TRUE(bloom.test_and_set(keys[length - (generation * 6 / 7) + i]));
+    }
   }
 }
 

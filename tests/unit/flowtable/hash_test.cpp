@@ -59,8 +59,9 @@ TEST_P(EachFamily, TwoKeysGetIndependentValuesInBothHalves) {
     const auto top_bits = [&](const Key<13>& key) {
       return (hash(key) >> 62 << 2) | (half(hash(key), 0) >> 30);
     };
-    for (std::size_t i = 0; i < others.size(); ++i)
+    for (std::size_t i = 0; i < others.size(); ++i) {
       ++counts[i][top_bits({}) << 4 | top_bits(others[i])];
+    }
   }
   for (const auto& pair : counts) EXPECT_TRUE(looks_uniform(pair, draws));
 }
@@ -152,8 +153,9 @@ TEST(Toeplitz, EachColumnIsTheOneBeforeShifted) {
     key.bytes[bit / 8] = static_cast<std::uint8_t>(1 << (bit % 8));
     return hash(key) ^ hash({});
   };
-  for (std::size_t bit = 1; bit < 104; ++bit)
+  for (std::size_t bit = 1; bit < 104; ++bit) {
     EXPECT_EQ(column(bit) >> 1, column(bit - 1) << 1 >> 1);
+  }
 }
 
 TEST(Mersenne127, MultiplicationMatchesDoublingAndAdding) {
@@ -166,8 +168,9 @@ TEST(Mersenne127, MultiplicationMatchesDoublingAndAdding) {
   for (const Uint128 a : values) {
     for (const Uint128 b : values) {
       Uint128 product = 0;
-      for (int bit = 126; bit >= 0; --bit)
+      for (int bit = 126; bit >= 0; --bit) {
         product = ((2 * product % mersenne127) + (((b >> bit) & 1) * a)) % mersenne127;
+      }
       ASSERT_TRUE(detail::multiply_add127(a, b, b) == (product + b) % mersenne127);
     }
   }

@@ -46,8 +46,9 @@ void check_against_map(Family family, unsigned choices) {
                        }
                      });
     std::uint64_t in_buckets = 0;
-    for (std::size_t load = 0; load < table.bucket_loads().size(); ++load)
+    for (std::size_t load = 0; load < table.bucket_loads().size(); ++load) {
       in_buckets += load * table.bucket_loads()[load];
+    }
     ASSERT_EQ(in_buckets, model.size());
   }
 }
