@@ -13,7 +13,7 @@ from harness import Flowtab, Probe, free_port, http, tool
 from testnet import Link
 
 SETTLED = 0.2  # of the run; memory may still grow before this
-PLAY_KIB = 8192  # the export queue (3.3 MiB here) and the entropy model come and go
+GROWTH_KIB = 4096  # the export queue, 3.3 MiB here, may first fill at any time
 
 
 def send(capture, seconds):
@@ -31,9 +31,10 @@ def send(capture, seconds):
     print(sent)
 
 
-def resident_kib(process):
+def peak_resident_kib(process):
+    """The peak, because the entropy model's 6 MB come and go every second."""
     status = pathlib.Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.split("VmRSS:")[1].split()[0])
+    return int(status.split("VmHWM:")[1].split()[0])
 
 
 def kernel_drops(pid):
@@ -62,21 +63,20 @@ def soak(flowtab, link, seconds):
     while time.monotonic() < started + seconds:
         sent += int(link.run(sys.executable, __file__, "send", phases[len(memory) % 4], 4))
         link.run(sys.executable, __file__, "scrape", port)
-        memory.append(resident_kib(probe.process))
+        memory.append(peak_resident_kib(probe.process))
     dropped = kernel_drops(probe.process.pid)
     summary = probe.stop()
 
     written = sum(sum(map(int, path.read_text().split()[1:]))
                   for path in flowtab.folder.glob("flows-*.csv"))
     lost = summary["outputs"][0]["lost_packets"]
-    settled = memory[int(len(memory) * SETTLED):]
+    settled = memory[int(len(memory) * SETTLED)]
     print(f"{seconds} s: sent {sent}, dropped by the kernel {dropped}, in files {written}, "
           f"lost in export {lost}; {summary['flows']['end_reasons']}; "
-          f"resident {min(settled)} to {max(settled)} KiB, "
-          f"and over time {memory[::max(1, len(memory) // 12)]}")
+          f"peak memory {settled} KiB once settled and {memory[-1]} KiB at the end")
     assert sent == dropped + summary["packets"]["metered"]
     assert written + lost == summary["packets"]["metered"]
-    assert max(settled) - min(settled) <= PLAY_KIB
+    assert memory[-1] - settled <= GROWTH_KIB
 
 
 def main(seconds):
