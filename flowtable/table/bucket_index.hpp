@@ -25,73 +25,93 @@ class BucketIndex {
     return (capacity + mean_load - 1) / mean_load;
   }
 
+  /// Memory with no bucket overflowing.
+  static constexpr std::uint64_t bytes_for(std::uint32_t capacity) {
+    return std::uint64_t{buckets_for(capacity)} * (sizeof(TagBucket) + sizeof(std::uint32_t));
+  }
+
   // Chains are compact, so each reserve bucket in use follows a full one.
   explicit BucketIndex(std::uint32_t capacity)
-      : count_(buckets_for(capacity)),
+      : format_(capacity),
+        count_(buckets_for(capacity)),
         next_reserve_(count_),
-        buckets_(std::size_t{count_} + (capacity / TagBucket::slots)) {
+        buckets_(std::size_t{count_} + (capacity / TagBucket::size)),
+        next_(buckets_.size()) {
     loads_[0] = count_;
   }
 
+  SlotFormat format() const { return format_; }
   std::uint32_t count() const { return count_; }
   const LoadHistogram& loads() const { return loads_; }
   const TagBucket& operator[](std::uint32_t bucket) const { return buckets_[bucket]; }
-  void prefault() { buckets_.prefault(); }
 
-  /// The first entry of a chain that has this tag and that `accept` takes, or `none`.
+  void prefault() {
+    buckets_.prefault();
+    next_.prefault();
+  }
+
+  /// The entries of a bucket's whole chain.
+  std::uint32_t load(std::uint32_t bucket) const {
+    std::uint32_t load = 0;
+    for (; next(bucket) != 0; bucket = next_[bucket]) load += TagBucket::size;
+    return load + used_slots(buckets_[bucket]);
+  }
+
+  /// The first entry of a chain that has this hash's tag and that `accept` takes, or `none`.
   template <class Accept>
-  std::uint32_t find(std::uint32_t bucket, std::uint16_t tag, Accept accept) const {
-    for (const TagBucket* link = &buckets_[bucket];; link = &buckets_[link->next]) {
-      for (unsigned hits = match_tags(*link, *link, tag) & 0xff; hits != 0; hits &= hits - 1) {
-        const std::uint32_t entry = link->entries[static_cast<unsigned>(std::countr_zero(hits))];
+  std::uint32_t find(std::uint32_t bucket, std::uint64_t hash, Accept accept) const {
+    for (;; bucket = next_[bucket]) {
+      const TagBucket& link = buckets_[bucket];
+      unsigned hits = match_tags(link, link, format_.tag(hash), format_.tag_mask()) & 0xff;
+      for (; hits != 0; hits &= hits - 1) {
+        const auto entry = format_.entry(link.slots[static_cast<unsigned>(std::countr_zero(hits))]);
         if (accept(entry)) return entry;
       }
-      if (link->next == 0) return none;
+      if (next(bucket) == 0) return none;
     }
   }
 
-  /// Returns the bucket's new load.
-  std::uint32_t add(std::uint32_t bucket, std::uint16_t tag, std::uint32_t entry) {
-    TagBucket* link = &buckets_[bucket];
-    const std::uint32_t load = link->load++;
+  /// `load` is the bucket's, before the entry joins it.
+  void add(std::uint32_t bucket, std::uint32_t load, std::uint64_t hash, std::uint32_t entry) {
     std::uint32_t slot = load;
-    for (; slot >= TagBucket::slots; slot -= TagBucket::slots) {
-      if (link->next == 0) link->next = take_reserve();
-      link = &buckets_[link->next];
+    for (; slot >= TagBucket::size; slot -= TagBucket::size) {
+      if (next_[bucket] == 0) next_[bucket] = take_reserve();
+      bucket = next_[bucket];
     }
-    link->tags[slot] = tag;
-    link->entries[slot] = entry;
+    buckets_[bucket].slots[slot] = format_.tag(hash) | entry;
     move_in_histogram(load, load + 1);
-    return load + 1;
   }
 
-  /// The chain's last pair fills the hole.
+  /// The chain's last slot fills the hole.
   void remove(std::uint32_t bucket, std::uint32_t entry) {
-    const std::uint32_t load = --buckets_[bucket].load;
-    TagBucket* last = &buckets_[bucket];
-    TagBucket* before_last = nullptr;
-    while (last->next != 0) before_last = std::exchange(last, &buckets_[last->next]);
-    const unsigned last_slot = load % TagBucket::slots;
+    const std::uint32_t load_after = load(bucket) - 1;
+    std::uint32_t last = bucket;
+    std::uint32_t before_last = none;
+    while (next(last) != 0) before_last = std::exchange(last, next_[last]);
+    std::uint32_t& filler = buckets_[last].slots[load_after % TagBucket::size];
 
-    TagBucket* link = &buckets_[bucket];
     unsigned slot = 0;
-    while (link->entries[slot] != entry) {
-      slot = (slot + 1) % TagBucket::slots;
-      if (slot == 0) link = &buckets_[link->next];
+    while (format_.entry(buckets_[bucket].slots[slot]) != entry) {
+      slot = (slot + 1) % TagBucket::size;
+      if (slot == 0) bucket = next_[bucket];
     }
-    link->entries[slot] = last->entries[last_slot];
-    link->tags[slot] = last->tags[last_slot];
-    last->tags[last_slot] = 0;
-    if (last_slot == 0 && before_last != nullptr) {
-      last->next = std::exchange(free_reserve_, std::exchange(before_last->next, 0));
+    buckets_[bucket].slots[slot] = filler;
+    filler = 0;
+    if (load_after % TagBucket::size == 0 && before_last != none) {
+      next_[last] = std::exchange(free_reserve_, std::exchange(next_[before_last], 0));
     }
-    move_in_histogram(load + 1, load);
+    move_in_histogram(load_after + 1, load_after);
   }
 
  private:
+  // Only a full bucket can have a successor, so `next_` is hardly ever read.
+  std::uint32_t next(std::uint32_t bucket) const {
+    return buckets_[bucket].full() ? next_[bucket] : 0;
+  }
+
   std::uint32_t take_reserve() {
     if (free_reserve_ == 0) return next_reserve_++;
-    return std::exchange(free_reserve_, std::exchange(buckets_[free_reserve_].next, 0));
+    return std::exchange(free_reserve_, std::exchange(next_[free_reserve_], 0));
   }
 
   void move_in_histogram(std::size_t from, std::size_t to) {
@@ -99,10 +119,12 @@ class BucketIndex {
     ++loads_[std::min(to, loads_.size() - 1)];
   }
 
+  SlotFormat format_;
   std::uint32_t count_;
   std::uint32_t next_reserve_;
   std::uint32_t free_reserve_ = 0;
   PageArray<TagBucket> buckets_;
+  PageArray<std::uint32_t> next_;  // each bucket's successor in its chain, or 0
   LoadHistogram loads_{};
 };
 

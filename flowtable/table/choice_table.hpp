@@ -66,7 +66,7 @@ class ChoiceTable {
   /// The number of the key's entry, or `none`.
   std::uint32_t find(const KeyType& key, const Probe& probe) const {
     for (unsigned choice = 0; choice < choices_; ++choice) {
-      const std::uint32_t entry = index_.find(probe.buckets[choice], tag(probe), [&](auto other) {
+      const std::uint32_t entry = index_.find(probe.buckets[choice], probe.hash, [&](auto other) {
         return entries_[other].key == key;
       });
       if (entry != none) return entry;
@@ -111,9 +111,9 @@ class ChoiceTable {
   template <class Visit>
   void for_each_neighbour(const Probe& probe, Visit visit) const {
     for (unsigned choice = 0; choice < choices_; ++choice) {
-      const auto& bucket = index_[probe.buckets[choice]];
-      const unsigned used = std::min(bucket.load, detail::TagBucket::slots);
-      for (unsigned slot = 0; slot < used; ++slot) visit(bucket.entries[slot]);
+      for (const std::uint32_t slot : index_[probe.buckets[choice]].slots) {
+        if (slot != 0) visit(index_.format().entry(slot));
+      }
     }
   }
 
@@ -162,25 +162,40 @@ class ChoiceTable {
   /// Memory once every entry has been used, with no bucket overflowing.
   static constexpr std::uint64_t bytes_for(std::uint32_t capacity) {
     return (std::uint64_t{capacity} * (sizeof(Entry) + sizeof(Place))) +
-           (std::uint64_t{detail::BucketIndex::buckets_for(capacity)} * sizeof(detail::TagBucket));
+           detail::BucketIndex::bytes_for(capacity);
   }
 
  private:
   static_assert(sizeof(Entry) >= sizeof(std::uint32_t), "a free entry holds the next one's number");
   static constexpr std::size_t run_length = 256;
-  static constexpr std::uint32_t lead = 24;  // items between stages: about one memory latency
-  using RunHashes = std::array<std::array<std::uint64_t, run_length>, 2>;
+  static constexpr std::size_t batch_length = 32;
+
+  struct Batch {
+    std::size_t begin;
+    std::size_t end;
+  };
+
+  /// The probes of a run.
+  template <unsigned Width>
+  struct Aims {
+    std::array<std::uint64_t, run_length> hashes;
+    std::array<std::array<std::uint32_t, Width>, run_length> buckets;
+
+    [[gnu::always_inline]] Probe operator[](std::size_t i) const {
+      const auto& own = buckets[i];
+      if constexpr (Width == 2) {
+        return {{own[0], own[1], 0, 0}, hashes[i]};
+      } else {
+        return {own, hashes[i]};
+      }
+    }
+  };
 
   static std::uint32_t checked(std::uint32_t capacity) {
     if (capacity < 1 || capacity > max_capacity) {
       throw std::invalid_argument("capacity must be 1 to 2^26");
     }
     return capacity;
-  }
-
-  // The low byte of each half, which `reduce` all but ignores, and never 0.
-  static std::uint16_t tag(const Probe& probe) {
-    return static_cast<std::uint16_t>((probe.hash & 0xff) | ((probe.hash >> 24) & 0xff00) | 1);
   }
 
   struct Guess {
@@ -195,6 +210,7 @@ class ChoiceTable {
     const detail::TagBucket* buckets;
     std::uint32_t count;
     unsigned last_half;
+    detail::SlotFormat format;
 
     [[gnu::always_inline]] Probe aim(std::uint64_t first, std::uint64_t second) const {
       const auto bucket = [&](std::uint64_t hash, unsigned which) {
@@ -203,10 +219,6 @@ class ChoiceTable {
       if constexpr (Width == 2) return {{bucket(first, 0), bucket(first, last_half), 0, 0}, first};
       return {{bucket(first, 0), bucket(first, 1), bucket(second, 0), bucket(second, last_half)},
               first};
-    }
-
-    [[gnu::always_inline]] Probe aim(const RunHashes& hashes, std::size_t i) const {
-      return aim(hashes[0][i], Width > 2 ? hashes[1][i] : 0);
     }
 
     [[gnu::always_inline]] void prefetch(const Probe& probe) const {
@@ -223,39 +235,30 @@ class ChoiceTable {
 #pragma GCC unroll 2
       for (unsigned pair = 0; pair < Width; pair += 2) {
         hits |= detail::match_tags(buckets[probe.buckets[pair]], buckets[probe.buckets[pair + 1]],
-                                   tag(probe))
+                                   format.tag(probe.hash), format.tag_mask())
                 << (8 * pair);
       }
       const auto hit = static_cast<unsigned>(std::countr_zero(hits | std::uint64_t{1} << 32));
       const std::uint64_t first_pair = std::uint64_t{probe.buckets[1]} << 32 | probe.buckets[0];
       const std::uint32_t bucket =
           Width == 2 ? half(first_pair, hit / 8 % 2) : probe.buckets[hit / 8 % Width];
-      return {buckets[bucket].entries[hit % 8], hits != 0};
+      return {format.entry(buckets[bucket].slots[hit % 8]), hits != 0};
     }
 
     /// True only if no entry can have the probe's key.
     [[gnu::always_inline]] bool absent(const Probe& probe) const {
-      std::uint32_t chains = 0;
+      bool full = false;
 #pragma GCC unroll 4
       for (unsigned choice = 0; choice < Width; ++choice) {
-        chains |= buckets[probe.buckets[choice]].next;
+        full |= buckets[probe.buckets[choice]].full();
       }
-      return chains == 0 && !guess(probe).matched;
+      return !full && !guess(probe).matched;
     }
   };
 
   template <unsigned Width>
   Lookup<Width> lookup() const {
-    return {&index_[0], index_.count(), choices_ == Width ? 1U : 0U};
-  }
-
-  template <class Item>
-  RunHashes hash_run(std::span<const Item> run) const {
-    RunHashes hashes;
-    for (std::size_t i = 0; i < hashes_.size(); ++i) {
-      hashes_[i].burst(&run[0].key, sizeof(Item), run.size(), hashes[i].data());
-    }
-    return hashes;
+    return {&index_[0], index_.count(), choices_ == Width ? 1U : 0U, index_.format()};
   }
 
   void prefetch_entry(std::uint32_t entry) const {
@@ -264,48 +267,89 @@ class ChoiceTable {
     if constexpr (64 % sizeof(Entry) != 0) prefetch_line(bytes + sizeof(Entry) - 1);
   }
 
-  // A rolling pipeline of three stages: fetch the buckets; match tags and fetch the entry; confirm.
-  // Each works its probe out anew, which costs less than keeping it.
+  // A pipeline of three stages, a batch apart: fetch the buckets; match tags and fetch the entries;
+  // confirm. Prefetches get loops of their own: one that misses the TLB holds its place in the
+  // CPU's window, and other work between them would leave room for only a few.
   template <unsigned Width, class Item, class Visit, class ExpectMiss>
   void find_run(std::span<const Item> run, Visit& visit, ExpectMiss& expect_miss) {
-    const RunHashes hashes = hash_run(run);
     const Lookup<Width> buckets = lookup<Width>();
+    Aims<Width> aims;
     std::array<std::uint32_t, run_length> guesses;
     erased_in_burst_ = false;
-    const std::size_t count = run.size();
-    for (std::size_t i = 0; i < count + lead + lead; ++i) {
-      if (i < count) buckets.prefetch(buckets.aim(hashes, i));
-      if (const std::size_t j = i - lead; j < count) {
-        const Probe probe = buckets.aim(hashes, j);
-        const Guess first = buckets.guess(probe);
-        prefetch_entry(first.entry);
-        guesses[j] = first.entry | (static_cast<std::uint32_t>(first.matched) - 1);  // or `none`
-        if (!first.matched) expect_miss(probe);
-      }
-      if (const std::size_t k = i - lead - lead; k < count) {
+    Batch fetched{};
+    Batch guessed{};
+    while (guessed.begin != run.size()) {
+      const Batch next{fetched.end, std::min(fetched.end + batch_length, run.size())};
+      fetch_buckets(buckets, run, next, aims);
+      fetch_entries(buckets, aims, fetched, guesses, expect_miss);
+      for (std::size_t i = guessed.begin; i < guessed.end; ++i) {
         // An earlier item may have inserted this key, or freed the entry, since the guess.
-        const std::uint32_t entry = guesses[k];
-        if (entry != none && !erased_in_burst_ && entries_[entry].key == run[k].key) [[likely]] {
-          visit(run[k], entry, buckets.aim(hashes, k));
+        const std::uint32_t entry = guesses[i];
+        if (entry != none && !erased_in_burst_ && entries_[entry].key == run[i].key) [[likely]] {
+          visit(run[i], entry, aims[i]);
         } else {
-          const Probe probe = buckets.aim(hashes, k);
-          visit(run[k], buckets.absent(probe) ? none : find(run[k].key, probe), probe);
+          const Probe probe = aims[i];
+          visit(run[i], buckets.absent(probe) ? none : find(run[i].key, probe), probe);
         }
       }
+      guessed = std::exchange(fetched, next);
+    }
+  }
+
+  template <unsigned Width, class Item>
+  [[gnu::always_inline]] void fetch_buckets(Lookup<Width> buckets, std::span<const Item> run,
+                                            Batch batch, Aims<Width>& aims) const {
+    if (batch.begin == batch.end) return;
+    std::array<std::uint64_t, batch_length> later_hashes;
+    const std::size_t count = batch.end - batch.begin;
+    hashes_[0].burst(&run[batch.begin].key, sizeof(Item), count, &aims.hashes[batch.begin]);
+    if constexpr (Width > 2) {
+      hashes_[1].burst(&run[batch.begin].key, sizeof(Item), count, later_hashes.data());
+    }
+    for (std::size_t i = batch.begin; i < batch.end; ++i) {
+      const Probe probe =
+          buckets.aim(aims.hashes[i], Width > 2 ? later_hashes[i - batch.begin] : 0);
+#pragma GCC unroll 4
+      for (unsigned choice = 0; choice < Width; ++choice) {
+        aims.buckets[i][choice] = probe.buckets[choice];
+      }
+      buckets.prefetch(probe);
+    }
+  }
+
+  template <unsigned Width, class ExpectMiss>
+  [[gnu::always_inline]] void fetch_entries(Lookup<Width> buckets, const Aims<Width>& aims,
+                                            Batch batch,
+                                            std::array<std::uint32_t, run_length>& guesses,
+                                            ExpectMiss& expect_miss) const {
+    // Misses are listed, since a branch on each would be mispredicted.
+    std::array<std::uint32_t, batch_length> misses;
+    std::size_t miss_count = 0;
+    for (std::size_t i = batch.begin; i < batch.end; ++i) {
+      const Guess first = buckets.guess(aims[i]);
+      guesses[i] = first.entry;
+      misses[miss_count] = static_cast<std::uint32_t>(i);
+      miss_count += first.matched ? 0 : 1;
+    }
+    for (std::size_t i = 0; i < miss_count; ++i) guesses[misses[i]] = 0;
+    for (std::size_t i = batch.begin; i < batch.end; ++i) prefetch_entry(guesses[i]);
+    for (std::size_t i = 0; i < miss_count; ++i) {
+      guesses[misses[i]] = none;
+      expect_miss(aims[misses[i]]);
     }
   }
 
   template <unsigned Width>
   void relink(Lookup<Width> buckets) {
+    Aims<Width> aims;
     for (std::uint32_t first = 0; first < high_water_; first += run_length) {
       const std::span<const Entry> run(&entries_[first],
                                        std::min<std::size_t>(run_length, high_water_ - first));
-      const RunHashes hashes = hash_run(run);
-      for (std::uint32_t i = 0; i < run.size() + lead; ++i) {
-        if (i < run.size()) buckets.prefetch(buckets.aim(hashes, i));
-        if (i >= lead && in_use(first + i - lead)) {
-          link(first + i - lead, buckets.aim(hashes, i - lead));
-        }
+      for (std::size_t i = 0; i < run.size(); i += batch_length) {
+        fetch_buckets(buckets, run, {i, std::min(i + batch_length, run.size())}, aims);
+      }
+      for (std::uint32_t i = 0; i < run.size(); ++i) {
+        if (in_use(first + i)) link(first + i, aims[i]);
       }
     }
   }
@@ -315,11 +359,12 @@ class ChoiceTable {
     // The least of (load, choice) pairs, packed so that finding it takes no branch.
     std::uint64_t least = ~std::uint64_t{0};
     for (unsigned choice = 0; choice < choices_; ++choice) {
-      least = std::min(least, (std::uint64_t{index_[probe.buckets[choice]].load} << 2) | choice);
+      least = std::min(least, (std::uint64_t{index_.load(probe.buckets[choice])} << 2) | choice);
     }
     const auto best = static_cast<unsigned>(least & 3);
-    const std::uint32_t load = index_.add(probe.buckets[best], tag(probe), entry);
-    places_[entry] = {probe.buckets[best] & 0xffffff, best & 3, std::min(load, 63U) & 63};
+    const auto load = static_cast<std::uint32_t>(least >> 2);
+    index_.add(probe.buckets[best], load, probe.hash, entry);
+    places_[entry] = {probe.buckets[best] & 0xffffff, best & 3, std::min(load + 1, 63U) & 63};
   }
 
   std::uint32_t capacity_;

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <bit>
 #include <cstdint>
 
 #if defined(__SSE2__)
@@ -9,35 +11,64 @@
 
 namespace flowtable::detail {
 
-/// One cache line of a ChoiceTable's index. Slots fill from the front; tag 0 marks a free one.
-struct alignas(64) TagBucket {
-  static constexpr unsigned slots = 8;
-  std::array<std::uint16_t, slots> tags;
-  std::array<std::uint32_t, slots> entries;
-  std::uint32_t load;  ///< in a chain's first bucket: the entries of the whole chain
-  std::uint32_t next;  ///< the overflow bucket, or 0
-};
-static_assert(sizeof(TagBucket) == 64);
+/// Half a cache line of a ChoiceTable's index. Slots fill from the front, and a free one is 0.
+struct alignas(32) TagBucket {
+  static constexpr unsigned size = 8;
+  std::array<std::uint32_t, size> slots;
 
-/// Bit i is set when slot i of `a` holds `tag`, and bit 8 + i likewise for `b`.
-inline unsigned match_tags_portable(const TagBucket& a, const TagBucket& b, std::uint16_t tag) {
+  bool full() const { return slots.back() != 0; }
+};
+
+/// A slot holds an entry's number in its low bits, and a tag in all the bits that this leaves: 11
+/// at a capacity of two million. A wider tag would be wrong less often, but the index is the
+/// smaller for it, and what a lookup pays for is the pages it misses.
+class SlotFormat {
+ public:
+  explicit SlotFormat(std::uint32_t capacity) : tag_mask_(0U - std::bit_ceil(capacity)) {}
+
+  std::uint32_t tag_mask() const { return tag_mask_; }
+  std::uint32_t entry(std::uint32_t slot) const { return slot & ~tag_mask_; }
+
+  /// Never 0. Keys that share a bucket agree in one half of the hash at most, so not in the XOR.
+  std::uint32_t tag(std::uint64_t hash) const {
+    return std::max(static_cast<std::uint32_t>(hash ^ (hash >> 32)), 0U - tag_mask_) & tag_mask_;
+  }
+
+ private:
+  std::uint32_t tag_mask_;
+};
+
+/// Bit i is set when slot i of `a` is `tag` under `mask`, and bit 8 + i likewise for `b`.
+inline unsigned match_tags_portable(const TagBucket& a, const TagBucket& b, std::uint32_t tag,
+                                    std::uint32_t mask) {
   unsigned matches = 0;
-  for (unsigned i = 0; i < TagBucket::slots; ++i) {
-    matches |= (a.tags[i] == tag ? 1U : 0U) << i | (b.tags[i] == tag ? 0x100U : 0U) << i;
+  for (unsigned i = 0; i < TagBucket::size; ++i) {
+    matches |= ((a.slots[i] & mask) == tag ? 1U : 0U) << i;
+    matches |= ((b.slots[i] & mask) == tag ? 0x100U : 0U) << i;
   }
   return matches;
 }
 
-inline unsigned match_tags(const TagBucket& a, const TagBucket& b, std::uint16_t tag) {
+[[gnu::always_inline]] inline unsigned match_tags(const TagBucket& a, const TagBucket& b,
+                                                  std::uint32_t tag, std::uint32_t mask) {
 #if defined(__SSE2__)  // part of every x86-64 CPU
-  const __m128i wanted = _mm_set1_epi16(static_cast<short>(tag));
-  const auto equal = [&](const TagBucket& bucket) {
-    return _mm_cmpeq_epi16(_mm_load_si128(reinterpret_cast<const __m128i*>(&bucket)), wanted);
+  const __m128i tags = _mm_set1_epi32(static_cast<int>(tag));
+  const __m128i masks = _mm_set1_epi32(static_cast<int>(mask));
+  const auto four = [&](const std::uint32_t& first) {
+    const __m128i slots = _mm_load_si128(reinterpret_cast<const __m128i*>(&first));
+    return _mm_cmpeq_epi32(_mm_and_si128(slots, masks), tags);
   };
-  return static_cast<unsigned>(_mm_movemask_epi8(_mm_packs_epi16(equal(a), equal(b))));
+  const auto eight = [&](const TagBucket& bucket) {
+    return _mm_packs_epi32(four(bucket.slots[0]), four(bucket.slots[4]));
+  };
+  return static_cast<unsigned>(_mm_movemask_epi8(_mm_packs_epi16(eight(a), eight(b))));
 #else
-  return match_tags_portable(a, b, tag);
+  return match_tags_portable(a, b, tag, mask);
 #endif
+}
+
+inline unsigned used_slots(const TagBucket& bucket) {
+  return static_cast<unsigned>(std::countr_zero(match_tags(bucket, bucket, 0, ~0U) | 0x100U));
 }
 
 }  // namespace flowtable::detail

@@ -77,6 +77,34 @@ TEST(ChoiceTable, HoldsItsCapacityWhenEveryKeyHasTheSameBucket) {
   }
 }
 
+TEST(ChoiceTable, TellsApartKeysWithTheSameBucketAndTag) {
+  RandomSource random(1);
+  Table table(1 << 16, 1, Family::tabulation, random);
+  const detail::SlotFormat format(table.capacity());
+  std::map<std::pair<std::uint32_t, std::uint32_t>, Key<13>> seen;
+  std::vector<Entry> twins;
+  while (twins.empty()) {
+    const auto key = flowtab::test::random_key<13>(random);
+    const Table::Probe probe = table.probe(key);
+    const auto [other, added] =
+        seen.emplace(std::pair{probe.buckets[0], format.tag(probe.hash)}, key);
+    if (!added) twins = {{other->second, 0}, {key, 0}};
+  }
+  const auto found = [&] {
+    std::vector<std::uint32_t> entries;
+    table.find_burst(std::span<const Entry>(twins),
+                     [&](const Entry& /*item*/, std::uint32_t entry,
+                         const Table::Probe& /*probe*/) { entries.push_back(entry); });
+    return entries;
+  };
+  const std::uint32_t first = table.insert(twins[0].key);
+  EXPECT_EQ(found(), (std::vector{first, Table::none}));
+  const std::uint32_t second = table.insert(twins[1].key);
+  EXPECT_EQ(found(), (std::vector{first, second}));
+  table.erase(first);
+  EXPECT_EQ(found(), (std::vector{Table::none, second}));
+}
+
 // A count of buckets varies less than a Poisson one; six of its deviations, plus the O(1) by which
 // a finite table differs from the fluid limit.
 TEST(ChoiceTable, BucketLoadsFollowTheFluidLimit) {
@@ -108,12 +136,23 @@ TEST(IdealLoads, MatchClosedForms) {
 TEST(TagBucket, VectorAndPortableMatchingAgree) {
   RandomSource random(1);
   std::array<detail::TagBucket, 2> buckets{};
-  const auto some_tag = [&] { return static_cast<std::uint16_t>(random() & 0x8101); };
+  const std::uint32_t mask = detail::SlotFormat(1000).tag_mask();
+  const auto some_slot = [&] { return static_cast<std::uint32_t>(random() & 0x80000601); };
   for (int round = 0; round < 2000; ++round) {
-    for (auto& bucket : buckets) std::ranges::generate(bucket.tags, some_tag);
-    const std::uint16_t tag = some_tag();
-    ASSERT_EQ(match_tags(buckets[0], buckets[1], tag),
-              match_tags_portable(buckets[0], buckets[1], tag));
+    for (auto& bucket : buckets) std::ranges::generate(bucket.slots, some_slot);
+    const std::uint32_t tag = some_slot() & mask;
+    ASSERT_EQ(match_tags(buckets[0], buckets[1], tag, mask),
+              match_tags_portable(buckets[0], buckets[1], tag, mask));
+  }
+}
+
+TEST(SlotFormat, KeepsTheLastEntryApartFromItsTagAndNoTagLooksFree) {
+  for (const std::uint32_t capacity : {1U, 2U, 1000U, 1024U, 1025U, Table::max_capacity}) {
+    const detail::SlotFormat format(capacity);
+    for (const std::uint64_t hash : {0ULL, 1ULL, 0xffffffffULL, ~0ULL}) {
+      EXPECT_NE(format.tag(hash), 0U);
+      EXPECT_EQ(format.entry(format.tag(hash) | (capacity - 1)), capacity - 1);
+    }
   }
 }
 
