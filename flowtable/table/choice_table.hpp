@@ -3,8 +3,8 @@
 #include <span>
 
 #include "flowtable/hash/hash_function.hpp"
-#include "flowtable/memory/prefetch.hpp"
 #include "flowtable/table/bucket_index.hpp"
+#include "flowtable/table/bucket_lookup.hpp"
 
 namespace flowtable {
 
@@ -19,14 +19,10 @@ class ChoiceTable {
  public:
   using KeyType = decltype(Entry::key);
   static constexpr std::uint32_t none = detail::BucketIndex::none;
-  static constexpr unsigned max_choices = 4;
+  static constexpr unsigned max_choices = detail::max_choices;
   static constexpr std::uint32_t max_capacity = std::uint32_t{1} << 26;
 
-  /// Where a key may live. Valid until the table grows.
-  struct Probe {
-    std::array<std::uint32_t, max_choices> buckets;
-    std::uint64_t hash;  ///< the bits behind the first two choices
-  };
+  using Probe = detail::Probe;
 
   /// Where an entry went when it was inserted.
   struct Place {
@@ -170,25 +166,14 @@ class ChoiceTable {
   static constexpr std::size_t run_length = 256;
   static constexpr std::size_t batch_length = 32;
 
+  template <unsigned Width>
+  using Lookup = detail::Lookup<Width>;
+  template <unsigned Width>
+  using Aims = detail::Aims<Width, run_length>;
+
   struct Batch {
     std::size_t begin;
     std::size_t end;
-  };
-
-  /// The probes of a run.
-  template <unsigned Width>
-  struct Aims {
-    std::array<std::uint64_t, run_length> hashes;
-    std::array<std::array<std::uint32_t, Width>, run_length> buckets;
-
-    [[gnu::always_inline]] Probe operator[](std::size_t i) const {
-      const auto& own = buckets[i];
-      if constexpr (Width == 2) {
-        return {{own[0], own[1], 0, 0}, hashes[i]};
-      } else {
-        return {own, hashes[i]};
-      }
-    }
   };
 
   static std::uint32_t checked(std::uint32_t capacity) {
@@ -197,64 +182,6 @@ class ChoiceTable {
     }
     return capacity;
   }
-
-  struct Guess {
-    std::uint32_t entry;  // some entry's number even when there is no match
-    bool matched;
-  };
-
-  /// What a lookup needs of the table, for 2 or 4 buckets. As a local copy it stays in registers,
-  /// whatever a visitor writes to. With an odd d the last choice is repeated, to make a pair.
-  template <unsigned Width>
-  struct Lookup {
-    const detail::TagBucket* buckets;
-    std::uint32_t count;
-    unsigned last_half;
-    detail::SlotFormat format;
-
-    [[gnu::always_inline]] Probe aim(std::uint64_t first, std::uint64_t second) const {
-      const auto bucket = [&](std::uint64_t hash, unsigned which) {
-        return reduce(half(hash, which), count);
-      };
-      if constexpr (Width == 2) return {{bucket(first, 0), bucket(first, last_half), 0, 0}, first};
-      return {{bucket(first, 0), bucket(first, 1), bucket(second, 0), bucket(second, last_half)},
-              first};
-    }
-
-    [[gnu::always_inline]] void prefetch(const Probe& probe) const {
-#pragma GCC unroll 4
-      for (unsigned choice = 0; choice < Width; ++choice) {
-        prefetch_line(&buckets[probe.buckets[choice]]);
-      }
-    }
-
-    /// The first entry with the probe's tag, which is nearly always the key's own. It takes no
-    /// branch: which bucket holds a key cannot be predicted.
-    [[gnu::always_inline]] Guess guess(const Probe& probe) const {
-      std::uint64_t hits = 0;
-#pragma GCC unroll 2
-      for (unsigned pair = 0; pair < Width; pair += 2) {
-        hits |= detail::match_tags(buckets[probe.buckets[pair]], buckets[probe.buckets[pair + 1]],
-                                   format.tag(probe.hash), format.tag_mask())
-                << (8 * pair);
-      }
-      const auto hit = static_cast<unsigned>(std::countr_zero(hits | std::uint64_t{1} << 32));
-      const std::uint64_t first_pair = std::uint64_t{probe.buckets[1]} << 32 | probe.buckets[0];
-      const std::uint32_t bucket =
-          Width == 2 ? half(first_pair, hit / 8 % 2) : probe.buckets[hit / 8 % Width];
-      return {format.entry(buckets[bucket].slots[hit % 8]), hits != 0};
-    }
-
-    /// True only if no entry can have the probe's key.
-    [[gnu::always_inline]] bool absent(const Probe& probe) const {
-      bool full = false;
-#pragma GCC unroll 4
-      for (unsigned choice = 0; choice < Width; ++choice) {
-        full |= buckets[probe.buckets[choice]].full();
-      }
-      return !full && !guess(probe).matched;
-    }
-  };
 
   template <unsigned Width>
   Lookup<Width> lookup() const {
@@ -326,7 +253,7 @@ class ChoiceTable {
     std::array<std::uint32_t, batch_length> misses;
     std::size_t miss_count = 0;
     for (std::size_t i = batch.begin; i < batch.end; ++i) {
-      const Guess first = buckets.guess(aims[i]);
+      const detail::Guess first = buckets.guess(aims[i]);
       guesses[i] = first.entry;
       misses[miss_count] = static_cast<std::uint32_t>(i);
       miss_count += first.matched ? 0 : 1;
