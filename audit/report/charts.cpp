@@ -132,9 +132,10 @@ std::string loads_chart(const Audit& audit) {
       const double x = number(load) + 0.12 + (0.19 * number(i));
       plot.box({x, x + 0.17}, {0, all[i].percent[load]}, all[i].style,
                fmt::format("{:.2f}%", all[i].percent[load]));
-      if (i == 0)
+      if (i == 0) {
         plot.x_label(number(load) + 0.5,
                      fmt::format("{}{} keys", load, load + 1 == loads ? "+" : ""));
+      }
     }
   }
   return plot.render();

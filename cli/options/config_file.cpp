@@ -88,9 +88,10 @@ std::string read_text_file(const std::string& path) {
   std::size_t size = 0;
   for (ssize_t count = 1; count > 0; size += static_cast<std::size_t>(count)) {
     count = file ? read(file.get(), text.data() + size, text.size() - size) : -1;
-    if (count < 0)
+    if (count < 0) {
       throw Failure(fmt::format("cannot read '{}': {}; check the path and its permissions", path,
                                 error_text()));
+    }
   }
   if (size == max_text_bytes) {
     throw Failure(fmt::format("'{}' is over 1 MiB; check that it is the right file", path));

@@ -207,9 +207,10 @@ std::vector<Finding> Host::check_machine() const {
       findings.push_back(binding(address));
     }
   }
-  if (findings.size() == before)
+  if (findings.size() == before) {
     findings.push_back(
         {Level::fine, "driver", "no PCI network device is here; --iface and --vdev need none", ""});
+  }
   // Which of these matter depends on the port that will be used.
   for (Finding& finding : findings) finding.level = std::min(finding.level, Level::advice);
   return findings;
@@ -217,9 +218,10 @@ std::vector<Finding> Host::check_machine() const {
 
 std::vector<Finding> Host::check_interface(const std::string& name) const {
   const auto flags = interface_flags(name);
-  if (!flags)
+  if (!flags) {
     return {{Level::fault, "interface", fmt::format("there is no interface '{}'", name),
              "ip -brief link"}};
+  }
   const bool up = (*flags & IFF_UP) != 0;
   return {judged(up, Level::fault, "interface", fmt::format("{} is {}", name, up ? "up" : "down"),
                  fmt::format("sudo ip link set {} up", name)),

@@ -92,9 +92,10 @@ std::string find_status_socket() {
         "no probe of this user listens in {}; start one with 'flowtab run', or pass its --socket",
         runtime_folder()));
   }
-  if (live.size() > 1)
+  if (live.size() > 1) {
     throw Failure(fmt::format("several probes are running; choose with --socket from {}",
                               fmt::join(live, ", ")));
+  }
   return live.front();
 }
 

@@ -47,9 +47,10 @@ void CaptureStream::add_folder(const std::string& path) {
                        entry.path().string()));
     }
   }
-  if (error)
+  if (error) {
     throw Failure(
         fmt::format("cannot list '{}': {}; check its permissions", path, error.message()));
+  }
   // For files that start at the same time: x.pcap2 comes before x.pcap10.
   std::ranges::sort(names, [](auto& a, auto& b) { return strverscmp(a.c_str(), b.c_str()) < 0; });
   const std::size_t before = files_.size();
