@@ -258,6 +258,7 @@ class ChoiceTable {
       misses[miss_count] = static_cast<std::uint32_t>(i);
       miss_count += first.matched ? 0 : 1;
     }
+    // A miss guesses a stranger's entry. Entry 0 stays in cache, so it costs nothing to fetch.
     for (std::size_t i = 0; i < miss_count; ++i) guesses[misses[i]] = 0;
     for (std::size_t i = batch.begin; i < batch.end; ++i) prefetch_entry(guesses[i]);
     for (std::size_t i = 0; i < miss_count; ++i) {

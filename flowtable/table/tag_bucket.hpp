@@ -20,8 +20,8 @@ struct alignas(32) TagBucket {
 };
 
 /// A slot holds an entry's number in its low bits, and a tag in all the bits that this leaves: 11
-/// at a capacity of two million. A wider tag would be wrong less often, but the index is the
-/// smaller for it, and what a lookup pays for is the pages it misses.
+/// at a capacity of two million. A wider tag would match by chance less often, but it would double
+/// the index, and a lookup's cost lies in the pages that it misses.
 class SlotFormat {
  public:
   explicit SlotFormat(std::uint32_t capacity) : tag_mask_(0U - std::bit_ceil(capacity)) {}
@@ -29,7 +29,7 @@ class SlotFormat {
   std::uint32_t tag_mask() const { return tag_mask_; }
   std::uint32_t entry(std::uint32_t slot) const { return slot & ~tag_mask_; }
 
-  /// Never 0. Keys that share a bucket agree in one half of the hash at most, so not in the XOR.
+  /// Never 0. Sharing a bucket fixes bits of one half of the hash; the other keeps the XOR uniform.
   std::uint32_t tag(std::uint64_t hash) const {
     return std::max(static_cast<std::uint32_t>(hash ^ (hash >> 32)), 0U - tag_mask_) & tag_mask_;
   }
