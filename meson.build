@@ -30,6 +30,12 @@ endif
 fmt_dep = dependency('fmt', include_type: 'system')
 json_dep = dependency('nlohmann_json', include_type: 'system')
 
+# These are loaded when a feature first needs them: see support/shared_library.hpp.
+headers_of = {}
+foreach name : ['libcurl']
+  headers_of += {name: dependency(name, include_type: 'system').partial_dependency(includes: true, compile_args: true)}
+endforeach
+
 # Each folder is a static library that uses only those before it.
 subdir('support')
 subdir('dataplane')

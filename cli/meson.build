@@ -23,3 +23,4 @@ cli_lib = static_library(
 cli_dep = declare_dependency(link_with: cli_lib, dependencies: cli_needs)
 
 write_manual = executable('write-manual', 'options/write_manual.cpp', dependencies: cli_dep)
+executable('write-reference', 'options/write_reference.cpp', dependencies: export_dep)

@@ -7,9 +7,15 @@
 #include <set>
 
 #include "cli/options/config_file.hpp"
-#include "dataplane/export/destination/clickhouse.hpp"
+#include "dataplane/export/backlog.hpp"
+#include "dataplane/export/clickhouse/destination.hpp"
 #include "dataplane/export/destination/collector.hpp"
-#include "support/errors.hpp"
+#include "dataplane/export/ipfix/file.hpp"
+#include "dataplane/record/catalogue.hpp"
+#include "pcap/replay/capture_file.hpp"
+#include "support/memory.hpp"
+#include "support/output_file.hpp"
+#include "support/text.hpp"
 
 namespace flowtab {
 namespace {
@@ -52,15 +58,18 @@ std::string host_name() {
   return name.data();
 }
 
-ClickHouseOptions clickhouse_options(const OutputSettings& output) {
+ClickHouseOptions clickhouse_options(const Settings& settings) {
+  const OutputSettings& output = settings.output;
   const auto from_environment = [](const char* name) {
     const char* value = secure_getenv(name);
     return std::string(value == nullptr ? "" : value);
   };
-  ClickHouseOptions options{output.clickhouse, output.clickhouse_table,
+  ClickHouseOptions options{output.clickhouse,
+                            output.clickhouse_table,
                             output.probe_name.empty() ? host_name() : output.probe_name,
                             from_environment("CLICKHOUSE_USER"),
-                            from_environment("CLICKHOUSE_PASSWORD")};
+                            from_environment("CLICKHOUSE_PASSWORD"),
+                            field_groups(settings)};
   if (!output.clickhouse_credentials.empty()) {
     const std::string text = read_text_file(output.clickhouse_credentials);
     const std::string line = text.substr(0, text.find_first_of("\r\n"));
@@ -80,8 +89,9 @@ ClickHouseOptions clickhouse_options(const OutputSettings& output) {
 std::unique_ptr<Destination> open_target(const Settings& settings, const ExportTarget& target,
                                          ipfix::Version version, const FileOptions& files) {
   const OutputSettings& output = settings.output;
-  const ipfix::SessionOptions session{version, output.observation_domain, settings.decode.biflow,
-                                      settings.decode.separate_networks};
+  const ipfix::SessionOptions session{
+      version, output.observation_domain, field_groups(settings),
+      target.two_records.value_or(version == ipfix::Version::netflow9), output.enterprise};
   if (target.scheme == Scheme::file) {
     return make_file_destination(target.path, ipfix::make_file_encoder(session), files);
   }
@@ -95,7 +105,51 @@ std::unique_ptr<Destination> open_target(const Settings& settings, const ExportT
   return target.scheme == Scheme::udp ? make_udp_collector(options) : make_tcp_collector(options);
 }
 
+// As in `--flows *.pcap`, where the shell makes the first capture the option's value.
+void refuse_capture(const std::string& path) {
+  if (OutputFile::is_stream(path)) return;
+  try {
+    if (!CaptureFile(path).is_capture()) return;
+  } catch (const Failure&) {
+    return;
+  }
+  throw UsageError(fmt::format(
+      "the output '{}' is a packet capture, which would be destroyed; choose another path", path));
+}
+
+QueueOptions queue_options(const Settings& settings) {
+  const bool details = has_details(settings);
+  return {settings.output.queue_records.value_or(details ? 1 << 16 : 1 << 18), details,
+          settings.output.stop_time};
+}
+
+void check_queue_memory(const Settings& settings) {
+  const OutputSettings& output = settings.output;
+  if (!output.queue_records) return;
+  const std::size_t outputs = output.ipfix.size() + output.netflow.size() +
+                              (output.flows.empty() ? 0 : 1) + (output.clickhouse.empty() ? 0 : 1);
+  const std::uint64_t bytes =
+      outputs * Backlog::bytes_for(*output.queue_records, has_details(settings));
+  if (bytes > memory_limit()) {
+    throw UsageError(
+        fmt::format("--export-queue: {} would take {} of memory, and there is only {}; lower it",
+                    counted(outputs, "full queue"), as_memory(bytes), as_memory(memory_limit())));
+  }
+}
+
 }  // namespace
+
+unsigned field_groups(const Settings& settings) {
+  unsigned groups = settings.meter.groups;
+  if (settings.decode.biflow) groups |= group_biflow;
+  if (settings.decode.separate_networks) groups |= group_networks;
+  for (const std::string& name : settings.output.fields) {
+    groups |= catalogue[field_index(name)].groups & metered_groups;
+  }
+  return groups;
+}
+
+bool has_details(const Settings& settings) { return (field_groups(settings) & detail_groups) != 0; }
 
 bool stdout_is_taken(const OutputSettings& output) {
   return std::ranges::any_of(all_paths(output), is_stdout);
@@ -127,6 +181,7 @@ void check_outputs(const Settings& settings, std::span<const std::string> inputs
     }
     written.push_back(file);
   }
+  check_queue_memory(settings);
   std::set<std::string> collectors;
   for (const auto* targets : {&output.ipfix, &output.netflow}) {
     for (const ExportTarget& target : *targets) {
@@ -139,19 +194,21 @@ void check_outputs(const Settings& settings, std::span<const std::string> inputs
   if (output.files.rotates() && (rotated.empty() || std::ranges::any_of(rotated, is_stdout))) {
     throw UsageError("rotation needs files; give --flows PATH or --ipfix file:PATH");
   }
-  if (!output.clickhouse.empty()) make_clickhouse_destination(clickhouse_options(output));
+  if (!output.clickhouse.empty()) make_clickhouse_destination(clickhouse_options(settings));
+}
+
+void spare_captures(const Settings& settings) {
+  for (const std::string& path : all_paths(settings.output)) refuse_capture(path);
 }
 
 std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live) {
   const OutputSettings& output = settings.output;
   FileOptions files = output.files;
-  files.live = live;
+  files.live = files.prompt = live;
   std::vector<std::unique_ptr<Destination>> destinations;
   if (!output.flows.empty()) {
     const auto fields =
-        output.fields.empty()
-            ? default_field_names(settings.decode.biflow, settings.decode.separate_networks)
-            : output.fields;
+        output.fields.empty() ? default_field_names(field_groups(settings)) : output.fields;
     destinations.push_back(
         make_file_destination(output.flows, make_text_encoder(output.format, fields), files));
   }
@@ -162,13 +219,13 @@ std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool
     destinations.push_back(open_target(settings, target, ipfix::Version::netflow9, files));
   }
   if (!output.clickhouse.empty()) {
-    destinations.push_back(make_clickhouse_destination(clickhouse_options(output)));
+    destinations.push_back(make_clickhouse_destination(clickhouse_options(settings)));
   }
 
   std::vector<std::unique_ptr<Outlet>> outlets;
   outlets.reserve(destinations.size());
   for (auto& destination : destinations) {
-    outlets.push_back(live ? make_queued_outlet(std::move(destination), output.queue_records)
+    outlets.push_back(live ? make_queued_outlet(std::move(destination), queue_options(settings))
                            : make_waiting_outlet(std::move(destination)));
   }
   return outlets;

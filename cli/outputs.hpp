@@ -9,7 +9,14 @@ namespace flowtab {
 /// Opens nothing.
 void check_outputs(const Settings& settings, std::span<const std::string> inputs);
 
-/// Opens every output of records. Throws Failure.
+/// Throws UsageError when an output would replace a packet capture.
+void spare_captures(const Settings& settings);
+
+/// The groups of fields that are on, by any option.
+unsigned field_groups(const Settings& settings);
+bool has_details(const Settings& settings);
+
+/// Claims every output of records; none is touched before its `begin`. Throws Failure.
 std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live);
 
 /// Whether data goes to standard output, which then carries nothing else.

@@ -15,6 +15,7 @@ namespace flowtab {
 
 Summary::Summary(const Settings& settings)
     : print_text_(!settings.quiet && !stdout_is_taken(settings.output)) {
+  spare_captures(settings);
   if (!settings.output.json.empty()) json_.emplace(settings.output.json);
 }
 
@@ -48,10 +49,20 @@ void Summary::write(const RunStatus& status, const audit::EntropyReport& entropy
 
 void write_to_stdout(std::string_view text) { OutputFile("-").write(text); }
 
+void report_merging(const RunStatus& status) {
+  for (const OutletStatus& output : status.outputs) {
+    const Tally merged = status.merged(output);
+    if (merged.records == 0) continue;
+    warn(fmt::format("{} fell behind: {} with {} merged into sums, which keep its totals exact",
+                     output.name, counted(merged.records, "record"),
+                     counted(merged.packets, "packet")));
+  }
+}
+
 bool report_losses(const RunStatus& status) {
   bool any = false;
   for (const OutletStatus& output : status.outputs) {
-    const Tally lost = status.lost(output);
+    const Tally lost = output.ledger.lost;
     if (lost.records == 0 || output.ledger.health == Health::closed) continue;
     any = true;
     // In replay the line about a failed file has said it all.

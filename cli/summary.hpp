@@ -33,6 +33,9 @@ class Summary {
 
 void write_to_stdout(std::string_view text);
 
+/// Warns of each output that got sums in place of records.
+void report_merging(const RunStatus& status);
+
 /// Warns of each output that lost records, and says whether any did.
 bool report_losses(const RunStatus& status);
 

@@ -14,8 +14,11 @@ meter_lib = static_library(
     'meter/flow_cache.cpp',
     'meter/meter.cpp',
     'meter/meter_stats.cpp',
+    'record/catalogue.cpp',
+    'record/community_id.cpp',
+    'record/flow_sums.cpp',
   ),
-  dependencies: meter_needs + [dependency('libpcap', include_type: 'system')],
+  dependencies: meter_needs + [dependency('libpcap', include_type: 'system'), dependency('nettle')],
   implicit_include_directories: false,
 )
 meter_dep = declare_dependency(link_with: meter_lib, dependencies: meter_needs)
@@ -24,20 +27,25 @@ export_needs = [meter_dep]
 export_lib = static_library(
   'export',
   files(
-    'export/destination/clickhouse.cpp',
+    'export/backlog.cpp',
+    'export/clickhouse/destination.cpp',
+    'export/clickhouse/http_client.cpp',
+    'export/clickhouse/rows.cpp',
     'export/destination/collector.cpp',
+    'export/destination/earlier_file.cpp',
     'export/destination/file.cpp',
-    'export/destination/http_post.cpp',
     'export/destination/tcp_collector.cpp',
     'export/destination/udp_collector.cpp',
     'export/exporter.cpp',
+    'export/ipfix/file.cpp',
+    'export/ipfix/layout.cpp',
     'export/ipfix/session.cpp',
     'export/outlet.cpp',
-    'export/text/community_id.cpp',
+    'export/queued_outlet.cpp',
     'export/text/digits.cpp',
     'export/text/text_encoder.cpp',
   ),
-  dependencies: export_needs + [dependency('libcurl').partial_dependency(includes: true, compile_args: true), dependency('dl'), dependency('nettle')],
+  dependencies: export_needs + [headers_of['libcurl']],
   implicit_include_directories: false,
 )
 export_dep = declare_dependency(link_with: export_lib, dependencies: export_needs)

@@ -1,5 +1,6 @@
 #include "support/log.hpp"
 
+#include <poll.h>
 #include <unistd.h>
 
 #include <chrono>
@@ -15,9 +16,14 @@ using Clock = std::chrono::steady_clock;
 
 std::mutex terminal;
 bool progress_shown = false;
+bool stalled = false;
 Clock::time_point last_progress = Clock::now();
 
 void replace_progress(const std::string& text) {
+  // A reader that has stalled must not hold up a probe, or its stop: the line is lost.
+  pollfd log{STDERR_FILENO, POLLOUT, 0};
+  stalled = poll(&log, 1, stalled ? 0 : 2000) == 0;
+  if (stalled) return;
   std::fputs(((progress_shown ? "\r\033[K" : "") + text).c_str(), stderr);
 }
 

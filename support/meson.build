@@ -1,15 +1,26 @@
-support_needs = [flowtable_dep, fmt_dep, dependency('threads')]
+codecs = [cpp.find_library('bz2')]
+foreach name : ['zlib', 'libzstd', 'liblzma', 'liblz4']
+  codecs += dependency(name)
+endforeach
+
+support_needs = [flowtable_dep, fmt_dep, dependency('threads'), dependency('dl')]
 support_lib = static_library(
   'support',
   files(
+    'compressor.cpp',
     'endpoint.cpp',
+    'input/byte_source.cpp',
+    'input/decompress.cpp',
+    'input/file_source.cpp',
     'log.cpp',
+    'memory.cpp',
     'output_file.cpp',
+    'path_lock.cpp',
     'stop.cpp',
     'text.cpp',
     'threads.cpp',
   ),
-  dependencies: support_needs,
+  dependencies: support_needs + codecs,
   implicit_include_directories: false,
 )
 support_dep = declare_dependency(link_with: support_lib, dependencies: support_needs)

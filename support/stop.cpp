@@ -8,6 +8,7 @@ namespace flowtab {
 namespace {
 
 std::atomic<bool> stop{false};
+std::atomic<unsigned> hangup_count{0};
 std::atomic<long> signalled_at_ms{0};
 
 // timeout(1) and service managers may send one signal twice, so a prompt repeat means nothing.
@@ -32,6 +33,15 @@ void stop_on_signals() {
   sigaction(SIGINT, &action, nullptr);
   sigaction(SIGTERM, &action, nullptr);
 }
+
+void count_hangups() {
+  struct sigaction action{};
+  action.sa_handler = [](int /*number*/) { ++hangup_count; };
+  action.sa_flags = SA_RESTART;
+  sigaction(SIGHUP, &action, nullptr);
+}
+
+unsigned hangups() { return hangup_count.load(std::memory_order_relaxed); }
 
 void request_stop() { stop = true; }
 bool stop_requested() { return stop.load(std::memory_order_relaxed); }

@@ -6,6 +6,10 @@ namespace flowtab {
 /// more later ends the process at once.
 void stop_on_signals();
 
+/// From now on SIGHUP is counted, for outputs to reopen their files.
+void count_hangups();
+unsigned hangups();
+
 void request_stop();
 bool stop_requested();
 bool stopped_by_signal();

@@ -12,6 +12,7 @@ if gtest_dep.found()
     files(
       'unit/audit/entropy_test.cpp',
       'unit/audit/trials_test.cpp',
+      'unit/dataplane/backlog_test.cpp',
       'unit/dataplane/decoder_test.cpp',
       'unit/dataplane/digits_test.cpp',
       'unit/dataplane/host_checks_test.cpp',

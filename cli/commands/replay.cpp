@@ -60,7 +60,8 @@ Exit replay_command(const Settings& settings) {
   options.most_flows = most_flows_in(stream);
 
   Summary summary(settings);
-  Exporter exporter({workers, false, settings.output.json.empty()}, open_outlets(settings, false));
+  Exporter exporter({workers, false, settings.output.json.empty(), has_details(settings)},
+                    open_outlets(settings, false));
   flowtable::RandomSource random(settings.seed);
   Decoder decoder(decode_options(settings, random), random);
   Meters meters;
@@ -68,6 +69,7 @@ Exit replay_command(const Settings& settings) {
     meters.push_back(std::make_unique<Meter>(options, core, exporter.ring(core), random));
   }
 
+  exporter.begin();
   stop_on_signals();
   EntropyJob entropy(meters);
   replay(stream, decoder, meters, [&] {

@@ -26,7 +26,7 @@ class LiveRun {
   LiveRun(const Settings& settings, const ProbeOptions& ports, const DecodeOptions& decode)
       : settings_(settings),
         probe_(ports, decode),
-        exporter_({probe_.workers(), true, settings.output.json.empty()},
+        exporter_({probe_.workers(), true, settings.output.json.empty(), has_details(settings)},
                   open_outlets(settings, true)),
         sizing_(sizing_for(settings, default_live_capacity)) {
     probe_.prepare(meter_options(settings, probe_.workers(), true), settings.seed, exporter_);
@@ -34,7 +34,7 @@ class LiveRun {
   ~LiveRun() { probe_.stop(); }
 
   void meter_until_told() {
-    probe_.start();
+    probe_.start([&] { exporter_.begin(); });
     const auto started = SteadyClock::now();
     started_ = started;
     const auto end =
@@ -54,6 +54,7 @@ class LiveRun {
 
   Exit finish(Summary& summary) {
     const double seconds = status().seconds;
+    request_stop();  // so that no output waits without limit
     exporter_.expect_flush();
     measure_entropy();  // makes room for the workers' last new flows
     probe_.stop();
@@ -63,8 +64,9 @@ class LiveRun {
     last.seconds = seconds;
     last.top_flows = exporter_.top_flows();
     last.entropy.reset();
-    summary.write(last, entropy_, sizing_, "latest");
+    report_merging(last);
     report_losses(last);
+    summary.write(last, entropy_, sizing_, "latest");
     return any_output_failed(last) ? Exit::failed : Exit::done;
   }
 
@@ -102,8 +104,14 @@ class LiveRun {
   bool log_new_losses() {
     const RunStatus now = status();
     std::uint64_t lost = 0;
-    for (const OutletStatus& output : now.outputs) lost += now.lost(output).records;
-    return std::exchange(lost_so_far_, lost) != lost && report_losses(now);
+    std::uint64_t merged = 0;
+    for (const OutletStatus& output : now.outputs) {
+      lost += output.ledger.lost.records;
+      merged += now.merged(output).records;
+    }
+    const bool merging = std::exchange(merged_so_far_, merged) != merged;
+    if (merging) report_merging(now);
+    return (std::exchange(lost_so_far_, lost) != lost && report_losses(now)) || merging;
   }
 
   const Settings& settings_;
@@ -114,6 +122,7 @@ class LiveRun {
   std::vector<NewFlow> recent_;
   audit::EntropyReport entropy_ = audit::measure_entropy({});
   std::uint64_t lost_so_far_ = 0;
+  std::uint64_t merged_so_far_ = 0;
   mutable std::mutex gauge_mutex_;
   std::optional<EntropyGauge> gauge_;
 };
@@ -152,6 +161,7 @@ Exit run_command(const Settings& settings) {
   }
 
   stop_on_signals();
+  count_hangups();
   Summary summary(settings);
   flowtable::RandomSource random(settings.seed);
   LiveRun run(settings, ports, decode_options(settings, random));

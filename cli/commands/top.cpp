@@ -137,12 +137,13 @@ class View {
   }
 
   std::string outputs() const {
-    TextTable table("llrrr");
-    table.row({"output", "state", "sent", "queued", "lost"});
+    TextTable table("llrrrr");
+    table.row({"output", "state", "sent", "queued", "merged", "lost"});
     for (const Json& output : now_["outputs"]) {
       table.row({printable(output["name"].get<std::string>()),
                  output["up"].get<bool>() ? "up" : "DOWN", count(output["sent_records"]),
-                 count(output["queued_records"]), count(output["lost_records"])});
+                 count(output["queued_records"]), count(output.value("merged_records", Json(0))),
+                 count(output["lost_records"])});
     }
     return now_["outputs"].empty() ? "" : "\n" + table.render();
   }

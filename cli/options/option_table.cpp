@@ -48,6 +48,13 @@ void set_fields(Settings& s, Text text) {
   make_text_encoder(TextFormat::csv, s.output.fields);
 }
 
+void set_ingress_interfaces(Settings& s, Text text) {
+  s.meter.interface_numbers.clear();
+  for (const std::string& number : split(text, ',')) {
+    s.meter.interface_numbers.push_back(read_count_as<std::uint32_t>(number, 1, UINT32_MAX));
+  }
+}
+
 void add_netflow(Settings& s, Text text) {
   if (!text.starts_with("udp://")) {
     throw UsageError("NetFlow v9 goes over UDP; give udp://HOST:PORT");
@@ -96,7 +103,7 @@ constexpr std::array all_options{
     OptionSpec{"count", "PACKETS", in_run, "Stop after this many packets.",
                [](Settings& s, Text t) { s.probe.count = read_count(t, 1, no_limit); }},
 
-    OptionSpec{"flows", "PATH", metering, "Write flow records; - is standard output.",
+    OptionSpec{"flows", "PATH", metering, "Write flow records; - is standard output. A name that ends in .gz or .zst is compressed.",
                [](Settings& s, Text t) { s.output.flows = read_path(t); }},
     OptionSpec{"format", "csv|jsonl", metering, "The format of --flows. Default: csv.",
                [](Settings& s, Text t) { s.output.format = read_enum<TextFormat>(t, "csv", "jsonl"); }},
@@ -137,9 +144,10 @@ constexpr std::array all_options{
     OptionSpec{"mbufs", "N", in_run, "At least this many packet buffers for each port. Default: what its queues need.",
                [](Settings& s, Text t) { s.probe.mbufs = read_count_as<std::uint32_t>(t, 1, 1 << 24); }},
 
-    OptionSpec{"ipfix", "URL", metering, "Export IPFIX to udp://HOST:PORT, tcp://HOST:PORT or file:PATH.",
+    OptionSpec{"ipfix", "URL", metering, "Export IPFIX to udp://HOST:PORT, tcp://HOST:PORT or file:PATH. With ?biflow=two-records after it, each direction is a record.",
                [](Settings& s, Text t) { s.output.ipfix.push_back(read_export_target(t, 4739)); }, true},
-    OptionSpec{"netflow", "URL", metering, "Export NetFlow v9 to udp://HOST:PORT.", add_netflow, true},
+    OptionSpec{"netflow", "URL", metering, "Export NetFlow v9 to udp://HOST:PORT. With ?biflow=one-record after it, the reverse side is in elements 23 and 24, as nfdump reads them.", add_netflow, true},
+    OptionSpec{"ingress-interface", "LIST", metering, "The interface number of each port's records: --pci ports first, then --iface, then --vdev; in replay, of each pcapng interface. Default: the kernel's index for --iface, else 1, 2 and so on.", set_ingress_interfaces},
     OptionSpec{"observation-domain", "ID", metering, "The IPFIX observation domain and NetFlow source ID. Default: 0.",
                [](Settings& s, Text t) { s.output.observation_domain = read_count_as<std::uint32_t>(t, 0, UINT32_MAX); }},
     OptionSpec{"template-interval", "SECONDS", metering, "Repeat templates over UDP after this long. Default: 60.",
@@ -156,8 +164,10 @@ constexpr std::array all_options{
                [](Settings& s, Text t) { s.output.clickhouse_credentials = read_path(t); }},
     OptionSpec{"probe-name", "NAME", metering, "The name on each ClickHouse row. Default: the host's name.",
                [](Settings& s, Text t) { s.output.probe_name = t; }},
-    OptionSpec{"export-queue", "RECORDS", in_run, "Records that may wait for each output before more are lost. Default: 262144.",
+    OptionSpec{"export-queue", "RECORDS", in_run, "Records that may wait for each output before the smallest are merged into sums. Default: 262144, or 65536 with field groups.",
                [](Settings& s, Text t) { s.output.queue_records = read_count(t, 1, 1 << 28); }},
+    OptionSpec{"stop-timeout", "SECONDS", in_run, "The time that outputs get at a stop; what would take longer is merged into sums. Default: 20.",
+               [](Settings& s, Text t) { s.output.stop_time = read_seconds(t); }},
     OptionSpec{"rotate-interval", "SECONDS", metering, "Start new flow and IPFIX files after this much wall-clock time.",
                [](Settings& s, Text t) { s.output.files.rotate_time = read_seconds(t); }},
     OptionSpec{"rotate-size", "BYTES", metering, "Start new flow and IPFIX files at this size, such as 100M.",

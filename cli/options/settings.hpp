@@ -7,6 +7,7 @@
 #include "dataplane/decode/decoder.hpp"
 #include "dataplane/dpdk/probe_options.hpp"
 #include "dataplane/export/destination/file.hpp"
+#include "dataplane/export/ipfix/session_options.hpp"
 #include "dataplane/export/text/text_encoder.hpp"
 #include "dataplane/meter/meter_options.hpp"
 #include "pcap/generate/workloads.hpp"
@@ -22,6 +23,7 @@ struct ExportTarget {
   std::string url;
   Endpoint endpoint;
   std::string path;
+  std::optional<bool> two_records = {};  ///< for a biflow; else as suits the protocol
 };
 
 struct OutputSettings {
@@ -36,7 +38,9 @@ struct OutputSettings {
   std::chrono::nanoseconds template_time = std::chrono::seconds(60);
   std::uint64_t template_messages = 256;
   std::optional<std::uint64_t> udp_rate;
-  std::uint64_t queue_records = 1 << 18;
+  std::uint32_t enterprise = ipfix::default_enterprise;
+  std::optional<std::uint64_t> queue_records;
+  std::chrono::nanoseconds stop_time = std::chrono::seconds(20);
   FileOptions files;
   std::string clickhouse;
   std::string clickhouse_table = "flowtab.flows";

@@ -91,16 +91,25 @@ std::vector<unsigned> read_cpu_list(std::string_view text) {
 
 ExportTarget read_export_target(std::string_view text, std::uint16_t default_port) {
   using Scheme = ExportTarget::Scheme;
+  constexpr std::string_view option = "?biflow=";
+  if (const std::size_t at = text.rfind(option); at != std::string_view::npos) {
+    constexpr std::array<std::string_view, 2> choices{"one-record", "two-records"};
+    ExportTarget target = read_export_target(text.substr(0, at), default_port);
+    target.two_records = read_choice(text.substr(at + option.size()), choices) == 1;
+    return target;
+  }
   if (text.starts_with("file:")) {
     const std::string_view path = text.substr(text.starts_with("file:///") ? 7 : 5);
     if (!path.empty()) return {Scheme::file, std::string(text), {}, std::string(path)};
   } else if (text.starts_with("udp://") || text.starts_with("tcp://")) {
     const auto endpoint = parse_endpoint(text.substr(6), default_port);
-    if (endpoint && !endpoint->host.empty()) {
+    if (endpoint && !endpoint->host.empty() && text.find('?') == std::string_view::npos) {
       return {text.front() == 'u' ? Scheme::udp : Scheme::tcp, std::string(text), *endpoint, {}};
     }
   }
-  reject(text, "udp://HOST:PORT, tcp://HOST:PORT or file:PATH, with an IPv6 address in [brackets]");
+  reject(text,
+         "udp://HOST:PORT, tcp://HOST:PORT or file:PATH, with an IPv6 address in [brackets]; "
+         "?biflow=one-record or ?biflow=two-records may follow");
 }
 
 std::string suggestion(std::string_view text, std::span<const std::string> names,

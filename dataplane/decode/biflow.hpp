@@ -13,6 +13,12 @@ constexpr int icmp_request_for(std::uint8_t proto, std::uint8_t type) {
   return type == 14 || type == 16 || type == 18 ? type - 1 : -1;
 }
 
+/// The `type * 256 + code` of the reply to such a request.
+constexpr std::uint16_t icmp_reply_port(std::uint8_t proto, std::uint16_t request) {
+  const bool echo = proto == ip_proto::icmp && request >> 8 == 8;
+  return static_cast<std::uint16_t>(echo ? request & 0xff : request + 0x100);
+}
+
 /// Gives both directions of a conversation one key, and notes which way this packet runs.
 template <std::size_t N>
 void orient(Packet<N>& packet) {

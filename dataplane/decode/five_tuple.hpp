@@ -46,12 +46,14 @@ struct FiveTuple {
   friend bool operator==(const FiveTuple&, const FiveTuple&) = default;
 };
 
+enum class TunnelKind : std::uint8_t { none, endpoints, vxlan, geneve, gre, nvgre, erspan, gtp };
+
 /// Which virtual network a packet travelled in.
 struct Network {
   std::uint32_t tunnel_id;             ///< of the innermost tunnel
   std::array<std::uint16_t, 3> vlans;  ///< outermost first; the last also takes any deeper tag
   std::uint8_t vlan_count;
-  std::uint8_t tunnel_kind;  ///< a TunnelKind; 0 outside tunnels
+  TunnelKind tunnel_kind;
 };
 static_assert(sizeof(Network) == 12, "Network is part of a key, so it has no padding");
 

@@ -5,10 +5,8 @@
 namespace flowtab {
 namespace {
 
-enum class TunnelKind : std::uint8_t { endpoints = 1, vxlan, geneve, gre, erspan, gtp };
-
 void name_tunnel(Network& network, TunnelKind kind, std::uint32_t id) {
-  network.tunnel_kind = static_cast<std::uint8_t>(kind);
+  network.tunnel_kind = kind;
   network.tunnel_id = id;
 }
 
@@ -73,7 +71,8 @@ Layer gre(Cursor& cursor, Network& network) {
   if ((flags & 0x4000) != 0 || (flags & 7) > 1) return Layer::not_ip;  // source routing is obsolete
   std::size_t size = (flags & 0x8000) != 0 ? 8 : 4;
   if ((flags & 0x2000) != 0) {
-    if (!pptp) name_tunnel(network, TunnelKind::gre, cursor.be32(size));
+    const TunnelKind kind = type == 0x6558 ? TunnelKind::nvgre : TunnelKind::gre;  // RFC 7637
+    if (!pptp) name_tunnel(network, kind, cursor.be32(size));
     size += 4;
   }
   size += (sequenced ? 4U : 0U) + (pptp && (flags & 0x80) != 0 ? 4U : 0U);
@@ -127,9 +126,9 @@ Layer payload_layer(const FiveTuple& outer, Cursor& cursor, Network& network) {
 }  // namespace
 
 Layer enter_tunnel(const FiveTuple& outer, Cursor& cursor, Network& network) {
-  network.tunnel_kind = 0;
+  network.tunnel_kind = TunnelKind::none;
   const Layer inner = payload_layer(outer, cursor, network);
-  if (inner != Layer::not_ip && network.tunnel_kind == 0) {
+  if (inner != Layer::not_ip && network.tunnel_kind == TunnelKind::none) {
     name_tunnel(network, TunnelKind::endpoints, endpoints_id(outer));
   }
   return inner;

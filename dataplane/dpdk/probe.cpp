@@ -176,9 +176,10 @@ void Probe::prepare(const MeterOptions& meter, std::optional<std::uint64_t> seed
   }
 }
 
-void Probe::start() {
+void Probe::start(const std::function<void()>& ports_started) {
   State& state = *state_;
   for (Port& port : state.ports) port.start();
+  ports_started();
   state.crew.receiving = workers();
   state.phase = State::Phase::started;
   state.phase.notify_all();

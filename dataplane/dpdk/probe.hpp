@@ -23,8 +23,8 @@ class Probe {
   /// Builds each meter on its core. The exporter must stay until `stop` has returned.
   void prepare(const MeterOptions& meter, std::optional<std::uint64_t> seed, Exporter& exporter);
 
-  /// Starts the ports and lets the workers poll.
-  void start();
+  /// Starts the ports, calls `ports_started`, and lets the workers poll.
+  void start(const std::function<void()>& ports_started);
 
   /// Whether --count has been reached.
   bool done() const;

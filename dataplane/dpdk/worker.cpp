@@ -141,7 +141,7 @@ void Worker::housekeep() {
 bool Worker::publish() {
   return slot_.try_publish(
       [&](CoreSnapshot& snapshot) {
-        snapshot = {{meter_.stats(), ring_.dropped(), ring_.backlog(), bursts_},
+        snapshot = {{meter_.stats(), ring_.merged(), ring_.backlog(), bursts_},
                     decoder_.counts(),
                     top_flows_};
       },

@@ -17,11 +17,17 @@ constexpr std::size_t records_per_write = 1024;
 
 Exporter::Exporter(const Options& options, std::vector<std::unique_ptr<Outlet>> outlets)
     : options_(options), outlets_(std::move(outlets)) {
+  const std::size_t records =
+      (options.live ? live_ring_records : replay_ring_records) / (options.with_details ? 4 : 1);
   for (unsigned i = 0; i < options.meters; ++i) {
-    rings_.push_back(std::make_unique<RecordRing>(
-        options.live ? live_ring_records : replay_ring_records, [this] { wake(); }));
+    rings_.push_back(
+        std::make_unique<RecordRing>(records, [this] { wake(); }, options.with_details));
     rings_.back()->set_patient(!options.live);
   }
+}
+
+void Exporter::begin() {
+  for (const auto& outlet : outlets_) outlet->begin();
   thread_ = std::thread([this] { run(); });
 }
 
@@ -42,6 +48,7 @@ void Exporter::expect_flush() {
 
 void Exporter::finish() {
   join();
+  for (const auto& outlet : outlets_) outlet->end_of_records();
   for (const auto& outlet : outlets_) outlet->finish();
 }
 

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "dataplane/export/outlet.hpp"
+#include "dataplane/meter/record_ring.hpp"
 #include "dataplane/meter/top_flows.hpp"
 
 namespace flowtab {
@@ -17,12 +18,16 @@ class Exporter {
     bool live;
     /// Ask the run to stop when no outlet will take records any more.
     bool stop_when_unread;
+    bool with_details = false;
   };
 
   Exporter(const Options& options, std::vector<std::unique_ptr<Outlet>> outlets);
   ~Exporter();
 
   RecordRing& ring(unsigned meter) { return *rings_.at(meter); }
+
+  /// Opens the outputs, and starts the thread. Throws Failure.
+  void begin();
 
   /// Call before live meters flush.
   void expect_flush();

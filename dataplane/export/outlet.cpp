@@ -1,14 +1,27 @@
 #include "dataplane/export/outlet.hpp"
 
-#include <condition_variable>
-#include <deque>
+#include <algorithm>
 #include <thread>
 
 #include "support/log.hpp"
 #include "support/stop.hpp"
-#include "support/threads.hpp"
 
 namespace flowtab {
+
+namespace {
+
+// Messages about one cause may differ in their times and counts, which follow the status and code.
+bool same_cause(std::string one, std::string other) {
+  for (std::string* text : {&one, &other}) {
+    const auto rest = text->begin() + static_cast<long>(std::min<std::size_t>(text->size(), 28));
+    text->erase(
+        std::remove_if(rest, text->end(), [](unsigned char c) { return std::isdigit(c) != 0; }),
+        text->end());
+  }
+  return one == other;
+}
+
+}  // namespace
 
 Outlet::Outlet(std::unique_ptr<Destination> destination) : destination_(std::move(destination)) {
   status_.name = destination_->name();
@@ -24,18 +37,26 @@ OutletStatus Outlet::status() const {
 void Outlet::note_ledger() {
   const Ledger& now = destination_->ledger();
   std::unique_lock lock(mutex_);
-  const Health before = status_.ledger.health;
-  status_.ledger = now;
+  const Ledger before = std::exchange(status_.ledger, now);
   lock.unlock();
-  if (now.health == before) return;
-  if (now.health == Health::down) warn("cannot reach " + destination_->name() + ": " + now.problem);
+  if (now.health == before.health && same_cause(now.problem, before.problem)) return;
+  if (now.health == Health::down) {
+    warn(now.problem.starts_with("cannot ")
+             ? now.problem
+             : "cannot reach " + destination_->name() + ": " + now.problem);
+  }
   if (now.health == Health::failed) log_line(now.problem);
   if (now.health == Health::fine) log_line("export to " + destination_->name() + " has resumed");
 }
 
-void Outlet::note_queue(std::uint64_t queued, const Tally& dropped) {
+void Outlet::note_queue(std::uint64_t queued, const Tally& merged) {
   const std::lock_guard lock(mutex_);
   status_.queued = queued;
+  status_.merged = merged;
+}
+
+void Outlet::note_dropped(const Tally& dropped) {
+  const std::lock_guard lock(mutex_);
   dropped_ += dropped;
 }
 
@@ -58,7 +79,7 @@ class WaitingOutlet final : public Outlet {
       }
       return records.empty();
     });
-    if (!records.empty()) note_queue(0, tally_of(records));
+    if (!records.empty()) note_dropped(tally_of(records));
   }
 
   void tick() override {
@@ -83,120 +104,23 @@ class WaitingOutlet final : public Outlet {
       const auto now = SteadyClock::now();
       const bool progressed = std::exchange(sent_, ledger.sent.records) != ledger.sent.records;
       if (progressed || (ledger.health == Health::fine && !stop_requested())) last_alive_ = now;
+      if (!stop_requested()) last_unhurried_ = now;
       const bool worth_a_minute = ledger.ever_reached && !stop_requested();
-      if (finished || now - last_alive_ > (worth_a_minute ? 60s : 3s)) return;
+      if (finished || now - last_alive_ > (worth_a_minute ? 60s : 3s) ||
+          now - last_unhurried_ > 30s)
+        return;
     }
   }
 
   SteadyClock::time_point last_alive_ = SteadyClock::now();
+  SteadyClock::time_point last_unhurried_ = last_alive_;
   std::uint64_t sent_ = 0;
-};
-
-class QueuedOutlet final : public Outlet {
- public:
-  QueuedOutlet(std::unique_ptr<Destination> destination, std::size_t limit)
-      : Outlet(std::move(destination)), limit_(limit), thread_([this] { deliver(); }) {}
-  ~QueuedOutlet() override { stop(); }
-
-  void write(Records records) override {
-    std::unique_lock lock(mutex_);
-    while (!records.empty()) {
-      if (queued_ == limit_) {
-        if (!flushing_ || out_of_patience()) break;
-        changed_.wait_for(lock, 50ms);
-        continue;
-      }
-      if (queue_.empty() || queue_.back().size() == block_records) {
-        queue_.emplace_back().reserve(block_records);
-      }
-      Block& block = queue_.back();
-      const Records part =
-          records.first(std::min({records.size(), limit_ - queued_, block_records - block.size()}));
-      block.insert(block.end(), part.begin(), part.end());
-      queued_ += part.size();
-      records = records.subspan(part.size());
-      if (block.size() == block_records || queued_ == limit_) changed_.notify_all();
-    }
-    note_queue(queued_, tally_of(records));
-  }
-
-  void expect_flush() override {
-    const std::lock_guard lock(mutex_);
-    if (!std::exchange(flushing_, true)) last_progress_ = SteadyClock::now();
-  }
-
-  void finish() override { stop(); }
-
- private:
-  using Block = std::vector<FlowRecord>;
-  static constexpr std::size_t block_records = 1024;
-
-  bool out_of_patience() const { return SteadyClock::now() - last_progress_ > 5s; }
-
-  void stop() {
-    if (!thread_.joinable()) return;
-    QueuedOutlet::expect_flush();
-    std::unique_lock lock(mutex_);
-    finished_ = true;
-    changed_.notify_all();
-    lock.unlock();
-    thread_.join();
-  }
-
-  void deliver() {
-    name_thread("flowtab-output");
-    Block block;
-    Records rest;
-    std::unique_lock lock(mutex_);
-    for (bool drained = false; !drained && !(finished_ && out_of_patience());) {
-      if (rest.empty() && !queue_.empty()) {
-        block = std::move(queue_.front());
-        queue_.pop_front();
-        rest = block;
-      }
-      const bool last = finished_ && rest.empty();
-      lock.unlock();
-      const std::size_t count = rest.empty() ? 0 : destination().accept(rest);
-      rest = rest.subspan(count);
-      if (count == 0) destination().tick();
-      drained = last && destination().drain();
-      note_ledger();
-      lock.lock();
-      if (count != 0) {
-        note_queue(queued_ -= count, {});
-        last_progress_ = SteadyClock::now();
-        changed_.notify_all();
-      } else if (!drained) {
-        changed_.wait_for(lock, rest.empty() && !finished_ ? 10 * retry_pause : retry_pause);
-      }
-    }
-    note_queue(0, tally_of(rest));
-    for (const Block& unsent : queue_) note_queue(0, tally_of(unsent));
-    lock.unlock();
-    destination().close();
-    note_ledger();
-  }
-
-  std::size_t limit_;
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  std::deque<Block> queue_;
-  std::size_t queued_ = 0;  // with the block being delivered
-  bool flushing_ = false;
-  bool finished_ = false;
-  SteadyClock::time_point last_progress_;
-  std::thread thread_;
 };
 
 }  // namespace
 
 std::unique_ptr<Outlet> make_waiting_outlet(std::unique_ptr<Destination> destination) {
   return std::make_unique<WaitingOutlet>(std::move(destination));
-}
-
-std::unique_ptr<Outlet> make_queued_outlet(std::unique_ptr<Destination> destination,
-                                           std::size_t limit) {
-  return std::make_unique<QueuedOutlet>(std::move(destination), limit);
 }
 
 }  // namespace flowtab

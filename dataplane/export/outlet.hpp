@@ -11,6 +11,7 @@ struct OutletStatus {
   std::string name;
   Ledger ledger;
   std::uint64_t queued = 0;
+  Tally merged;  ///< records that went into sums; they are among the sent or the lost in the end
 };
 
 /// Feeds one destination, and accounts for every record that it is given. The export thread calls
@@ -19,11 +20,16 @@ class Outlet {
  public:
   virtual ~Outlet() = default;
 
+  /// The run is sure to start: files may be touched now. Throws Failure.
+  virtual void begin() { destination_->begin(); }
+
   virtual void write(Records records) = 0;
   virtual void tick() {}
 
-  /// The meters are about to flush: from now on, wait for room rather than lose records.
+  /// The meters are about to flush, and the time for a stop runs from now.
   virtual void expect_flush() {}
+  /// No more records will come.
+  virtual void end_of_records() {}
   virtual void finish() = 0;
 
   OutletStatus status() const;
@@ -33,9 +39,10 @@ class Outlet {
 
   Destination& destination() { return *destination_; }
 
-  /// Copies the destination's ledger for `status`, and logs a change of health.
+  /// Copies the destination's ledger for `status`, and logs a change of health or of its cause.
   void note_ledger();
-  void note_queue(std::uint64_t queued, const Tally& dropped);
+  void note_queue(std::uint64_t queued, const Tally& merged);
+  void note_dropped(const Tally& dropped);
 
  private:
   std::unique_ptr<Destination> destination_;
@@ -48,9 +55,16 @@ class Outlet {
 /// to come back, or three seconds if it never answered.
 std::unique_ptr<Outlet> make_waiting_outlet(std::unique_ptr<Destination> destination);
 
-/// For live capture: a thread of its own, behind a queue of at most `limit` records that drops what
-/// does not fit. At the end it waits until the destination has taken nothing for five seconds.
+struct QueueOptions {
+  std::size_t records;
+  bool with_details;
+  std::chrono::nanoseconds stop_time;
+};
+
+/// For live capture: a thread of its own, behind a Backlog. At the end it folds what the
+/// destination cannot take within `stop_time`, and gives up on one that takes nothing for five
+/// seconds.
 std::unique_ptr<Outlet> make_queued_outlet(std::unique_ptr<Destination> destination,
-                                           std::size_t limit);
+                                           const QueueOptions& options);
 
 }  // namespace flowtab

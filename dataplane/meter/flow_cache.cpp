@@ -326,11 +326,16 @@ template <std::size_t N>
   record.rev_bytes = reverse.bytes;
   record.first_time = flow.first_time;
   record.last_time = flow.last_time;
+  record.merged_flows = 0;
+  record.details = nullptr;
+  record.interface = options_.interface_number(0);
+  record.tunnel_kind = TunnelKind::none;
   record.tunnel_id = 0;
   record.inner_vlan = 0;
   if constexpr (N == network_key) {
     const Network network = network_of(flow.key);
     record.tunnel_id = network.tunnel_id;
+    record.tunnel_kind = network.tunnel_kind;
     if (network.vlan_count > 1) record.inner_vlan = network.vlans[network.vlan_count - 1U];
   }
   record.vlan = flow.vlan;

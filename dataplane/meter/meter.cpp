@@ -32,14 +32,14 @@ bool Meter::expire(std::int64_t now) {
   if (!state_.ring.has_slack()) return false;
   bool more = false;
   for_each_cache([&](auto& cache) { more |= cache.expire(now); });
-  state_.ring.publish();
+  state_.ring.release_sums();
   return more;
 }
 
 void Meter::flush(std::int64_t now) {
   state_.ring.set_patient(true);
   for_each_cache([&](auto& cache) { cache.flush(now); });
-  state_.ring.publish();
+  state_.ring.release_sums();
 }
 
 bool Meter::scan(Scan& scan) {

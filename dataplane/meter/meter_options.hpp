@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <vector>
 
 #include "dataplane/decode/frame.hpp"
 #include "flowtable/hash/family.hpp"
@@ -21,6 +22,13 @@ struct MeterOptions {
   std::int64_t active_timeout = 300 * ns_per_second;
   bool biflow = false;
   bool separate_networks = false;
+  unsigned groups = 0;  ///< of fields
+  /// What records call each Frame::interface. Those beyond the list count from 1.
+  std::vector<std::uint32_t> interface_numbers = {};
+
+  std::uint32_t interface_number(std::uint16_t interface) const {
+    return interface < interface_numbers.size() ? interface_numbers[interface] : interface + 1U;
+  }
 
   /// How long a closed flow waits for the last ACKs and a repeated FIN.
   std::int64_t linger() const { return std::min<std::int64_t>(idle_timeout, 2 * ns_per_second); }

@@ -2,44 +2,41 @@
 
 #include <atomic>
 #include <functional>
-#include <span>
+#include <memory>
 
-#include "dataplane/meter/flow_record.hpp"
+#include "dataplane/record/flow_details.hpp"
+#include "dataplane/record/flow_sums.hpp"
 #include "flowtable/memory/page_array.hpp"
 
 namespace flowtab {
-
-struct Tally {
-  std::uint64_t records = 0;
-  std::uint64_t packets = 0;
-
-  void add(const FlowRecord& record) { *this += {1, record.all_packets()}; }
-  Tally& operator+=(const Tally& other) {
-    records += other.records;
-    packets += other.packets;
-    return *this;
-  }
-};
 
 /// Carries ended flows from one meter to the export thread, without a lock.
 class RecordRing {
  public:
   /// `wake` asks the consumer to drain the ring. `size` is a power of two.
-  RecordRing(std::size_t size, std::function<void()> wake)
-      : records_(size), mask_(size - 1), wake_(std::move(wake)) {}
+  RecordRing(std::size_t size, std::function<void()> wake, bool with_details = false)
+      : records_(size),
+        details_(with_details ? size : 0),
+        mask_(size - 1),
+        wake_(std::move(wake)) {}
 
   // The meter's side.
 
-  /// A patient producer waits for room. An impatient one makes no system call, and counts the
-  /// records that find the ring full as dropped.
-  void set_patient(bool patient) { patient_ = patient; }
+  /// A patient producer waits for room. An impatient one makes no system call: it folds the records
+  /// that find the ring full into sums, which follow when there is room.
+  void set_patient(bool patient) {
+    patient_ = patient;
+    if (!patient && !sums_) sums_ = std::make_unique<FlowSums>();
+  }
   void prefault() { records_.prefault(); }
 
-  /// The place for the next record; `commit` follows once it is filled.
-  FlowRecord& claim() {
-    if (written_ == limit_) [[unlikely]] {
-      dropping_ = !make_room();
-      if (dropping_) return spilled_;
+  /// The place for the next record; `commit` follows once it is filled. A record of a `lone` packet
+  /// is folded sooner, to keep room for larger ones.
+  FlowRecord& claim(bool lone = false) {
+    const std::size_t reserve = lone && !patient_ ? mask_ / 8 : 0;
+    if (written_ + reserve >= limit_) [[unlikely]] {
+      folding_ = !make_room(reserve);
+      if (folding_) return spilled_;
     }
     // The consumer's core holds these lines from its last pass.
     const auto* ahead = reinterpret_cast<const char*>(&records_[(written_ + 16) & mask_]);
@@ -48,10 +45,13 @@ class RecordRing {
     return records_[written_ & mask_];
   }
 
+  /// The place for the claimed record's details.
+  FlowDetails& details() { return folding_ ? spilled_details_ : details_[written_ & mask_]; }
+
   void commit() {
-    if (dropping_) [[unlikely]] {
-      dropped_.add(spilled_);
-      dropping_ = false;
+    if (folding_) [[unlikely]] {
+      sums_->add(spilled_);
+      folding_ = false;
     } else {
       ++written_;
     }
@@ -68,12 +68,19 @@ class RecordRing {
     }
   }
 
+  /// Passes on the sums, as far as there is room.
+  void release_sums() {
+    while (sums_ && sums_->size() != 0 && make_room(0))
+      records_[written_++ & mask_] = sums_->take();
+    publish();
+  }
+
   /// Whether work that can wait, such as expiry, may add records now.
   bool has_slack() const {
     return patient_ || written_ - consumed_.load(std::memory_order_relaxed) <= mask_ / 2;
   }
 
-  Tally dropped() const { return dropped_; }
+  Tally merged() const { return sums_ ? sums_->folded() : Tally{}; }
 
   // The export thread's side.
 
@@ -84,7 +91,7 @@ class RecordRing {
     const std::size_t count = std::min(
         {published_.load(std::memory_order_acquire) - from, most, mask_ + 1 - (from & mask_)});
     if (count == 0) return 0;
-    take(std::span<const FlowRecord>(&records_[from & mask_], count));
+    take(Records(&records_[from & mask_], count));
     consumed_.store(from + count, std::memory_order_release);
     consumed_.notify_one();
     return count;
@@ -96,11 +103,11 @@ class RecordRing {
   }
 
  private:
-  bool make_room() {
+  bool make_room(std::size_t reserve) {
     for (;;) {
       const std::uint64_t consumed = consumed_.load(std::memory_order_acquire);
       limit_ = consumed + mask_ + 1;
-      if (written_ < limit_) return true;
+      if (written_ + reserve < limit_) return true;
       publish();
       if (!patient_) return false;
       wake_();
@@ -109,6 +116,7 @@ class RecordRing {
   }
 
   flowtable::PageArray<FlowRecord> records_;
+  flowtable::PageArray<FlowDetails> details_;
   std::size_t mask_;
   std::function<void()> wake_;
 
@@ -117,9 +125,10 @@ class RecordRing {
   std::uint64_t last_published_ = 0;
   std::uint64_t last_woken_ = 0;
   bool patient_ = true;
-  bool dropping_ = false;
-  Tally dropped_;
+  bool folding_ = false;
+  std::unique_ptr<FlowSums> sums_;
   FlowRecord spilled_{};
+  FlowDetails spilled_details_{};
 
   alignas(64) std::atomic<std::uint64_t> published_{0};
   alignas(64) std::atomic<std::uint64_t> consumed_{0};

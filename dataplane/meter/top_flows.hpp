@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <span>
 
-#include "dataplane/meter/flow_record.hpp"
+#include "dataplane/record/flow_record.hpp"
 
 namespace flowtab {
 
@@ -17,13 +17,14 @@ class TopFlows {
   }
 
   void offer(const FlowRecord& record) {
-    if (!would_keep(record.all_bytes())) return;
+    if (!would_keep(record.all_bytes()) || record.merged_flows != 0) return;
     size_ = std::min(size_ + 1, capacity);
     std::size_t at = size_ - 1;
     for (; at > 0 && records_[at - 1].all_bytes() < record.all_bytes(); --at) {
       records_[at] = records_[at - 1];
     }
     records_[at] = record;
+    records_[at].details = nullptr;
   }
 
   std::span<const FlowRecord> records() const { return std::span(records_).first(size_); }

@@ -62,7 +62,7 @@ void add_totals(Page& page, const RunStatus& status) {
   page.sample(label("outcome", "malformed"), status.packets.malformed);
   page.sample(label("outcome", "filtered"), status.packets.filtered);
   page.family("records_total", "Flow records made, by end reason.");
-  for (std::size_t i = 0; i < end_reason_names.size(); ++i) {
+  for (std::size_t i = 0; i < meter_end_reasons; ++i) {
     page.sample(label("reason", end_reason_names[i]), status.records_ended(i));
   }
   // promtool takes "bits" in a name for a unit of size.
@@ -128,9 +128,13 @@ void add_outputs(Page& page, const RunStatus& status) {
   each("export_sent_packets_total", "Packets in the records delivered.",
        [](auto& o) { return o.ledger.sent.packets; });
   each("export_lost_records_total", "Records lost.",
-       [&](auto& o) { return status.lost(o).records; });
+       [&](auto& o) { return o.ledger.lost.records; });
   each("export_lost_packets_total", "Packets in the records lost.",
-       [&](auto& o) { return status.lost(o).packets; });
+       [&](auto& o) { return o.ledger.lost.packets; });
+  each("export_merged_records_total", "Records folded into sums, because the output was behind.",
+       [&](auto& o) { return status.merged(o).records; });
+  each("export_merged_packets_total", "Packets in the records folded.",
+       [&](auto& o) { return status.merged(o).packets; });
 }
 
 }  // namespace

@@ -16,7 +16,7 @@ namespace flowtab {
 struct CoreStatus {
   MeterStats meter;
   // The rest is for live capture.
-  Tally ring_dropped;
+  Tally ring_merged;
   std::uint64_t ring_backlog = 0;
   BurstTimes bursts;
 };
@@ -75,10 +75,10 @@ struct RunStatus {
     return summarise_tables(meters);
   }
 
-  /// What never reached an output: its own losses, and records that found a core's ring full.
-  Tally lost(const OutletStatus& output) const {
-    Tally total = sum([](const CoreStatus& c) { return c.ring_dropped; });
-    return total += output.ledger.lost;
+  /// The records that an output got only in sums: from its own queue, or from a core's full ring.
+  Tally merged(const OutletStatus& output) const {
+    Tally total = sum([](const CoreStatus& c) { return c.ring_merged; });
+    return total += output.merged;
   }
 };
 

@@ -63,13 +63,15 @@ Json port_json(const PortStatus& port) {
 }
 
 Json output_json(const RunStatus& status, const OutletStatus& output) {
-  const Tally lost = status.lost(output);
+  const Tally lost = output.ledger.lost;
   return {{"name", output.name},
           {"up", output.ledger.health == Health::fine},
           {"sent_records", output.ledger.sent.records},
           {"sent_packets", output.ledger.sent.packets},
           {"lost_records", lost.records},
           {"lost_packets", lost.packets},
+          {"merged_records", status.merged(output).records},
+          {"merged_packets", status.merged(output).packets},
           {"queued_records", output.queued}};
 }
 
@@ -96,7 +98,7 @@ void add_status(Json& summary, const RunStatus& status) {
   summary["anomalies"] = {{"backward_time_steps", status.backward_steps},
                           {"orphan_fragments", status.packets.orphan_fragments}};
   Json reasons;
-  for (std::size_t i = 0; i < end_reason_names.size(); ++i) {
+  for (std::size_t i = 0; i < meter_end_reasons; ++i) {
     reasons[std::string(end_reason_names[i])] = status.records_ended(i);
   }
   summary["flows"] = {{"records", status.records()},

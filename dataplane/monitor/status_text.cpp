@@ -25,7 +25,7 @@ std::string totals(const RunStatus& status) {
           grouped(packets.filtered)));
   text += labelled("Bytes", grouped(status.sum([](auto& core) { return core.meter.bytes; })));
   std::vector<std::string> reasons;
-  for (std::size_t i = 0; i < end_reason_names.size(); ++i) {
+  for (std::size_t i = 0; i < meter_end_reasons; ++i) {
     if (const auto count = status.records_ended(i)) {
       reasons.push_back(fmt::format("{} {}", grouped(count), end_reason_names[i]));
     }
@@ -50,9 +50,12 @@ std::string totals(const RunStatus& status) {
                                          grouped(port.errors)));
   }
   for (const OutletStatus& output : status.outputs) {
-    text += labelled("Output", fmt::format("{}: {} sent, {} lost", printable(output.name),
-                                           counted(output.ledger.sent.records, "record"),
-                                           grouped(status.lost(output).records)));
+    const std::uint64_t merged = status.merged(output).records;
+    text += labelled("Output",
+                     fmt::format("{}: {} sent, {} lost{}", printable(output.name),
+                                 counted(output.ledger.sent.records, "record"),
+                                 grouped(output.ledger.lost.records),
+                                 merged == 0 ? "" : "; " + grouped(merged) + " merged into sums"));
   }
   return text;
 }

@@ -5,8 +5,8 @@
 
 #include "dataplane/decode/bytes.hpp"
 #include "dataplane/decode/frame.hpp"
-#include "pcap/input/byte_source.hpp"
 #include "support/errors.hpp"
+#include "support/input/byte_source.hpp"
 
 namespace flowtab {
 

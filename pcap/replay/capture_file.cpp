@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "pcap/input/decompress.hpp"
-#include "pcap/input/file_source.hpp"
+#include "support/input/decompress.hpp"
+#include "support/input/file_source.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {

@@ -21,6 +21,9 @@ class CaptureFile {
   /// These stay valid until the next `peek`.
   std::span<Frame> take(std::size_t count);
 
+  /// Before the first `peek`: whether it has the header of one.
+  bool is_capture() const { return reader_ != nullptr; }
+
   const std::optional<std::string>& damage() const { return damage_; }
   std::uint64_t file_offset() const { return source_ ? source_->file_offset() : 0; }
 

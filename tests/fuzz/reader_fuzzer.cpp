@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "pcap/format/capture_reader.hpp"
-#include "pcap/input/decompress.hpp"
 #include "pcap/replay/stream_clock.hpp"
+#include "support/input/decompress.hpp"
 
 namespace flowtab {
 namespace {

@@ -1,12 +1,13 @@
 """Collectors on loopback: Debian's nfcapd, and plain sockets that keep what arrives."""
 import json
 import pathlib
+import signal
 import socket
 import struct
 import subprocess
 import threading
 
-from harness import PATIENCE, free_port, tool, wait_for
+from harness import PATIENCE, free_port, rows_of, tool, wait_for
 
 
 class Nfcapd:
@@ -33,25 +34,78 @@ class Nfcapd:
         return json.loads(tool("nfdump", "-R", self.folder, "-o", "json", env={"TZ": "UTC"}))
 
 
-def messages(stream):
-    """(sequence number, domain, template count, data records) of each IPFIX message."""
-    sizes = {}
+class Nfacctd:
+    def __init__(self, flowtab):
+        self.port, self.output = free_port(), flowtab.path("csv")
+        self.url = f"udp://127.0.0.1:{self.port}"
+        self.log = flowtab.path("log")
+        config = (f"nfacctd_ip: 127.0.0.1\nnfacctd_port: {self.port}\nplugins: print\n"
+                  f"print_output: csv\nprint_output_file: {self.output}\nprint_refresh_time: 1\n"
+                  "print_output_file_append: true\nnfacctd_time_new: true\n"
+                  "nfacctd_disable_checks: false\nnfacctd_pipe_size: 4000000\n"
+                  f"aggregate: proto,in_iface,sampling_rate\nlogfile: {self.log}\n")
+        self.process = flowtab.start("/usr/sbin/nfacctd", "-f", flowtab.file(config.encode(), "conf"),
+                                     stderr=subprocess.DEVNULL)
+        wait_for(lambda: self.log.exists() and all(words in self.log.read_text()
+                                                   for words in ("waiting for", "cache entries")))
+
+    def rows(self):
+        return rows_of(self.output.read_text()) if self.output.exists() else []
+
+    def stop(self):
+        self.process.send_signal(signal.SIGINT)
+        self.process.wait(PATIENCE)
+
+
+def read_templates(data, templates):
+    """Returns how many. An element of an enterprise is named (enterprise, number)."""
+    count = 0
+    while data:
+        template, fields = struct.unpack_from(">HH", data)
+        data, templates[template], count = data[4:], [], count + 1
+        for _ in range(fields):
+            element, size = struct.unpack_from(">HH", data)
+            name = (int.from_bytes(data[4:8], "big"), element & 0x7FFF) if element >> 15 else element
+            templates[template].append((name, size))
+            data = data[8 if element >> 15 else 4:]
+    return count
+
+
+def read_records(data, template):
+    """Fixed fields are numbers, and those of variable length are bytes."""
+    at = 0
+    while at < len(data):
+        record = {}
+        for name, size in template:
+            start, end = (at + 1, at + 1 + data[at]) if size == 0xFFFF else (at, at + size)
+            record[name] = data[start:end] if size == 0xFFFF else int.from_bytes(data[start:end], "big")
+            at = end
+        yield record
+
+
+def parsed(stream):
+    templates = {}
     while len(stream) >= 16 and len(stream) >= (length := int.from_bytes(stream[2:4], "big")):
-        body, templates, records = stream[16:length], 0, 0
+        body, template_count, records = stream[16:length], 0, []
         while body:
             set_id, set_length = struct.unpack_from(">HH", body)
-            rest, body = body[4:set_length], body[set_length:]
-            if set_id >= 256:
-                records += len(rest) // sizes[set_id]
-            while set_id == 2 and rest:
-                template, fields = struct.unpack_from(">HH", rest)
-                rest, sizes[template], templates = rest[4:], 0, templates + 1
-                for _ in range(fields):
-                    element, size = struct.unpack_from(">HH", rest)
-                    rest = rest[8 if element & 0x8000 else 4:]
-                    sizes[template] += size
-        yield (*struct.unpack_from(">II", stream, 8), templates, records)
+            data, body = body[4:set_length], body[set_length:]
+            if set_id == 2:
+                template_count += read_templates(data, templates)
+            else:
+                records += read_records(data, templates[set_id])
+        yield (*struct.unpack_from(">II", stream, 8), template_count, records)
         stream = stream[length:]
+
+
+def messages(stream):
+    """(sequence number, domain, template count, data records) of each IPFIX message."""
+    return ((*head, len(records)) for *head, records in parsed(stream))
+
+
+def decoded(stream):
+    """The data records, as {element: value}."""
+    return [record for *_, records in parsed(stream) for record in records]
 
 
 class Sink:
@@ -90,6 +144,10 @@ class Sink:
 
     def records(self):
         return sum(message[3] for message in messages(b"".join(self.chunks)))
+
+    def flows(self):
+        """With each sum counted as the records in it."""
+        return sum(record.get(3, 1) for record in decoded(b"".join(self.chunks)))
 
     def stop(self):
         self.stopping = True

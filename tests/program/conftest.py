@@ -5,7 +5,7 @@ import tempfile
 import pytest
 
 from harness import Flowtab, tool
-from testnet import Link
+from testnet import Hosts, Link
 
 
 @pytest.fixture
@@ -18,12 +18,39 @@ def flowtab():
 
 
 @pytest.fixture
-def link(flowtab):
+def root():
     if os.geteuid() != 0:
-        pytest.skip("live capture on a veth pair needs root")
-    namespace = flowtab.folder.name
-    tool("ip", "netns", "add", namespace)
-    try:
-        yield Link(namespace)
-    finally:
-        tool("ip", "netns", "delete", namespace)
+        pytest.skip("namespaces and mounts need root")
+
+
+@pytest.fixture
+def new_namespace(flowtab, root):
+    names = []
+
+    def make():
+        names.append(f"{flowtab.folder.name}-{len(names)}")
+        tool("ip", "netns", "add", names[-1])
+        return names[-1]
+
+    yield make
+    for name in names:
+        tool("ip", "netns", "delete", name)
+
+
+@pytest.fixture
+def link(new_namespace):
+    return Link(new_namespace())
+
+
+@pytest.fixture
+def hosts(new_namespace):
+    return Hosts(new_namespace(), new_namespace())
+
+
+@pytest.fixture
+def small_disk(flowtab, root):
+    folder = flowtab.path("disk")
+    folder.mkdir()
+    tool("mount", "-t", "tmpfs", "-o", "size=4m", "none", folder)
+    yield folder
+    tool("umount", "--lazy", folder)

@@ -13,6 +13,9 @@ import subprocess
 import time
 import urllib.request
 
+from captures import pcap, spaced
+from packets import segment
+
 REPOSITORY = pathlib.Path(__file__).resolve().parents[2]
 PROGRAM = (REPOSITORY / os.environ.get("FLOWTAB", "build/flowtab")).resolve()
 KEY = ("src_ip", "dst_ip", "src_port", "dst_port", "proto")
@@ -103,6 +106,16 @@ def http(url, data=None):
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with direct.open(url, data, timeout=PATIENCE) as reply:
         return reply.read().decode()
+
+
+def port_for(*captures, number=0):
+    return ("--vdev", f"net_pcap{number}," + ",".join(f"rx_pcap={path}" for path in captures))
+
+
+def endless(flowtab, flows=200):
+    """With a short active timeout, this port makes records for as long as it runs."""
+    capture = flowtab.file(pcap(spaced(segment(port=port) for port in range(flows))))
+    return ("--vdev", f"net_pcap0,rx_pcap={capture},infinite_rx=1", "--active-timeout", 0.05)
 
 
 class Probe:

@@ -1,63 +1,16 @@
-"""Export to Debian's clickhouse-server, on loopback and from a config of the tests' own."""
+"""Export to ClickHouse, and to servers that only look like it."""
 import contextlib
 import http.server
-import json
 import os
-import subprocess
 import threading
 
 import pytest
 
-from harness import REPOSITORY, Probe, free_port, same_records, wait_for
+from captures import EPOCH, pcap
+from clickhouse import PASSWORD, SQL, Server
+from harness import Probe, same_records, wait_for
 from harness import http as request
-
-SQL = REPOSITORY / "packaging/clickhouse"
-PASSWORD = "s3cret'pass"
-CONFIG = """<yandex>
-  <logger><level>error</level><log>{folder}/log</log></logger>
-  <listen_host>127.0.0.1</listen_host><http_port>{http}</http_port><tcp_port>{tcp}</tcp_port>
-  <path>{folder}/</path><mark_cache_size>5368709120</mark_cache_size>
-  <keep_alive_timeout>1</keep_alive_timeout><timezone>UTC</timezone>
-  <profiles><default/></profiles><quotas><default/></quotas>
-  <users>
-    <default><password/><profile>default</profile><quota>default</quota>
-      <networks><ip>127.0.0.1</ip></networks></default>
-    <probe><password>{password}</password><profile>default</profile><quota>default</quota>
-      <networks><ip>127.0.0.1</ip></networks></probe>
-  </users>
-  {cluster}
-</yandex>"""
-
-
-class Server:
-    def __init__(self, flowtab):
-        self.flowtab, self.folder = flowtab, flowtab.path("ch")
-        self.http, self.tcp = free_port(), free_port()
-        self.url = f"http://127.0.0.1:{self.http}"
-
-    def start(self, cluster=""):
-        self.folder.mkdir(exist_ok=True)
-        config = self.folder / "config.xml"
-        if not config.exists():
-            config.write_text(CONFIG.format(**vars(self), password=PASSWORD, cluster=cluster))
-        self.process = self.flowtab.start("/usr/sbin/clickhouse-server", f"--config-file={config}",
-                                          stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        wait_for(self.answers)
-        self.script("schema.sql")
-        return self
-
-    def answers(self):
-        with contextlib.suppress(OSError):
-            return self.query("SELECT 1")
-
-    def script(self, name):
-        for statement in (SQL / name).read_text().split(";\n")[:-1]:
-            request(self.url, statement.encode())
-
-    def query(self, sql):
-        reply = request(self.url + "?output_format_json_quote_64bit_integers=0",
-                        (sql + " FORMAT JSONEachRow").encode())
-        return [json.loads(line) for line in reply.splitlines()]
+from packets import segment
 
 
 def test_rows_equal_the_records_and_quotes_in_a_name_stay_data(flowtab):
@@ -130,22 +83,68 @@ def test_two_probes_and_two_shards_add_up_exactly_through_a_restart(flowtab):
     assert sum(row["bytes_received"] for row in history) == bytes_of("dst_ip", host)
 
 
+@contextlib.contextmanager
+def answering(reply):
+    """A server whose `reply(path, body)` gives the status, headers and text for an insert."""
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            status, headers, text = reply(self.path, body)
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(text.encode())
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
 def test_a_batch_whose_confirmation_is_lost_counts_once(flowtab):
     server = Server(flowtab).start()
-    replies = iter([502, 200])
+    statuses = iter([502, 200])
 
-    class ForgetfulProxy(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            request(server.url + self.path, self.rfile.read(int(self.headers["Content-Length"])))
-            self.send_response(next(replies))
-            self.end_headers()
+    def forgetful(path, body):
+        return next(statuses), {}, request(server.url + path, body)
 
-    with http.server.HTTPServer(("127.0.0.1", 0), ForgetfulProxy) as proxy:
-        threading.Thread(target=proxy.serve_forever).start()
-        try:
-            flowtab.run("replay", flowtab.generate("--packets", 1000),
-                        "--clickhouse", f"http://127.0.0.1:{proxy.server_port}")
-        finally:
-            proxy.shutdown()
-    assert next(replies, "both used") == "both used"
+    with answering(forgetful) as url:
+        flowtab.run("replay", flowtab.generate("--packets", 1000), "--clickhouse", url)
+    assert next(statuses, "both used") == "both used"
     assert server.query("SELECT sum(packets) AS p FROM flowtab.flows FINAL") == [{"p": 1000}]
+
+
+def test_a_200_that_is_no_success_is_a_failure_and_each_new_cause_is_logged(flowtab):
+    replies = [(200, {"X-ClickHouse-Exception-Code": "241"}, ""),
+               (200, {}, "Code: 60. DB::Exception: No such table")] + [(200, {}, "<html>Log in")] * 99
+    with answering(lambda *_: replies.pop(0)) as url:
+        done = flowtab.run("replay", flowtab.generate("--packets", 100), "--clickhouse", url,
+                           status=1)
+    for cause in ("exception 241", "No such table", "a web page", "100 packets did not reach"):
+        assert done.stderr.count(cause) == 1
+
+
+@pytest.mark.parametrize("refusal, lost", [("Code: 252. Too many partitions for single INSERT", 0),
+                                           ("Code: 469. Constraint is violated", 1)])
+def test_a_batch_that_is_refused_for_its_rows_is_split(flowtab, refusal, lost):
+    server = Server(flowtab).start()
+    days = [(EPOCH + 86400 * day, segment(port=0xABCD if day == 77 else 1)) for day in range(150)]
+
+    def choosy(path, body):
+        refused = b"\x0810.0.0.2\xcd\xab" in body if lost else body.count(b"10.0.0.9") > 100
+        return (500, {}, refusal) if refused else (200, {}, request(server.url + path, body))
+
+    with answering(choosy) as url:
+        output, = flowtab.json("replay", pcap(days), "--clickhouse", url, status=lost)["outputs"]
+    assert (output["sent_records"], output["lost_records"]) == (150 - lost, lost)
+    assert server.query("SELECT uniqExact(sequence) AS n FROM flowtab.flows") == [{"n": 150 - lost}]
+
+
+def test_a_proxy_variable_applies_and_is_named_when_the_server_fails(flowtab):
+    with answering(lambda *_: (200, {}, "<html>Log in")) as url:
+        done = flowtab.run("replay", pcap([(EPOCH, segment())]), "--clickhouse", "http://127.0.0.1:1",
+                           status=1, env={"http_proxy": url})
+    assert "a web page" in done.stderr and "http_proxy is set" in done.stderr

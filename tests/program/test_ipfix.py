@@ -3,15 +3,17 @@ import datetime
 import itertools
 import re
 import socket
+import struct
 import subprocess
 import time
 
 import pytest
 
 from captures import EPOCH, pcap, spaced
-from collectors import Nfcapd, Sink, messages
-from harness import PATIENCE, PROGRAM, free_port, rows_of, same_records, tool
-from packets import ACK, SYN, ether, icmp, ipv4, ipv6, segment, tcp, udp
+from collectors import Nfacctd, Nfcapd, Sink, decoded, messages
+from harness import PATIENCE, PROGRAM, free_port, rows_of, same_records, tool, wait_for
+from packets import ACK, SYN, ether, icmp, ipv4, ipv6, segment, tcp, u16, u32, udp
+from wrappings import outer, vxlan
 
 pytestmark = pytest.mark.threaded
 
@@ -55,9 +57,58 @@ def as_we_have_it(row):
 @pytest.mark.parametrize("options", [[], ["--biflow"]])
 def test_nfcapd_gets_our_flows_packets_bytes_and_times(flowtab, protocol, options):
     collector = Nfcapd(flowtab)
-    rows = flowtab.flows(mixed_capture(), protocol, collector.url, *options)
+    rows = flowtab.flows(mixed_capture(), protocol, collector.url + "?biflow=one-record", *options)
     assert sorted(map(as_nfdump_has_it, collector.stop())) == sorted(map(as_we_have_it, rows))
     assert "Sequence Errors: 0" in collector.log
+
+
+@pytest.mark.parametrize("target", ["--ipfix={}?biflow=two-records", "--netflow={}"])
+def test_a_biflow_as_two_records_gives_the_one_way_flows(flowtab, target):
+    collector = Nfcapd(flowtab)
+    flowtab.flows(mixed_capture(), target.format(collector.url), "--biflow")
+    assert sorted(as_nfdump_has_it(flow)[:9] for flow in collector.stop()) == sorted(
+        as_we_have_it(row)[:9] for row in flowtab.flows(mixed_capture()))
+    assert "Sequence Errors: 0" in collector.log
+
+
+@pytest.mark.plain_build
+@pytest.mark.parametrize("target", ["--ipfix={}?biflow=two-records", "--netflow={}"])
+@pytest.mark.parametrize("options", [[], ["--biflow"]])
+def test_nfacctd_gets_our_packets_bytes_interface_and_sampling_rate(flowtab, target, options):
+    collector = Nfacctd(flowtab)
+    try:
+        summary = flowtab.json("replay", mixed_capture(), target.format(collector.url), *options,
+                               "--ingress-interface", 70000)
+        packets = summary["packets"]["metered"]
+        wait_for(lambda: sum(row["PACKETS"] for row in collector.rows()) >= packets)
+    finally:
+        collector.stop()
+    rows = collector.rows()
+    assert sum(row["PACKETS"] for row in rows) == packets
+    assert sum(row["BYTES"] for row in rows) == summary["cores"][0]["bytes"]
+    assert {(row["IN_IFACE"], row["SAMPLING_RATE"]) for row in rows} == {(70000, 1)}
+    assert "expecting flow" not in collector.log.read_text()
+
+
+def test_every_record_has_what_akvorado_needs_and_a_typed_segment_id(flowtab):
+    inner = ipv4(tcp())
+    nvgre = outer(u16(0x2000, 0x6558) + u32(0x12345678) + ether(inner), 47)
+    flowtab.run("replay", pcap(spaced([inner, vxlan(inner, 9), nvgre]), link=101), "--decap",
+                "--separate-networks", "--ipfix", "file:out")
+    records = decoded((flowtab.folder / "out").read_bytes())
+    assert sorted((record[351], record[10], record[34]) for record in records) == [
+        (0, 1, 1), (1 << 56 | 9, 1, 1), (2 << 56 | 0x123456, 1, 1)]
+
+
+def test_a_netflow_header_has_the_time_of_the_export(flowtab):
+    sink, began = Sink("udp"), int(time.time())
+    flowtab.run("replay", pcap([(began - 3600, segment())]), "--netflow", sink.url)
+    sink.stop()
+    for datagram in sink.chunks:
+        uptime, seconds = struct.unpack_from(">II", datagram, 4)
+        assert began <= seconds <= time.time()
+    first_switched, = struct.unpack_from(">I", datagram, 20 + 4 + 29)  # after the key and counts
+    assert seconds * 1000 - uptime + first_switched == (began - 3600) * 1000
 
 
 def test_several_collectors_get_everything_over_ipv4_and_ipv6(flowtab):  # 24

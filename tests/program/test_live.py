@@ -9,20 +9,10 @@ import pytest
 
 from captures import pcap, spaced
 from collectors import Sink, messages
-from harness import Probe, free_port, pick, rows_of, totals, wait_for
+from harness import Probe, endless, free_port, pick, port_for, rows_of, totals, wait_for
 from packets import ether, ipv4, ipv6, segment, tcp, udp
 
 pytestmark = pytest.mark.threaded
-
-
-def port_for(*captures, number=0):
-    return ("--vdev", f"net_pcap{number}," + ",".join(f"rx_pcap={path}" for path in captures))
-
-
-def endless(flowtab, flows=200):
-    """With a short active timeout, this port makes records for as long as it runs."""
-    capture = flowtab.file(pcap(spaced(segment(port=port) for port in range(flows))))
-    return ("--vdev", f"net_pcap0,rx_pcap={capture},infinite_rx=1", "--active-timeout", 0.05)
 
 
 def run(flowtab, count, *args):
@@ -140,14 +130,15 @@ def test_export_resumes_after_a_collector_restarts_and_the_loss_is_counted(flowt
     probe = Probe(flowtab, *endless(flowtab, 20), "--ipfix", first.url, "--export-queue", 50)
     wait_for(first.records)
     first.stop()
-    wait_for(lambda: probe.status()["outputs"][1]["lost_records"] > 100)
+    wait_for(lambda: probe.status()["outputs"][1]["merged_records"] > 100)
     second = Sink(scheme, first.port)
     wait_for(second.records)  # which fails unless the templates came first
     output = collector_of(probe.stop())
     second.stop()
     # What reached the first collector's socket as it closed counts as sent: one round of records.
-    assert 0 <= output["sent_records"] - first.records() - second.records() <= 40
-    assert all(words in probe.log.read_text() for words in ("cannot", "resumed", "did not reach"))
+    assert 0 <= output["sent_records"] - first.flows() - second.flows() <= 40
+    assert output["lost_records"] <= 40
+    assert all(words in probe.log.read_text() for words in ("cannot", "resumed", "merged"))
 
 
 def test_records_wait_for_a_collector_that_starts_late(flowtab):
@@ -164,7 +155,7 @@ def test_a_stalled_collector_holds_up_neither_metering_nor_other_outputs(flowtab
     stalled = Sink("tcp", reading=False)
     probe = Probe(flowtab, *endless(flowtab, 5000), "--active-timeout", 0.01,
                   "--ipfix", stalled.url, "--export-queue", 50000)
-    wait_for(lambda: probe.status()["outputs"][1]["lost_records"])
+    wait_for(lambda: probe.status()["outputs"][1]["merged_records"])
     before = probe.status()
     probe.wait_for_packets(before["packets"]["total"] + 10000)
     wait_for(lambda: probe.status()["outputs"][0]["sent_records"] > before["flows"]["records"])

@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "dataplane/export/destination/destination.hpp"
-#include "dataplane/export/ipfix/session.hpp"
+#include "dataplane/export/ipfix/session_options.hpp"
 #include "support/descriptor.hpp"
 #include "support/endpoint.hpp"
 

@@ -2,19 +2,13 @@
 
 #include <chrono>
 #include <string>
+#include <utility>
 
-#include "dataplane/export/file_encoder.hpp"
-#include "dataplane/meter/record_ring.hpp"
+#include "dataplane/record/flow_record.hpp"
 
 namespace flowtab {
 
 using SteadyClock = std::chrono::steady_clock;
-
-inline Tally tally_of(Records records) {
-  Tally tally;
-  for (const FlowRecord& record : records) tally.add(record);
-  return tally;
-}
 
 enum class Health : std::uint8_t {
   fine,
@@ -38,6 +32,9 @@ class Destination {
   /// `name` is shown in logs and metrics, so it holds no secret.
   explicit Destination(std::string name) : name_(std::move(name)) {}
   virtual ~Destination() = default;
+
+  /// The run is sure to start. Throws Failure.
+  virtual void begin() {}
 
   /// Takes some records from the front, and returns how many. 0 means "ask again soon".
   virtual std::size_t accept(Records records) = 0;

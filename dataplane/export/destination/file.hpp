@@ -3,19 +3,24 @@
 #include <memory>
 
 #include "dataplane/export/destination/destination.hpp"
+#include "dataplane/export/file_encoder.hpp"
 
 namespace flowtab {
 
 struct FileOptions {
-  bool live = false;  ///< write at once what has come; without rotation, under the final name
+  /// Keep what an earlier run wrote, reopen on SIGHUP, and hold records back while the disk is
+  /// full.
+  bool live = false;
+  /// Write at once what has come, for a reader that is waiting.
+  bool prompt = false;
   std::chrono::nanoseconds rotate_time{0};
   std::uint64_t rotate_bytes = 0;
 
   bool rotates() const { return rotate_time.count() != 0 || rotate_bytes != 0; }
 };
 
-/// Opens the first file at once, and throws Failure if it cannot. With rotation, flows.csv becomes
-/// flows-20260131T120000Z-000001.csv, and a fault loses records only until a new file opens.
+/// Claims the path, and throws Failure if it is taken or cannot be written. The file itself is
+/// touched by `begin`. With rotation, flows.csv becomes flows-20260131T120000Z-000001.csv.
 std::unique_ptr<Destination> make_file_destination(const std::string& path,
                                                    std::unique_ptr<FileEncoder> encoder,
                                                    const FileOptions& options);

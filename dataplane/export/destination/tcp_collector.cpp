@@ -1,14 +1,35 @@
 #include <linux/sockios.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include <deque>
 
 #include "dataplane/export/destination/collector.hpp"
+#include "dataplane/export/ipfix/session.hpp"
 #include "support/errors.hpp"
 
 namespace flowtab {
 namespace {
+
+// An idle connection is probed, so that a host that has vanished is noticed in about ten seconds.
+void keep_alive(const Descriptor& socket) {
+  const int on = 1;
+  setsockopt(socket.get(), SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
+  for (const auto& [option, value] :
+       {std::pair{TCP_KEEPIDLE, 4}, {TCP_KEEPINTVL, 2}, {TCP_KEEPCNT, 3}}) {
+    setsockopt(socket.get(), IPPROTO_TCP, option, &value, sizeof value);
+  }
+}
+
+// TCP_USER_TIMEOUT would also end a connection to a collector that answers, but is slow to read.
+bool has_vanished(const Descriptor& socket) {
+  tcp_info info{};
+  socklen_t size = sizeof info;
+  return getsockopt(socket.get(), IPPROTO_TCP, TCP_INFO, &info, &size) == 0 &&
+         (info.tcpi_retransmits >= 3 || info.tcpi_probes >= 3) && info.tcpi_last_ack_recv > 8000;
+}
 
 class TcpCollector final : public Destination {
  public:
@@ -49,6 +70,7 @@ class TcpCollector final : public Destination {
       fail(fault.what());
       return false;
     }
+    keep_alive(socket_);
     // RFC 7011, 8.1 and 10.4.2: each connection starts with the templates and a new count.
     session_ = ipfix::Session(options_.session);
     session_.write_templates(buffer_);
@@ -59,6 +81,10 @@ class TcpCollector final : public Destination {
   // Looking before each write keeps records out of a connection that the collector has closed.
   bool still_connected() {
     confirm();
+    if (has_vanished(socket_)) {
+      fail("its host has stopped answering");
+      return false;
+    }
     if (!socket_.wait_for(POLLRDHUP, {})) return true;
     const int code = take_socket_error(socket_);
     fail(code != 0 ? error_text(code) : "the collector closed the connection");

@@ -1,46 +1,53 @@
 #pragma once
 
 #include <memory>
+#include <vector>
 
 #include "dataplane/export/file_encoder.hpp"
-#include "dataplane/export/ipfix/templates.hpp"
+#include "dataplane/export/ipfix/layout.hpp"
+#include "dataplane/export/ipfix/session_options.hpp"
 
 namespace flowtab::ipfix {
-
-struct SessionOptions {
-  Version version = Version::ipfix;
-  std::uint32_t observation_domain = 0;
-  bool biflow = false;
-  bool separate_networks = false;
-};
 
 constexpr std::size_t max_message_bytes = 65535;
 
 /// Writes the messages of one transport session or file: RFC 7011, or RFC 3954 for NetFlow v9.
 class Session {
  public:
-  explicit Session(const SessionOptions& options);
+  explicit Session(const SessionOptions& options, std::uint32_t sequence = 0);
 
-  /// Appends a message with all the templates.
-  void write_templates(ByteBuffer& out);
+  /// Appends a message with as many templates as fit, from number `first` on. Returns the number to
+  /// go on with, or 0 after the last.
+  unsigned write_templates(ByteBuffer& out, std::size_t max_bytes = max_message_bytes,
+                           unsigned first = 0);
 
   /// Appends a message with as many of the records as fit, at least one, and returns how many.
   std::size_t write_data(Records records, std::size_t max_bytes, ByteBuffer& out);
 
  private:
-  std::size_t header_bytes() const { return options_.version == Version::ipfix ? 16 : 20; }
+  /// A data message under construction. Each run of records with one template is a set.
+  struct Message {
+    std::uint8_t* end;
+    std::uint8_t* set = nullptr;
+    unsigned traits = layout_count;
+    std::size_t records = 0;
+  };
+
+  bool v9() const { return options_.version == Version::netflow9; }
+  std::size_t header_bytes() const { return v9() ? 20 : 16; }
+  void append(Message& message, const FlowRecord& record) const;
+  void append_halves(Message& message, const FlowRecord& record) const;
   void write_header(std::uint8_t* message, const std::uint8_t* end, std::size_t records);
-  std::uint8_t* close_set(std::uint8_t* set, std::uint16_t id, std::uint8_t* end) const;
+  std::uint8_t* close_set(std::uint8_t* set, unsigned id, std::uint8_t* end) const;
   bool fit_uptime(const FlowRecord& record, bool may_reboot);
 
   SessionOptions options_;
-  Dialect dialect_;
-  std::array<std::size_t, layout_count> record_bytes_{};
-  std::uint32_t sequence_ = 0;
-  std::uint64_t latest_ms_ = 0;  // NetFlow v9's export time, which follows the packets
+  std::vector<Layout> layouts_;
+  std::uint32_t sequence_;
+  // NetFlow v9's clock.
+  std::uint64_t now_ms_ = 0;
+  std::uint64_t boot_ms_ = 0;
+  std::uint64_t latest_ms_ = 0;  // of the records since the boot
 };
-
-/// RFC 5655: a file is one session.
-std::unique_ptr<FileEncoder> make_file_encoder(const SessionOptions& options);
 
 }  // namespace flowtab::ipfix

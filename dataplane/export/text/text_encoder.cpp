@@ -4,75 +4,38 @@
 
 #include <algorithm>
 
-#include "dataplane/export/text/community_id.hpp"
-#include "dataplane/export/text/digits.hpp"
+#include "dataplane/export/text/text_values.hpp"
+#include "dataplane/record/catalogue.hpp"
 #include "support/errors.hpp"
 
 namespace flowtab {
 namespace {
 
-using Out = std::uint8_t*;
-using Record = const FlowRecord&;
-
-struct Field {
-  std::string_view name;
-  Out (*put)(Out, Record);
-  bool is_string = false;
-};
-
-template <auto Member>
-Out number(Out at, Record record) {
-  return put_number(at, record.*Member);
+template <std::size_t I, bool Json>
+[[gnu::always_inline]] inline TextOut put_field(TextOut at, const FlowRecord& record) {
+  constexpr Type type = catalogue[I].type;
+  Scratch scratch;
+  const Value value = read_field<I>(record, scratch);
+  if (!value.known) return put_plain(at, Json ? "null" : "");
+  if (Json && is_json_string(type)) *at++ = '"';
+  at = put_value<type, Json>(at, value);
+  if (Json && is_json_string(type)) *at++ = '"';
+  return at;
 }
 
-template <auto Member>
-Out tuple_number(Out at, Record record) {
-  return put_number(at, record.tuple.*Member);
-}
-
-Out end_reason(Out at, Record record) {
-  return std::ranges::copy(end_reason_names[static_cast<std::size_t>(record.end_reason)], at).out;
-}
-
-// The defaults come first, then those that --biflow adds, then those of --separate-networks.
-constexpr std::size_t default_count = 12;
-constexpr std::size_t biflow_count = 3;
-constexpr std::size_t network_count = 2;
-constexpr std::array known_fields{
-    Field{"src_ip", [](Out at, Record r) { return put_address(at, r.tuple.src, r.tuple.ipv6); },
-          true},
-    Field{"dst_ip", [](Out at, Record r) { return put_address(at, r.tuple.dst, r.tuple.ipv6); },
-          true},
-    Field{"src_port", tuple_number<&FiveTuple::src_port>},
-    Field{"dst_port", tuple_number<&FiveTuple::dst_port>},
-    Field{"proto", tuple_number<&FiveTuple::proto>},
-    Field{"packets", number<&FlowRecord::packets>},
-    Field{"bytes", number<&FlowRecord::bytes>},
-    Field{"first_time", [](Out at, Record r) { return put_time(at, r.first_time); }},
-    Field{"last_time", [](Out at, Record r) { return put_time(at, r.last_time); }},
-    Field{"tcp_flags", number<&FlowRecord::tcp_flags>},
-    Field{"vlan", number<&FlowRecord::vlan>},
-    Field{"end_reason", end_reason, true},
-    Field{"rev_packets", number<&FlowRecord::rev_packets>},
-    Field{"rev_bytes", number<&FlowRecord::rev_bytes>},
-    Field{"rev_tcp_flags", number<&FlowRecord::rev_tcp_flags>},
-    Field{"inner_vlan", number<&FlowRecord::inner_vlan>},
-    Field{"tunnel_id", number<&FlowRecord::tunnel_id>},
-    Field{"community_id", [](Out at, Record r) { return put_community_id(at, r.tuple); }, true},
-    Field{"core", number<&FlowRecord::core>},
-    Field{"choice", number<&FlowRecord::choice>},
-    Field{"bucket_load", number<&FlowRecord::bucket_load>},
-    Field{"returning", number<&FlowRecord::returning>},
-};
-
-const Field& field_named(const std::string& name) {
-  const auto* field = std::ranges::find(known_fields, name, &Field::name);
-  if (field == known_fields.end()) {
-    throw UsageError(fmt::format("there is no field '{}'; choose from {}", name,
-                                 fmt::join(all_field_names(), ", ")));
+template <std::size_t I>
+struct CsvWriter {
+  static TextOut put(TextOut at, const FlowRecord& record) {
+    return put_field<I, false>(at, record);
   }
-  return *field;
-}
+};
+
+template <std::size_t I>
+struct JsonWriter {
+  static TextOut put(TextOut at, const FlowRecord& record) {
+    return put_field<I, true>(at, record);
+  }
+};
 
 /// Fixed text between values, copied with one wide store whatever its length.
 class Glue {
@@ -82,77 +45,93 @@ class Glue {
   explicit Glue(std::string_view text) : length_(text.size()) {
     std::ranges::copy(text, bytes_.begin());
   }
-  Out put(Out at) const { return store_le(at, bytes_) - width + length_; }
+  TextOut put(TextOut at) const { return store_le(at, bytes_) - width + length_; }
 
  private:
   std::array<std::uint8_t, width> bytes_{};
   std::size_t length_;
 };
+static_assert(std::ranges::all_of(catalogue,
+                                  [](auto& f) { return f.name.size() + 4 <= Glue::width; }));
+
+/// The keys of one line of ours, with commas between them.
+std::string json_keys(std::string_view line) {
+  std::vector<std::string_view> keys;
+  for (std::size_t start = line.find('"'); start < line.size();) {
+    std::size_t end = start + 1;
+    while (end < line.size() && line[end] != '"') end += line[end] == '\\' ? 2U : 1U;
+    if (end + 1 < line.size() && line[end + 1] == ':') {
+      keys.push_back(line.substr(start + 1, end - start - 1));
+    }
+    start = line.find('"', end + 1);
+  }
+  return fmt::format("{}", fmt::join(keys, ","));
+}
 
 class TextEncoder final : public FileEncoder {
  public:
-  TextEncoder(TextFormat format, const std::vector<std::string>& names) {
-    const bool json = format == TextFormat::jsonl;
-    std::string_view quote;
+  TextEncoder(TextFormat format, const std::vector<std::string>& names)
+      : json_(format == TextFormat::jsonl),
+        marks_sums_(json_ && std::ranges::count(names, "merged_flows") == 0),
+        names_(fmt::format("{}", fmt::join(names, ","))),
+        line_end_(json_ ? "}\n" : "\n") {
     for (const std::string& name : names) {
-      const Field& field = field_named(name);
+      const std::size_t field = field_index(name);
       if (std::ranges::count(names, name) > 1) {
         throw UsageError(fmt::format("'{}' is named twice; name it once", name));
       }
-      std::string before = std::string(quote) + (columns_.empty() ? "" : ",");
-      quote = json && field.is_string ? "\"" : "";
-      if (json) before += fmt::format("{}\"{}\":{}", columns_.empty() ? "{" : "", name, quote);
-      columns_.push_back({Glue(before), field.put});
+      std::string before = columns_.empty() ? "" : ",";
+      if (json_) before = fmt::format("{}\"{}\":", columns_.empty() ? '{' : ',', name);
+      columns_.push_back(
+          {Glue(before), (json_ ? per_field<JsonWriter> : per_field<CsvWriter>)[field]});
+      longest_line_ += Glue::width + longest_text(catalogue[field].type);
     }
-    line_end_ = Glue(std::string(quote) + (json ? "}\n" : "\n"));
-    if (!json) header_ = fmt::format("{}\n", fmt::join(names, ","));
   }
 
-  void start_file(ByteBuffer& out) override { out.append(header_); }
+  void start_file(ByteBuffer& out) override { out.append(json_ ? "" : names_ + "\n"); }
 
   void encode(Records records, ByteBuffer& out) override {
-    constexpr std::size_t longest_value = 40;
-    const std::size_t longest_line =
-        (columns_.size() + 1) * (Glue::width + longest_value + digit_slack);
     for (const FlowRecord& record : records) {
-      Out at = out.room_for(longest_line);
+      TextOut at = out.room_for(longest_line_);
       for (const Column& column : columns_) at = column.put(column.before.put(at), record);
+      if (record.merged_flows != 0 && marks_sums_) {
+        at = put_number(put_plain(at, ",\"merged_flows\":"), record.merged_flows);
+      }
       out.written_to(line_end_.put(at));
     }
+  }
+
+  bool has_layout(std::string_view start) const override {
+    const std::string_view line = start.substr(0, start.find('\n'));
+    if (!json_) return line == names_;
+    const std::string keys = json_keys(line);
+    return line.starts_with('{') &&
+           (keys == names_ || (marks_sums_ && keys == names_ + ",merged_flows"));
+  }
+
+  bool is_lines() const override { return true; }
+
+  bool skip_part(ByteSource& file) override {
+    const bool whole = file.window().back() == '\n';
+    file.consume(file.window().size());
+    return whole;
   }
 
  private:
   struct Column {
     Glue before;
-    Out (*put)(Out, Record);
+    TextOut (*put)(TextOut, const FlowRecord&);
   };
 
+  bool json_;
+  bool marks_sums_;
+  std::string names_;
+  Glue line_end_;
   std::vector<Column> columns_;
-  Glue line_end_{""};
-  std::string header_;
+  std::size_t longest_line_ = (3 * Glue::width) + digit_slack;
 };
 
-void add_names(std::vector<std::string>& names, std::size_t first, std::size_t count) {
-  for (const Field& field : std::span(known_fields).subspan(first, count)) {
-    names.emplace_back(field.name);
-  }
-}
-
 }  // namespace
-
-std::vector<std::string> all_field_names() {
-  std::vector<std::string> names;
-  add_names(names, 0, known_fields.size());
-  return names;
-}
-
-std::vector<std::string> default_field_names(bool biflow, bool separate_networks) {
-  std::vector<std::string> names;
-  add_names(names, 0, default_count);
-  if (biflow) add_names(names, default_count, biflow_count);
-  if (separate_networks) add_names(names, default_count + biflow_count, network_count);
-  return names;
-}
 
 std::unique_ptr<FileEncoder> make_text_encoder(TextFormat format,
                                                const std::vector<std::string>& fields) {

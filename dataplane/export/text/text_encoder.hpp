@@ -10,10 +10,7 @@ namespace flowtab {
 
 enum class TextFormat : std::uint8_t { csv, jsonl };
 
-/// The columns that --fields may name.
-std::vector<std::string> all_field_names();
-std::vector<std::string> default_field_names(bool biflow, bool separate_networks);
-
+/// In JSON, a sum has the key merged_flows even if `fields` lacks it.
 /// Throws UsageError for an unknown or repeated field.
 std::unique_ptr<FileEncoder> make_text_encoder(TextFormat format,
                                                const std::vector<std::string>& fields);

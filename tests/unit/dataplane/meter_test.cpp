@@ -275,7 +275,7 @@ TEST(Meter, OneStepOfExpiryEndsOnlyAFewFlows) {
   EXPECT_EQ(rig.meter().stats().records(), 64);
 }
 
-TEST(RecordRing, AnImpatientProducerCountsWhatDoesNotFit) {
+TEST(RecordRing, AnImpatientProducerFoldsWhatDoesNotFit) {
   RecordRing ring(8, [] { FAIL() << "a live core must make no system call"; });
   ring.set_patient(false);
   for (int i = 0; i < 11; ++i) {
@@ -283,9 +283,15 @@ TEST(RecordRing, AnImpatientProducerCountsWhatDoesNotFit) {
     record.packets = 5;
     ring.commit();
   }
-  EXPECT_EQ(ring.backlog(), 8);
-  EXPECT_EQ(ring.dropped().records, 3);
-  EXPECT_EQ(ring.dropped().packets, 15);
+  EXPECT_EQ(ring.consume(99, [](Records /*records*/) {}), 8);
+  ring.release_sums();
+  EXPECT_EQ(ring.consume(99,
+                         [](Records sums) {
+                           EXPECT_EQ(sums[0].merged_flows, 3);
+                           EXPECT_EQ(sums[0].packets, 15);
+                         }),
+            1);
+  EXPECT_EQ(ring.merged().records, 3);
 }
 
 }  // namespace

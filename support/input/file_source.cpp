@@ -1,4 +1,4 @@
-#include "pcap/input/file_source.hpp"
+#include "support/input/file_source.hpp"
 
 #include <fcntl.h>
 #include <fmt/core.h>

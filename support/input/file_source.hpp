@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "pcap/input/byte_source.hpp"
+#include "support/input/byte_source.hpp"
 
 namespace flowtab {
 

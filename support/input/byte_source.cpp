@@ -1,4 +1,4 @@
-#include "pcap/input/byte_source.hpp"
+#include "support/input/byte_source.hpp"
 
 #include <cstring>
 

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "pcap/input/byte_source.hpp"
+#include "support/input/byte_source.hpp"
 
 namespace flowtab {
 

@@ -1,4 +1,4 @@
-#include "dataplane/export/text/community_id.hpp"
+#include "dataplane/record/community_id.hpp"
 
 #include <nettle/base64.h>
 #include <nettle/sha1.h>

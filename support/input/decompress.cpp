@@ -1,4 +1,4 @@
-#include "pcap/input/decompress.hpp"
+#include "support/input/decompress.hpp"
 
 #include <bzlib.h>
 #include <lz4frame.h>
