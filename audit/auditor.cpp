@@ -34,13 +34,14 @@ Auditor::Auditor(const AuditOptions& options, std::size_t expected_flows)
 
 void Auditor::add(const PacketBatch& batch) {
   fresh_.clear();
-  batch.for_each_list([&]<std::size_t N>(std::span<const Packet<N>> packets) {
-    audit_.packets += packets.size();
-    const auto earlier = static_cast<std::ptrdiff_t>(fresh_.size());
-    if constexpr (N == ipv4_key) ipv4_.add(packets, fresh_);
-    if constexpr (N == ipv6_key) ipv6_.add(packets, fresh_);
-    if (earlier != 0) std::ranges::stable_sort(fresh_, {}, &NewFlow::time);
-  });
+  batch.for_each_list(
+      [&]<std::size_t N>(std::span<const Packet<N>> packets, const PacketDetail* /*details*/) {
+        audit_.packets += packets.size();
+        const auto earlier = static_cast<std::ptrdiff_t>(fresh_.size());
+        if constexpr (N == ipv4_key) ipv4_.add(packets, fresh_);
+        if constexpr (N == ipv6_key) ipv6_.add(packets, fresh_);
+        if (earlier != 0) std::ranges::stable_sort(fresh_, {}, &NewFlow::time);
+      });
   const bool all_distinct = ipv4_.restarts() + ipv6_.restarts() == 0;
   for (const NewFlow& flow : fresh_) {
     entropy_.add(flow);

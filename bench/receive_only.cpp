@@ -4,8 +4,10 @@
 #include <fmt/core.h>
 #include <rte_ethdev.h>
 
-#include "dataplane/dpdk/eal.hpp"
-#include "dataplane/dpdk/port.hpp"
+#include <chrono>
+
+#include "dataplane/capture/dpdk/dpdk_port.hpp"
+#include "dataplane/capture/dpdk/eal.hpp"
 #include "support/threads.hpp"
 
 int main(int argc,
@@ -18,19 +20,19 @@ int main(int argc,
   const unsigned cpu = allowed_cpus().back();
   const Eal eal(eal_arguments(devices, {}, cpu));
   run_only_on({&cpu, 1});
-  Port port(devices.front());
-  port.configure({});
-  port.start();
+  const auto port = make_dpdk_port(devices.front());
+  port->configure({1}, 0);
+  port->start();
 
   const std::uint64_t wanted = std::stoull(argv[2]);
   std::uint64_t received = 0;
-  const auto started = SteadyClock::now();
+  const auto started = std::chrono::steady_clock::now();
   while (received < wanted) {
     std::array<rte_mbuf*, rx_burst_size> buffers;
-    const std::uint16_t count = rte_eth_rx_burst(port.id(), 0, buffers.data(), rx_burst_size);
+    const std::uint16_t count = rte_eth_rx_burst(0, 0, buffers.data(), rx_burst_size);
     rte_pktmbuf_free_bulk(buffers.data(), count);
     received += count;
   }
-  const std::chrono::duration<double, std::nano> time = SteadyClock::now() - started;
+  const std::chrono::duration<double, std::nano> time = std::chrono::steady_clock::now() - started;
   fmt::print("{:.2f}\n", time.count() / static_cast<double>(received));
 }

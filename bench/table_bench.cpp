@@ -12,7 +12,7 @@
 #include <boost/unordered/unordered_flat_map.hpp>
 #include <map>
 
-#include "dataplane/dpdk/eal.hpp"
+#include "dataplane/capture/dpdk/eal.hpp"
 #include "flowtable/table/choice_table.hpp"
 #include "pcap/generate/workloads.hpp"
 

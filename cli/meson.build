@@ -6,6 +6,7 @@ cli_lib = static_library(
     'commands/doctor.cpp',
     'commands/generate.cpp',
     'commands/plan.cpp',
+    'commands/plan_link.cpp',
     'commands/replay.cpp',
     'commands/run.cpp',
     'commands/top.cpp',

@@ -201,10 +201,12 @@ void spare_captures(const Settings& settings) {
   for (const std::string& path : all_paths(settings.output)) refuse_capture(path);
 }
 
-std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live) {
+std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live,
+                                                  bool prompt) {
   const OutputSettings& output = settings.output;
   FileOptions files = output.files;
-  files.live = files.prompt = live;
+  files.live = live;
+  files.prompt = prompt;
   std::vector<std::unique_ptr<Destination>> destinations;
   if (!output.flows.empty()) {
     const auto fields =

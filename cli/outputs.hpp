@@ -16,8 +16,9 @@ void spare_captures(const Settings& settings);
 unsigned field_groups(const Settings& settings);
 bool has_details(const Settings& settings);
 
-/// Claims every output of records; none is touched before its `begin`. Throws Failure.
-std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live);
+/// Claims every output of records; none is touched before its `begin`. Files get each record at
+/// once if `prompt`. Throws Failure.
+std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live, bool prompt);
 
 /// Whether data goes to standard output, which then carries nothing else.
 bool stdout_is_taken(const OutputSettings& output);

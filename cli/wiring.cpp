@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "cli/outputs.hpp"
+#include "dataplane/decode/duplicates.hpp"
 #include "dataplane/decode/link_types.hpp"
 #include "support/log.hpp"
 #include "support/stop.hpp"
@@ -19,7 +21,8 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
         "--capacity: one core holds at most {} flows; lower it, or raise --workers", max_per_core));
   }
   options.grows = !live && !settings.capacity;
-  options.prefault = live;
+  options.prefault = options.live = live;
+  options.groups = field_groups(settings);
   options.biflow = settings.decode.biflow;
   options.separate_networks = settings.decode.separate_networks;
   return options;
@@ -28,6 +31,10 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
 DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random) {
   DecodeOptions options = settings.decode;
   options.steering_seed = random();
+  options.details = (field_groups(settings) & metered_groups) != 0;
+  options.payloads = (field_groups(settings) & group_names) != 0;
+  if (settings.dedup)
+    options.recent_packets = std::make_shared<RecentPackets>(settings.dedup_window.count());
   return options;
 }
 
@@ -82,6 +89,7 @@ Exit report_input(const CaptureStream& stream, const Decoder& decoder) {
                        refusal));
     }
   }
+  for (const std::string& warning : input_warnings(decoder.counts())) warn(warning);
   for (const std::string& damage : stream.damage()) log_line(damage);
   if (stopped_by_signal()) {
     log_line(fmt::format("interrupted; the output covers only the first {}",

@@ -2,15 +2,30 @@ meter_needs = [support_dep]
 meter_lib = static_library(
   'meter',
   files(
+    'decode/access_tunnels.cpp',
     'decode/capture_headers.cpp',
     'decode/decoder.cpp',
+    'decode/diagnosis.cpp',
     'decode/dissector.cpp',
+    'decode/duplicates.cpp',
     'decode/ip_header.cpp',
     'decode/link_layers.cpp',
     'decode/link_types.cpp',
+    'decode/packet_counts.cpp',
     'decode/packet_filter.cpp',
     'decode/tunnels.cpp',
+    'decode/vendor_tags.cpp',
     'decode/wireless.cpp',
+    'inspect/datagrams.cpp',
+    'inspect/dns.cpp',
+    'inspect/fingerprints.cpp',
+    'inspect/http.cpp',
+    'inspect/inspector.cpp',
+    'inspect/quic.cpp',
+    'inspect/reassembly.cpp',
+    'inspect/streams.cpp',
+    'inspect/tls.cpp',
+    'meter/detail_tracker.cpp',
     'meter/flow_cache.cpp',
     'meter/meter.cpp',
     'meter/meter_stats.cpp',
@@ -59,6 +74,7 @@ monitor_lib = static_library(
     'monitor/metrics_server.cpp',
     'monitor/page_server.cpp',
     'monitor/prometheus.cpp',
+    'monitor/run_status.cpp',
     'monitor/status_json.cpp',
     'monitor/status_socket.cpp',
     'monitor/status_text.cpp',
@@ -69,25 +85,36 @@ monitor_lib = static_library(
 monitor_dep = declare_dependency(link_with: monitor_lib, dependencies: monitor_needs)
 
 # DPDK's flags name a CPU and force a header in, so they stay with the code that includes it.
-# rte_ring's default on x86 uses volatile, which ThreadSanitizer cannot follow; C11 atomics it can.
-libdpdk = declare_dependency(
-  dependencies: dependency('libdpdk', include_type: 'system'),
-  compile_args: '-DRTE_USE_C11_MEM_MODEL',
+libdpdk = dependency('libdpdk', include_type: 'system')
+dpdk_lib = static_library(
+  'dpdk',
+  files(
+    'capture/dpdk/devices.cpp',
+    'capture/dpdk/dpdk_port.cpp',
+    'capture/dpdk/driver_traits.cpp',
+    'capture/dpdk/eal.cpp',
+    'capture/dpdk/port_readings.cpp',
+    'capture/dpdk/queue_plan.cpp',
+    'capture/dpdk/telemetry.cpp',
+  ),
+  dependencies: [monitor_dep, libdpdk],
+  implicit_include_directories: false,
 )
-live_needs = [monitor_dep]
+
+live_needs = [monitor_dep, declare_dependency(link_with: dpdk_lib)]
 live_lib = static_library(
   'live',
   files(
-    'dpdk/cpu_plan.cpp',
-    'dpdk/devices.cpp',
-    'dpdk/eal.cpp',
-    'dpdk/port.cpp',
-    'dpdk/probe.cpp',
-    'dpdk/queue_plan.cpp',
-    'dpdk/telemetry.cpp',
-    'dpdk/worker.cpp',
+    'capture/cpu_plan.cpp',
+    'capture/kernel/kernel_port.cpp',
+    'capture/kernel/kernel_queue.cpp',
+    'capture/kernel/packet_socket.cpp',
+    'capture/kernel/segments.cpp',
+    'capture/port_watch.cpp',
+    'capture/probe.cpp',
+    'capture/worker.cpp',
   ),
-  dependencies: live_needs + [libdpdk],
+  dependencies: live_needs,
   implicit_include_directories: false,
 )
 live_dep = declare_dependency(link_with: live_lib, dependencies: live_needs)

@@ -8,6 +8,7 @@ support_lib = static_library(
   'support',
   files(
     'compressor.cpp',
+    'crypto.cpp',
     'endpoint.cpp',
     'input/byte_source.cpp',
     'input/decompress.cpp',
@@ -20,7 +21,7 @@ support_lib = static_library(
     'text.cpp',
     'threads.cpp',
   ),
-  dependencies: support_needs + codecs,
+  dependencies: support_needs + codecs + [headers_of['libcrypto']],
   implicit_include_directories: false,
 )
 support_dep = declare_dependency(link_with: support_lib, dependencies: support_needs)

@@ -36,7 +36,7 @@ Exit audit_command(const Settings& settings) {
   PacketBatch batch(CaptureFile::max_frames);
   for (auto frames = stream.next(); !frames.empty(); frames = stream.next()) {
     batch.clear();
-    decoder.decode(frames, {&batch, 1});
+    decoder.decode(frames, batch);
     auditor.add(batch);
     show_reading_progress(stream, decoder);
   }

@@ -4,6 +4,7 @@
 
 #include "audit/report/json_report.hpp"
 #include "audit/report/sections.hpp"
+#include "cli/commands/plan_link.hpp"
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
@@ -24,8 +25,10 @@ struct CorePlan {
         bloom(flowtable::RotatingBloom::shape_for(options.bloom_keys(), MeterOptions::bloom_rate)),
         bloom_keys(options.bloom_keys()),
         bloom_fill(bloom.ideal_fill(static_cast<double>(bloom_keys))),
-        ipv4_bytes(FlowCache<ipv4_key>::bytes_for(options)),
-        ipv6_bytes(FlowCache<ipv6_key>::bytes_for(options)) {
+        ipv4_bytes(options.separate_networks ? FlowCache<ipv4_network_key>::bytes_for(options)
+                                             : FlowCache<ipv4_key>::bytes_for(options)),
+        ipv6_bytes(options.separate_networks ? FlowCache<ipv6_network_key>::bytes_for(options)
+                                             : FlowCache<ipv6_key>::bytes_for(options)) {
     while (loads.back() * buckets < 0.05 && loads.size() > 1) loads.pop_back();
   }
 
@@ -45,8 +48,8 @@ struct CorePlan {
 std::string plan_text(const CorePlan& core, unsigned workers) {
   const audit::Section memory{
       "Memory",
-      fmt::format("For {} of each IP version on each of {}. A live probe takes it all at the "
-                  "start; replay takes what the traffic needs.",
+      fmt::format("For {} of each IP version on each of {}. A DPDK probe takes it all at the "
+                  "start; --iface and replay take what the traffic needs.",
                   counted(core.capacity, "flow"), counted(workers, "core")),
       "lr",
       {{"IPv4 tables", as_memory(workers * core.ipv4_bytes)},
@@ -91,11 +94,43 @@ void add_plan(nlohmann::ordered_json& summary, const CorePlan& core, unsigned wo
   }
 }
 
+std::string link_text(const LinkPlan& link, const Settings& settings) {
+  const std::uint64_t hugepages = LinkPlan::hugepage_mib(settings.workers);
+  const audit::Section section{
+      fmt::format("A link of {}bit/s", with_si_prefix(static_cast<double>(settings.link_speed))),
+      fmt::format(
+          "{}pps of {}-byte frames. This is a projection: it assumes {:.0f} ns a packet, workers "
+          "that are "
+          "at most {:.0f}% busy, flows that spread evenly, and {} concurrent flows for each "
+          "Gbit/s. "
+          "Leave two more CPUs for export and the kernel.{}",
+          with_si_prefix(link.packets_per_second), settings.frame_size, LinkPlan::ns_per_packet,
+          100 * LinkPlan::utilisation,
+          grouped(static_cast<std::uint64_t>(LinkPlan::flows_per_gigabit)),
+          link.workers > settings.workers
+              ? fmt::format(" The link needs {} workers, so share it among probes.", link.workers)
+              : ""),
+      "l",
+      {{fmt::format("sudo flowtab-setup --hugepages {} --bind ADDR", hugepages)},
+       {fmt::format("sudo flowtab run --pci ADDR --workers {} --capacity {}", settings.workers,
+                    settings.capacity.value_or(0))}}};
+  return audit::as_text(section).substr(1) + "\n";
+}
+
 }  // namespace
 
-Exit plan_command(const Settings& settings) {
-  if (!settings.capacity || !settings.operands.empty()) {
-    throw UsageError("plan takes a number of concurrent flows and no file; give --capacity N");
+Exit plan_command(const Settings& given) {
+  if ((!given.capacity && given.link_speed == 0) || !given.operands.empty()) {
+    throw UsageError(
+        "plan takes a number of concurrent flows or a link, and no file; give --capacity N or "
+        "--link-speed BITS");
+  }
+  Settings settings = given;
+  const LinkPlan link(static_cast<double>(settings.link_speed), settings.frame_size);
+  if (settings.link_speed != 0) {
+    if (!settings.capacity) settings.capacity = link.capacity;
+    const unsigned for_tables = 1 + (*settings.capacity / 60'000'000);
+    if (settings.workers == 0) settings.workers = std::min(std::max(link.workers, for_tables), 64U);
   }
   check_outputs(settings, {});
   const unsigned workers = std::max(settings.workers, 1U);
@@ -106,11 +141,19 @@ Exit plan_command(const Settings& settings) {
   const auto bounds = audit::tabulation_bounds(keys, keys, ipv4_key);
   Summary(settings).write(
       [&] {
-        return plan_text(core, workers) +
+        return (settings.link_speed != 0 ? link_text(link, settings) : "") +
+               plan_text(core, workers) +
                audit::as_text(audit::thresholds_section(thresholds, sizing)) +
                audit::as_text(audit::tabulation_section(bounds, nullptr));
       },
       [&](auto& json) {
+        if (settings.link_speed != 0) {
+          json["link"] = {{"packets_per_second", link.packets_per_second},
+                          {"workers_needed", link.workers},
+                          {"workers", workers},
+                          {"capacity", *settings.capacity},
+                          {"hugepage_mib", LinkPlan::hugepage_mib(workers)}};
+        }
         add_plan(json, core, workers);
         audit::add_thresholds(json, thresholds, sizing);
         audit::add_tabulation_bounds(json, bounds, nullptr);

@@ -61,7 +61,7 @@ Exit replay_command(const Settings& settings) {
 
   Summary summary(settings);
   Exporter exporter({workers, false, settings.output.json.empty(), has_details(settings)},
-                    open_outlets(settings, false));
+                    open_outlets(settings, false, stream.has_pipe()));
   flowtable::RandomSource random(settings.seed);
   Decoder decoder(decode_options(settings, random), random);
   Meters meters;
@@ -88,6 +88,7 @@ Exit replay_command(const Settings& settings) {
   status.packets = decoder.counts();
   status.backward_steps = stream.clock().backward_steps();
   for (const auto& meter : meters) status.cores.emplace_back().meter = meter->stats();
+  if ((options.groups & group_names) != 0) status.gather_names();
   status.outputs = exporter.status();
   status.top_flows = exporter.top_flows();
 

@@ -1,13 +1,14 @@
 #include <fmt/core.h>
 
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
-#include "dataplane/dpdk/devices.hpp"
-#include "dataplane/dpdk/probe.hpp"
-#include "dataplane/dpdk/telemetry.hpp"
+#include "dataplane/capture/dpdk/devices.hpp"
+#include "dataplane/capture/dpdk/telemetry.hpp"
+#include "dataplane/capture/probe.hpp"
 #include "dataplane/monitor/metrics_server.hpp"
 #include "dataplane/monitor/prometheus.hpp"
 #include "dataplane/monitor/status_json.hpp"
@@ -27,7 +28,7 @@ class LiveRun {
       : settings_(settings),
         probe_(ports, decode),
         exporter_({probe_.workers(), true, settings.output.json.empty(), has_details(settings)},
-                  open_outlets(settings, true)),
+                  open_outlets(settings, true, true)),
         sizing_(sizing_for(settings, default_live_capacity)) {
     probe_.prepare(meter_options(settings, probe_.workers(), true), settings.seed, exporter_);
   }
@@ -41,6 +42,7 @@ class LiveRun {
         settings_.duration ? started + *settings_.duration : SteadyClock::time_point::max();
     auto next_measurement = started + 1s;
     auto next_loss_report = started + 1s;
+    auto next_watch = started + 200ms;
     for (auto now = started; now < end && !stop_requested() && !probe_.done();
          now = SteadyClock::now()) {
       if (now >= next_measurement) {
@@ -48,7 +50,12 @@ class LiveRun {
         next_measurement = now + 1s;
       }
       if (now >= next_loss_report) next_loss_report = now + (log_new_losses() ? 10s : 1s);
-      std::this_thread::sleep_until(std::min(end, now + 10ms));
+      if (now >= next_watch) {
+        next_watch = now + 200ms;
+        if (!watch_ports(now - started)) return;
+      }
+      std::this_thread::sleep_until(
+          std::min(end, now + (settings_.probe.count != 0 ? 10ms : 50ms)));
     }
   }
 
@@ -64,11 +71,15 @@ class LiveRun {
     last.seconds = seconds;
     last.top_flows = exporter_.top_flows();
     last.entropy.reset();
+    if (!port_lost_) watch_ports(SteadyClock::now() - started_.load());
+    warn_of_input(last.packets);
     report_merging(last);
     report_losses(last);
     summary.write(last, entropy_, sizing_, "latest");
-    return any_output_failed(last) ? Exit::failed : Exit::done;
+    return any_output_failed(last) || port_lost_ ? Exit::failed : Exit::done;
   }
+
+  bool uses_dpdk() const { return probe_.uses_dpdk(); }
 
   /// For any thread.
   RunStatus status() const {
@@ -77,7 +88,9 @@ class LiveRun {
     now.live = true;
     now.seconds = std::chrono::duration<double>(SteadyClock::now() - started_.load()).count();
     now.outputs = exporter_.status();
+    now.separate_networks = settings_.decode.separate_networks;
     probe_.read_status(now);
+    if ((field_groups(settings_) & group_names) != 0) now.gather_names();
     const std::lock_guard lock(gauge_mutex_);
     now.entropy = gauge_;
     return now;
@@ -101,8 +114,26 @@ class LiveRun {
     gauge_ = {entropy_.upper_bound_bits, required, entropy_.flows};
   }
 
+  bool watch_ports(std::chrono::duration<double> since_start) {
+    try {
+      probe_.watch_ports(since_start.count());
+    } catch (const Failure& fault) {
+      log_line(fault.what());
+      port_lost_ = true;
+    }
+    return !port_lost_;
+  }
+
+  // Each kind once: they differ in their first words, and later only in their numbers.
+  void warn_of_input(const PacketCounts& packets) {
+    for (const std::string& warning : input_warnings(packets)) {
+      if (warned_.insert(warning.substr(0, 22)).second) warn(warning);
+    }
+  }
+
   bool log_new_losses() {
     const RunStatus now = status();
+    if (now.packets.total >= 100) warn_of_input(now.packets);
     std::uint64_t lost = 0;
     std::uint64_t merged = 0;
     for (const OutletStatus& output : now.outputs) {
@@ -121,6 +152,8 @@ class LiveRun {
   std::atomic<SteadyClock::time_point> started_{SteadyClock::now()};
   std::vector<NewFlow> recent_;
   audit::EntropyReport entropy_ = audit::measure_entropy({});
+  bool port_lost_ = false;
+  std::set<std::string> warned_;
   std::uint64_t lost_so_far_ = 0;
   std::uint64_t merged_so_far_ = 0;
   mutable std::mutex gauge_mutex_;
@@ -146,6 +179,7 @@ std::unique_ptr<StatusSocket> open_status_socket(const Settings& settings, const
 Exit run_command(const Settings& settings) {
   ProbeOptions ports = settings.probe;
   ports.workers = settings.workers;
+  ports.numbers_given = !settings.meter.interface_numbers.empty();
   if (!settings.operands.empty()) {
     throw UsageError(fmt::format("run does not take '{}'; use 'flowtab replay' for a capture",
                                  settings.operands.front()));
@@ -168,7 +202,8 @@ Exit run_command(const Settings& settings) {
   const auto metrics_page = [&run] { return prometheus_text(run.status()); };
   const auto metrics = settings.metrics ? serve_metrics(*settings.metrics, metrics_page) : nullptr;
   const auto socket = open_status_socket(settings, run);
-  const Telemetry telemetry([&run] { return run.status(); });
+  std::optional<Telemetry> telemetry;
+  if (run.uses_dpdk()) telemetry.emplace([&run] { return run.status(); });
   run.meter_until_told();
   return run.finish(summary);
 }

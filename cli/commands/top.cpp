@@ -81,8 +81,8 @@ class View {
                        count(packets["total"]), count(packets["non_ip"]),
                        count(packets["malformed"]), count(packets["filtered"]),
                        count(now_["flows"]["records"])) +
-           entropy() + "\n" + cores() + "\n" + ports() + outputs() + "\nLargest live flows\n" +
-           flows();
+           entropy() + "\n" + cores() + "\n" + ports() + outputs() + names() +
+           "\nLargest live flows\n" + flows();
   }
 
  private:
@@ -127,10 +127,11 @@ class View {
   }
 
   std::string ports() const {
-    TextTable table("lrrr");
-    table.row({"port", "received", "dropped", "bad"});
+    TextTable table("llrrr");
+    table.row({"port", "link", "received", "dropped", "bad"});
     for (const Json& port : now_["ports"]) {
-      table.row({printable(port["name"].get<std::string>()), count(port["packets"]),
+      table.row({printable(port["name"].get<std::string>()),
+                 port.value("link_up", Json()) == false ? "DOWN" : "up", count(port["packets"]),
                  count(port["missed"]), count(port["errors"])});
     }
     return table.render();
@@ -146,6 +147,17 @@ class View {
                  count(output["lost_records"])});
     }
     return now_["outputs"].empty() ? "" : "\n" + table.render();
+  }
+
+  std::string names() const {
+    if (!now_.contains("names")) return "";
+    TextTable table("rl");
+    table.row({"flows", "server name"});
+    const Json& top = now_["names"]["top"];
+    for (std::size_t i = 0; i < std::min<std::size_t>(top.size(), 5); ++i) {
+      table.row({count(top[i]["flows"]), printable(top[i]["server_name"].get<std::string>())});
+    }
+    return "\n" + table.render();
   }
 
   std::string flows() const {

@@ -4,6 +4,7 @@
 
 #include "cli/options/values.hpp"
 #include "dataplane/host/host_checks.hpp"
+#include "dataplane/record/flow_details.hpp"
 #include "support/errors.hpp"
 #include "support/text.hpp"
 
@@ -41,6 +42,28 @@ void set_filter(Settings& s, Text text) {
     throw UsageError(std::string(error.what()) + "; see 'man pcap-filter'");
   }
   s.decode.filter = text;
+}
+
+void set_flow_filter(Settings& s, Text text) {
+  try {
+    PacketFilter(text).require_raw_ip();
+  } catch (const std::invalid_argument& error) {
+    throw UsageError(std::string(error.what()) +
+                     "; it sees only the IP packet, and --filter the frame");
+  }
+  s.decode.flow_filter = text;
+}
+
+void add_groups(Settings& s, Text text) {
+  constexpr std::array<std::string_view, 4> names{"names", "tcp", "link", "stats"};
+  for (const std::string& name : split(text, ',')) {
+    s.meter.groups |= unsigned{group_names} << read_choice(name, names);
+  }
+}
+
+void set_dedup_window(Settings& s, Text text) {
+  s.dedup_window = read_seconds(text);
+  if (s.dedup_window > std::chrono::seconds(10)) throw UsageError("give at most 10 seconds");
 }
 
 void set_fields(Settings& s, Text text) {
@@ -84,9 +107,9 @@ void set_entropy(Settings& s, Text text) {
 // clang-format off
 constexpr std::array all_commands{
     CommandSpec{"replay", in_replay, "CAPTURE...", "Meter captures: files, folders of rotated files, or - for standard input."},
-    CommandSpec{"run", in_run, "(--pci ADDR | --iface NAME | --vdev SPEC)... [-- EAL_ARGS]", "Meter live through DPDK until a signal, --duration or --count."},
+    CommandSpec{"run", in_run, "(--pci ADDR | --iface NAME | --vdev SPEC)... [-- EAL_ARGS]", "Meter live until a signal, --duration or --count."},
     CommandSpec{"audit", in_audit, "CAPTURE...", "Measure the entropy of new flows, and try every hash in every structure."},
-    CommandSpec{"plan", in_plan, "--capacity N", "Show memory, loads and entropy thresholds for a table, with no traffic."},
+    CommandSpec{"plan", in_plan, "(--capacity N | --link-speed BITS)", "Show memory, loads and entropy thresholds for a table or a link, with no traffic."},
     CommandSpec{"generate", in_generate, "OUT.pcap", "Write synthetic traffic, including sources of known entropy."},
     CommandSpec{"top", in_top, "", "Watch a running probe."},
     CommandSpec{"doctor", in_doctor, "", "Check this machine for live capture, and say how to mend it."},
@@ -94,7 +117,7 @@ constexpr std::array all_commands{
 
 constexpr std::array all_options{
     OptionSpec{"pci", "ADDR", in_run | in_doctor, "A NIC by its PCI address, with any driver arguments after a comma.", add_pci, true},
-    OptionSpec{"iface", "NAME", in_run | in_doctor, "A kernel interface, through AF_PACKET.",
+    OptionSpec{"iface", "NAME", in_run | in_doctor, "A kernel interface, or any, through the kernel's packet ring.",
                [](Settings& s, Text t) { s.probe.interfaces.push_back(t); }, true},
     OptionSpec{"vdev", "SPEC", in_run, "A DPDK virtual device, such as net_pcap0,rx_pcap=FILE.",
                [](Settings& s, Text t) { s.probe.vdevs.push_back(t); }, true},
@@ -116,9 +139,14 @@ constexpr std::array all_options{
                [](Settings& s, Text) { s.quiet = true; }},
 
     OptionSpec{"filter", "BPF", reading, "Meter only packets that match this tcpdump expression.", set_filter},
+    OptionSpec{"flow-filter", "BPF", reading, "The same for the IP packet that is metered: behind any tags, and inside tunnels with --decap.", set_flow_filter},
+    OptionSpec{"dedup", "", reading, "Count once a packet that a mirror port shows several times.",
+               [](Settings& s, Text) { s.dedup = true; }},
+    OptionSpec{"dedup-window", "SECONDS", reading, "How far apart --dedup takes copies to be. Default: 0.01.", set_dedup_window},
+    OptionSpec{"with", "LIST", metering | in_plan, "Groups of further fields, for every output: names, tcp, link, stats.", add_groups},
     OptionSpec{"biflow", "", metering | in_plan, "Put both directions in one record, with the initiator as source.",
                [](Settings& s, Text) { s.decode.biflow = true; }},
-    OptionSpec{"decap", "", reading, "Meter inside VXLAN, Geneve, GRE, ERSPAN, GTP-U and IP in IP, up to 4 deep.",
+    OptionSpec{"decap", "", reading, "Meter inside VXLAN, Geneve, GRE, ERSPAN, GTP-U, L2TP, CAPWAP, TZSP and other tunnels, up to 4 deep.",
                [](Settings& s, Text) { s.decode.decap = true; }},
     OptionSpec{"separate-networks", "", metering, "Keep equal 5-tuples in different VLANs or tunnels apart.",
                [](Settings& s, Text) { s.decode.separate_networks = true; }},
@@ -126,6 +154,8 @@ constexpr std::array all_options{
                [](Settings& s, Text t) { s.meter.idle_timeout = read_seconds(t).count(); }},
     OptionSpec{"active-timeout", "SECONDS", metering, "End a record this long after it began. Default: 300.",
                [](Settings& s, Text t) { s.meter.active_timeout = read_seconds(t).count(); }},
+    OptionSpec{"close-timeout", "SECONDS", metering, "End a closed TCP flow after this long without a packet. Default: 5.",
+               [](Settings& s, Text t) { s.meter.close_timeout = read_seconds(t).count(); }},
 
     OptionSpec{"hash", "tabulation|multiply-shift|carter-wegman|matrix|toeplitz|poly4|poly5", metering, "The hash family. Default: tabulation.",
                [](Settings& s, Text t) { s.meter.family = read_family(t); }},
@@ -141,6 +171,12 @@ constexpr std::array all_options{
                [](Settings& s, Text t) { s.probe.cpus = read_cpu_list(t); }},
     OptionSpec{"dispatch", "auto|hardware|software", in_run, "What brings a flow's packets to one core: the ports' queues, or rings between the workers. Default: auto.",
                [](Settings& s, Text t) { s.probe.dispatch = read_enum<Dispatch>(t, "auto", "hardware", "software"); }},
+    OptionSpec{"rss", "addresses|ports", in_run | in_audit, "What the NIC hashes to pick a queue: ports too where a few pairs of hosts carry most traffic. Default: addresses.",
+               [](Settings& s, Text t) { s.probe.rss_on_ports = read_enum<bool>(t, "addresses", "ports"); }},
+    OptionSpec{"mtu", "N", in_run, "The largest IP packet that a DPDK port takes. Default: 9600 where the NIC can; for mlx5, what the host has set.",
+               [](Settings& s, Text t) { s.probe.mtu = read_count_as<std::uint32_t>(t, 68, 16000); }},
+    OptionSpec{"take-over", "", in_run | in_doctor, "Meter a port that the host shares and uses, such as mlx5, although the host then loses its traffic.",
+               [](Settings& s, Text) { s.probe.take_over = true; }},
     OptionSpec{"mbufs", "N", in_run, "At least this many packet buffers for each port. Default: what its queues need.",
                [](Settings& s, Text t) { s.probe.mbufs = read_count_as<std::uint32_t>(t, 1, 1 << 24); }},
 
@@ -150,6 +186,8 @@ constexpr std::array all_options{
     OptionSpec{"ingress-interface", "LIST", metering, "The interface number of each port's records: --pci ports first, then --iface, then --vdev; in replay, of each pcapng interface. Default: the kernel's index for --iface, else 1, 2 and so on.", set_ingress_interfaces},
     OptionSpec{"observation-domain", "ID", metering, "The IPFIX observation domain and NetFlow source ID. Default: 0.",
                [](Settings& s, Text t) { s.output.observation_domain = read_count_as<std::uint32_t>(t, 0, UINT32_MAX); }},
+    OptionSpec{"ipfix-enterprise", "PEN", metering, "The enterprise number of the elements that neither IANA nor ntop has. Default: 32473.",
+               [](Settings& s, Text t) { s.output.enterprise = read_count_as<std::uint32_t>(t, 1, UINT32_MAX); }},
     OptionSpec{"template-interval", "SECONDS", metering, "Repeat templates over UDP after this long. Default: 60.",
                [](Settings& s, Text t) { s.output.template_time = read_seconds(t); }},
     OptionSpec{"template-messages", "N", metering, "Repeat templates over UDP after this many messages. Default: 256.",
@@ -181,6 +219,10 @@ constexpr std::array all_options{
     OptionSpec{"once", "", in_top, "Print one screen and end, as when output is not a terminal.",
                [](Settings& s, Text) { s.once = true; }},
 
+    OptionSpec{"link-speed", "BITS", in_plan, "Size workers, capacity and hugepages for this many bits a second, such as 100G.",
+               [](Settings& s, Text t) { s.link_speed = read_count(t, 1'000'000, 1'600'000'000'000); }},
+    OptionSpec{"frame-size", "BYTES", in_plan, "The mean frame that --link-speed assumes. Default: 64, the worst.",
+               [](Settings& s, Text t) { s.frame_size = read_count_as<unsigned>(t, 64, 9600); }},
     OptionSpec{"trials", "N", in_audit, "Seeds to try for each hash. Default: 32.",
                [](Settings& s, Text t) { s.trials = read_count_as<unsigned>(t, 1, 10'000); }},
     OptionSpec{"sample", "FLOWS", in_audit, "The trials take this many flows from the start of the trace. Default: 131072.",

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "dataplane/capture/probe_options.hpp"
 #include "dataplane/decode/decoder.hpp"
-#include "dataplane/dpdk/probe_options.hpp"
 #include "dataplane/export/destination/file.hpp"
 #include "dataplane/export/ipfix/session_options.hpp"
 #include "dataplane/export/text/text_encoder.hpp"
@@ -57,6 +57,8 @@ struct Settings {
 
   MeterOptions meter;  ///< but for what follows from `capacity`, `workers` and `decode`
   DecodeOptions decode;
+  bool dedup = false;
+  std::chrono::nanoseconds dedup_window = std::chrono::milliseconds(10);
   std::optional<std::uint32_t> capacity;
   std::optional<std::uint64_t> seed;
   unsigned workers = 0;
@@ -66,6 +68,9 @@ struct Settings {
   std::optional<std::chrono::nanoseconds> duration;
   std::optional<Endpoint> metrics;
   std::string socket;
+
+  std::uint64_t link_speed = 0;
+  unsigned frame_size = 64;
 
   unsigned trials = 32;
   double epsilon = 0.01;

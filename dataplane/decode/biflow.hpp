@@ -19,35 +19,50 @@ constexpr std::uint16_t icmp_reply_port(std::uint8_t proto, std::uint16_t reques
   return static_cast<std::uint16_t>(echo ? request & 0xff : request + 0x100);
 }
 
-/// Gives both directions of a conversation one key, and notes which way this packet runs.
 template <std::size_t N>
-void orient(Packet<N>& packet) {
+void swap_ends(flowtable::Key<N>& key) {
   constexpr std::size_t size = key_address_size<N>;
-  std::uint8_t* const src = packet.key.bytes.data();
-  std::uint8_t* const dst = src + size;
-  std::uint8_t* const ports = dst + size;
-  const std::uint8_t proto = ports[4];
+  std::uint8_t* const src = key.bytes.data();
+  std::swap_ranges(src, src + size, src + size);
+  std::swap_ranges(src + (2 * size), src + (2 * size) + 2, src + (2 * size) + 2);
+}
 
-  if (ip_proto::is_icmp(proto)) {
-    // A reply takes its request's key. Two hosts that ping each other are two conversations.
-    const int request = icmp_request_for(proto, ports[2]);
-    if (request < 0) return;
-    ports[2] = static_cast<std::uint8_t>(request);
-    std::swap_ranges(src, dst, dst);
-    packet.against_key = true;
-    return;
+/// Copies two addresses of Size bytes and their two ports, with the lesser end first, and says
+/// whether that swapped them. Any order would do; this one takes no branch, which would be
+/// mispredicted for every other packet.
+template <std::size_t Size>
+[[gnu::always_inline]] inline bool put_ends_in_order(const std::uint8_t* from, std::uint8_t* to) {
+  const auto ports = load_le<std::uint32_t>(from + (2 * Size));
+  const std::uint32_t swapped_ports = std::rotl(ports, 16);
+  bool swapped = false;
+  if constexpr (Size == 4) {
+    const auto both = load_le<std::uint64_t>(from);
+    swapped = ((both << 32) | (ports & 0xffff)) > ((both >> 32 << 32) | (ports >> 16));
+    store_le(to, std::rotl(both, 32 * static_cast<int>(swapped)));
+  } else {
+    using Wide = flowtable::detail::Uint128;
+    const std::array ends{load_le<Wide>(from), load_le<Wide>(from + Size)};
+    swapped = (ends[0] > ends[1]) | ((ends[0] == ends[1]) & (swapped_ports > ports));
+    store_le(store_le(to, ends[swapped ? 1 : 0]), ends[swapped ? 0 : 1]);
   }
+  store_le(to + (2 * Size), std::rotl(ports, 16 * static_cast<int>(swapped)));
+  return swapped;
+}
 
-  int order = std::memcmp(src, dst, size);
-  if (order == 0) order = std::memcmp(ports, ports + 2, 2);
-  packet.against_key = order > 0;
-  if (packet.against_key) {
-    std::swap_ranges(src, dst, dst);
-    std::swap_ranges(ports, ports + 2, ports + 2);
-  }
-  constexpr std::uint8_t syn_ack = tcp_flag::syn | tcp_flag::ack;
-  const bool from_responder = (packet.tcp_flags & syn_ack) == syn_ack;
-  packet.opened_against_key = packet.against_key != from_responder;
+/// Gives both directions of a conversation one key, and says whether this packet runs against it.
+template <std::size_t N>
+bool orient(flowtable::Key<N>& key) {
+  constexpr std::size_t size = key_address_size<N>;
+  std::uint8_t* const src = key.bytes.data();
+  std::uint8_t* const ports = src + (2 * size);
+  if (!ip_proto::is_icmp(proto_of(key))) return put_ends_in_order<size>(src, src);
+
+  // A reply takes its request's key. Two hosts that ping each other are two conversations.
+  const int request = icmp_request_for(proto_of(key), ports[2]);
+  if (request < 0) return false;
+  ports[2] = static_cast<std::uint8_t>(request);
+  std::swap_ranges(src, src + size, src + size);
+  return true;
 }
 
 }  // namespace flowtab

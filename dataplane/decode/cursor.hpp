@@ -12,6 +12,7 @@ namespace flowtab {
 /// header first and learn from `skip` whether it was all there.
 class Cursor {
  public:
+  Cursor() = default;
   explicit Cursor(const Frame& frame)
       : at_(frame.data),
         captured_(frame.captured),
@@ -19,6 +20,7 @@ class Cursor {
 
   bool has(std::size_t bytes) const { return bytes <= captured_; }
   const std::uint8_t* data() const { return at_; }
+  std::size_t captured() const { return captured_; }
   std::size_t on_wire() const { return on_wire_; }
 
   std::uint8_t u8(std::size_t offset) const { return read<std::uint8_t>(offset); }
@@ -43,15 +45,19 @@ class Cursor {
     on_wire_ = std::min(on_wire_, bytes);
   }
 
+  // What the walk has passed so far.
+  const std::uint8_t* ethernet = nullptr;  ///< the last Ethernet header
+  std::uint16_t last_ethertype = 0;
+
  private:
   template <class T>
   T read(std::size_t offset) const {
     return has(offset + sizeof(T)) ? load_le<T>(at_ + offset) : T{0};
   }
 
-  const std::uint8_t* at_;
-  std::size_t captured_;
-  std::size_t on_wire_;
+  const std::uint8_t* at_ = nullptr;
+  std::size_t captured_ = 0;
+  std::size_t on_wire_ = 0;
 };
 
 }  // namespace flowtab

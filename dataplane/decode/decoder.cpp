@@ -1,21 +1,37 @@
 #include "dataplane/decode/decoder.hpp"
 
 #include "dataplane/decode/biflow.hpp"
+#include "dataplane/decode/duplicates.hpp"
 #include "dataplane/decode/link_types.hpp"
+#include "dataplane/decode/tunnels.hpp"
 
 namespace flowtab {
+namespace {
 
-PacketCounts& PacketCounts::operator+=(const PacketCounts& other) {
-  total += other.total;
-  non_ip += other.non_ip;
-  malformed += other.malformed;
-  filtered += other.filtered;
-  orphan_fragments += other.orphan_fragments;
-  return *this;
+constexpr std::uint32_t to_tcp_flags = 14;  // bytes of a TCP header up to and with its flags
+
+template <std::size_t N>
+[[gnu::always_inline]] inline void stamp(Packet<N>& packet, const Frame& frame, std::uint32_t bytes,
+                                         std::uint16_t vlan) {
+  packet.time = frame.time;
+  packet.clock = frame.clock;
+  packet.interface = frame.interface;
+  packet.vlan = vlan;
+  packet.bytes = bytes;
 }
 
+// Without a branch on the protocol, which mixed traffic would mispredict.
+[[gnu::always_inline]] inline bool has_whole_ports(std::uint8_t proto, std::uint32_t payload) {
+  return ((proto == ip_proto::tcp) & (payload >= to_tcp_flags)) |
+         ((proto == ip_proto::udp) & (payload >= 4));
+}
+
+}  // namespace
+
 Decoder::Decoder(const DecodeOptions& options, flowtable::RandomSource& random)
-    : options_(options), dissector_(options.decap, options.separate_networks, random) {
+    : options_(options),
+      dissector_(options.decap, options.separate_networks, random, options.flow_filter),
+      diagnosis_(options.filter, random) {
   if (!options.filter.empty()) filter_.emplace(options.filter);
   flowtable::RandomSource steering(options.steering_seed);
   for (auto& factor : steering_) factor = steering() | 1;
@@ -24,58 +40,108 @@ Decoder::Decoder(const DecodeOptions& options, flowtable::RandomSource& random)
 PacketCounts Decoder::counts() const {
   PacketCounts counts = counts_;
   counts.orphan_fragments = dissector_.orphan_fragments();
+  counts.hints = diagnosis_.hints();
   return counts;
 }
 
-// Only balance depends on this hash. It shares nothing with the tables' functions, so the keys
-// that reach one core still look arbitrary to its table.
-template <std::size_t N>
-std::uint32_t Decoder::steer(const flowtable::Key<N>& key, std::size_t meters) const {
-  std::uint64_t sum = 0;
-#pragma GCC unroll 8
-  for (std::size_t i = 0; i < N / 8; ++i) {
-    sum = (sum ^ (sum >> 32) ^ load_le<std::uint64_t>(&key.bytes[8 * i])) * steering_[i];
+// Sums are the same for both directions. Only balance depends on this hash, and it shares nothing
+// with the tables' functions, so the keys that reach one core still look arbitrary to its table.
+template <std::size_t Size>
+[[gnu::always_inline]] inline std::size_t Decoder::steer(const std::uint8_t* ends,
+                                                         std::size_t meters) const {
+  using Word = std::conditional_t<Size == 4, std::uint32_t, std::uint64_t>;
+  const std::uint8_t* ports = ends + (2 * Size);
+  std::uint64_t sum =
+      std::uint64_t{load_le<std::uint16_t>(ports)} + load_le<std::uint16_t>(ports + 2);
+  sum <<= 40;
+  for (std::size_t at = 0; at < Size; at += sizeof(Word)) {
+    sum = (sum + load_le<Word>(ends + at) + load_le<Word>(ends + Size + at)) * steering_[at / 8];
+    sum ^= sum >> 32;
   }
-  if constexpr (N % 8 >= 4) sum ^= load_le<std::uint32_t>(&key.bytes[N / 8 * 8]);
-  sum = (sum ^ (sum >> 32)) * steering_.back();
-  return flowtable::reduce(flowtable::half(sum, 1), static_cast<std::uint32_t>(meters));
+  return flowtable::reduce(flowtable::half(sum * steering_[2], 1),
+                           static_cast<std::uint32_t>(meters));
 }
 
-// Plain stands for one-way flows and one meter, where the packet is written straight to its place.
-template <bool Plain, std::size_t N, class WriteKey>
-[[gnu::always_inline]] inline void Decoder::deliver(std::span<PacketBatch> batches,
-                                                    const Frame& frame, std::uint32_t bytes,
-                                                    std::uint8_t tcp_flags, std::uint16_t vlan,
-                                                    WriteKey write_key) const {
-  const auto fill = [&](Packet<N>& packet) {
-    packet.time = frame.time;
-    packet.clock = frame.clock;
-    packet.tcp_flags = tcp_flags;
-    packet.vlan = vlan;
-    packet.bytes = bytes;
-    packet.against_key = packet.opened_against_key = false;
-    write_key(packet.key);
+bool Decoder::is_copy(const Cursor& ip, std::uint64_t time) {
+  if (!options_.recent_packets->is_copy(packet_fingerprint(ip), time)) return false;
+  ++counts_.filtered;
+  ++counts_.duplicates;
+  return true;
+}
+
+[[gnu::always_inline]] inline void Decoder::fill_detail(PacketBatch& batch, PacketDetail& detail,
+                                                        const Cursor& ip, Cursor transport,
+                                                        std::uint8_t proto) const {
+  const bool ipv6 = ip.u8(0) >> 4 == 6;
+  detail.tos = static_cast<std::uint8_t>(ipv6 ? ip.be16(0) >> 4 : ip.u8(1));
+  detail.ttl = ip.u8(ipv6 ? 7 : 8);
+  detail.has_macs = ip.ethernet != nullptr;
+  if (detail.has_macs) std::memcpy(detail.macs.data(), ip.ethernet, detail.macs.size());
+
+  const std::size_t header = proto == ip_proto::tcp ? std::size_t{4} * (transport.u8(12) >> 4U) : 8;
+  const bool carries = proto == ip_proto::udp || (proto == ip_proto::tcp && header >= 20);
+  // UDP states its length, which in a first fragment is more than this packet holds.
+  const std::size_t stated =
+      proto == ip_proto::udp && transport.be16(4) >= 8 ? transport.be16(4) : transport.on_wire();
+  transport.end_at(stated);
+  transport.skip(header);
+  detail.length = carries ? static_cast<std::uint32_t>(stated - std::min(stated, header)) : 0;
+  detail.captured =
+      carries && options_.payloads
+          ? static_cast<std::uint32_t>(std::min(transport.captured(), PacketBatch::max_payload))
+          : 0;
+  detail.payload = batch.hold(transport.data(), detail.captured);
+}
+
+template <Decoder::Mode M, std::size_t N>
+[[gnu::always_inline]] inline void Decoder::deliver_common(const Frame& frame,
+                                                           const std::uint8_t* ip,
+                                                           std::uint32_t bytes, std::uint16_t vlan,
+                                                           Batches batches) {
+  constexpr std::size_t size = key_address_size<N>;
+  constexpr std::size_t header = size == 4 ? 20 : 40;
+  const std::uint8_t* const transport = ip + header;
+  const std::uint8_t* const ends = transport - (2 * size);
+  const std::uint8_t proto = ip[size == 4 ? 9 : 6];
+  const auto at_ip = [&] {
+    Cursor cursor(frame);
+    cursor.skip(static_cast<std::size_t>(ip - frame.data));
+    cursor.end_at(bytes);
+    cursor.ethernet = frame.data;
+    return cursor;
   };
-  if constexpr (Plain) {
-    fill(batches[0].list<N>().append());
-  } else if (options_.biflow) {
-    Packet<N> packet;
-    fill(packet);
-    orient(packet);
-    batches[steer(packet.key, batches.size())].template list<N>().append() = packet;
+  if (!M.plain && options_.recent_packets && is_copy(at_ip(), frame.time)) return;
+
+  PacketBatch& batch =
+      *batches[M.plain || batches.size() == 1 ? 0 : steer<size>(ends, batches.size())];
+  Packet<N>& packet = batch.list<N>().append();
+  stamp(packet, frame, bytes, vlan);
+  packet.tcp_flags = static_cast<std::uint8_t>(transport[13] * (proto == ip_proto::tcp));
+  std::memcpy(packet.tcp_numbers.data(), transport + 4, 8);
+  std::uint8_t* const key = packet.key.bytes.data();
+  if constexpr (M.biflow) {
+    packet.against_key = put_ends_in_order<size>(ends, key);
   } else {
-    flowtable::Key<N> key;
-    write_key(key);
-    fill(batches[steer(key, batches.size())].template list<N>().append());
+    packet.against_key = false;
+    std::memcpy(key, ends, (2 * size) + 4);
+  }
+  key[(2 * size) + 4] = proto;
+  if constexpr (key_has_network<N>) {
+    const bool tagged = ip != frame.data + 14;
+    store_le(key + N - sizeof(Network), Network{0, {vlan, 0, 0}, tagged, TunnelKind::none});
+  }
+  if (!M.plain && options_.details) {
+    const Cursor start = at_ip();
+    Cursor rest = start;
+    rest.skip(header);
+    fill_detail(batch, batch.list<N>().last_detail(), start, rest, proto);
   }
 }
 
 // Ethernet with at most one tag, then whole TCP or UDP straight after the fixed IP header.
 // False leaves the frame to the Dissector, which gives the same result for these frames too.
-template <bool Plain>
-[[gnu::always_inline]] inline bool Decoder::decode_common(const Frame& frame,
-                                                          std::span<PacketBatch> batches) const {
-  constexpr std::uint32_t to_tcp_flags = 14;  // bytes of a TCP header up to and with its flags
+template <Decoder::Mode M>
+[[gnu::always_inline]] inline bool Decoder::decode_common(const Frame& frame, Batches batches) {
   if (frame.link != link_ethernet || frame.captured < 18 + 20 + to_tcp_flags) return false;
   const std::uint8_t* ip = frame.data + 14;
   std::uint16_t vlan = 0;
@@ -84,81 +150,102 @@ template <bool Plain>
     ip += 4;
   }
   const auto type = load_be<std::uint16_t>(ip - 2);
-  const auto usable = [](std::uint8_t proto, std::uint32_t payload) {
-    return proto == ip_proto::tcp ? payload >= to_tcp_flags
-                                  : proto == ip_proto::udp && payload >= 4;
+  const auto may_be_tunnel = [&](std::uint8_t proto, const std::uint8_t* ports) {
+    return !M.plain && options_.decap && proto == ip_proto::udp &&
+           is_tunnel_port(load_be<std::uint16_t>(ports), load_be<std::uint16_t>(ports + 2));
   };
 
   if (type == 0x0800 && ip[0] == 0x45) [[likely]] {
     const std::uint32_t bytes = load_be<std::uint16_t>(ip + 2);
-    const std::uint8_t proto = ip[9];
     const bool fragment = (load_be<std::uint16_t>(ip + 6) & 0x3fff) != 0;
-    if (fragment || bytes < 20 || !usable(proto, bytes - 20)) return false;
-    const std::uint8_t flags = proto == ip_proto::tcp ? ip[20 + 13] : 0;
-    deliver<Plain, ipv4_key>(batches, frame, bytes, flags, vlan, [&](auto& key) {
-      std::memcpy(key.bytes.data(), ip + 12, 12);
-      key.bytes[12] = proto;
-    });
+    if (fragment || bytes < 20 || !has_whole_ports(ip[9], bytes - 20) ||
+        may_be_tunnel(ip[9], ip + 20)) {
+      return false;
+    }
+    if (!M.plain && options_.separate_networks) {
+      deliver_common<M, ipv4_network_key>(frame, ip, bytes, vlan, batches);
+    } else {
+      deliver_common<M, ipv4_key>(frame, ip, bytes, vlan, batches);
+    }
     return true;
   }
   if (type == 0x86dd && ip[0] >> 4 == 6 && ip + 40 + to_tcp_flags <= frame.data + frame.captured) {
     const std::uint32_t payload = load_be<std::uint16_t>(ip + 4);
-    const std::uint8_t proto = ip[6];
-    if (!usable(proto, payload)) return false;
-    const std::uint8_t flags = proto == ip_proto::tcp ? ip[40 + 13] : 0;
-    deliver<Plain, ipv6_key>(batches, frame, payload + 40, flags, vlan, [&](auto& key) {
-      std::memcpy(key.bytes.data(), ip + 8, 36);
-      key.bytes[36] = proto;
-    });
+    if (!has_whole_ports(ip[6], payload) || may_be_tunnel(ip[6], ip + 40)) return false;
+    if (!M.plain && options_.separate_networks) {
+      deliver_common<M, ipv6_network_key>(frame, ip, payload + 40, vlan, batches);
+    } else {
+      deliver_common<M, ipv6_key>(frame, ip, payload + 40, vlan, batches);
+    }
     return true;
   }
   return false;
 }
 
-[[gnu::noinline]] void Decoder::decode_any(const Frame& frame, std::span<PacketBatch> batches) {
-  Dissection found;
-  const Verdict verdict = dissector_.dissect(frame, found);
-  if (verdict == Verdict::malformed) {
-    ++counts_.malformed;
-    return;
-  }
-  if (verdict == Verdict::not_ip) {
-    ++counts_.non_ip;
-    if (!link_start(frame.link)) ++unknown_links_[frame.link];
-    return;
-  }
-  const auto deliver_as = [&]<std::size_t N>() {
-    deliver<false, N>(batches, frame, found.bytes, found.tcp_flags, found.network.vlans[0],
-                      [&](auto& key) { key = make_key<N>(found.tuple, found.network); });
-  };
-  if (options_.separate_networks) {
-    deliver_as.operator()<network_key>();
-  } else if (found.tuple.ipv6) {
-    deliver_as.operator()<ipv6_key>();
-  } else {
-    deliver_as.operator()<ipv4_key>();
+template <std::size_t N>
+void Decoder::deliver_any(const Frame& frame, const Dissection& found, Batches batches) {
+  flowtable::Key<N> key = make_key<N>(found.tuple, found.network);
+  const bool against_key = options_.biflow && orient(key);
+  PacketBatch& batch = *batches[steer<key_address_size<N>>(key.bytes.data(), batches.size())];
+  Packet<N>& packet = batch.list<N>().append();
+  stamp(packet, frame, found.bytes, found.network.vlans[0]);
+  packet.key = key;
+  packet.against_key = against_key;
+  packet.tcp_flags = found.tcp_flags;
+  store_le(store_le(packet.tcp_numbers.data(), found.transport.le32(4)), found.transport.le32(8));
+  if (options_.details) {
+    fill_detail(batch, batch.list<N>().last_detail(), found.ip, found.transport, found.tuple.proto);
   }
 }
 
-template <bool Plain>
-void Decoder::decode_all(std::span<const Frame> frames, std::span<PacketBatch> batches) {
-  const bool shortcut = Plain || (!options_.decap && !options_.separate_networks);
+[[gnu::noinline]] void Decoder::decode_any(const Frame& frame, Batches batches) {
+  Dissection found;
+  const Verdict verdict = dissector_.dissect(frame, found);
+  if (verdict == Verdict::filtered) {
+    ++counts_.filtered;
+  } else if (verdict != Verdict::ip) {
+    ++(verdict == Verdict::malformed ? counts_.malformed : counts_.non_ip);
+    if (link_start(frame.link)) {
+      diagnosis_.explain_unmetered(frame, verdict, found.ip);
+    } else {
+      ++unknown_links_[frame.link];
+    }
+  } else if (options_.recent_packets && is_copy(found.ip, frame.time)) {
+    return;
+  } else if (options_.separate_networks) {
+    found.tuple.ipv6 ? deliver_any<ipv6_network_key>(frame, found, batches)
+                     : deliver_any<ipv4_network_key>(frame, found, batches);
+  } else {
+    found.tuple.ipv6 ? deliver_any<ipv6_key>(frame, found, batches)
+                     : deliver_any<ipv4_key>(frame, found, batches);
+  }
+}
+
+template <Decoder::Mode M>
+void Decoder::decode_all(std::span<const Frame> frames, Batches batches) {
+  const bool shortcut = M.plain || options_.flow_filter.empty();
   for (const Frame& frame : frames) {
-    if (!Plain && filter_ && !filter_->matches(frame)) {
+    if (!M.plain && filter_ && !filter_->matches(frame)) {
       ++counts_.filtered;
-    } else if (!shortcut || !decode_common<Plain>(frame, batches)) {
+      diagnosis_.explain_filtered(frame);
+    } else if (!shortcut || !decode_common<M>(frame, batches)) {
       decode_any(frame, batches);
     }
   }
 }
 
-void Decoder::decode(std::span<const Frame> frames, std::span<PacketBatch> batches) {
+void Decoder::decode(std::span<const Frame> frames, Batches batches) {
   counts_.total += frames.size();
-  if (batches.size() > 1 || filter_ || options_.biflow || options_.decap ||
-      options_.separate_networks) {
-    decode_all<false>(frames, batches);
+  if (!options_.recent_packets) diagnosis_.look_for_copies(frames);
+  const bool plain = batches.size() == 1 && !filter_ && !options_.decap && !options_.details &&
+                     !options_.separate_networks && !options_.recent_packets &&
+                     options_.flow_filter.empty();
+  if (options_.biflow) {
+    plain ? decode_all<Mode{true, true}>(frames, batches)
+          : decode_all<Mode{true, false}>(frames, batches);
   } else {
-    decode_all<true>(frames, batches);
+    plain ? decode_all<Mode{false, true}>(frames, batches)
+          : decode_all<Mode{false, false}>(frames, batches);
   }
 }
 

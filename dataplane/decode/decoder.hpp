@@ -5,31 +5,25 @@
 #include <span>
 #include <string>
 
-#include "dataplane/decode/dissector.hpp"
+#include "dataplane/decode/diagnosis.hpp"
 #include "dataplane/decode/packet.hpp"
-#include "dataplane/decode/packet_filter.hpp"
 
 namespace flowtab {
+
+class RecentPackets;
 
 struct DecodeOptions {
   std::string filter;
   bool biflow = false;
   bool decap = false;
   bool separate_networks = false;
-  /// Picks the function that spreads flows over meters. Decoders that feed the same meters share
-  /// it.
-  std::uint64_t steering_seed = 0;
-};
+  std::string flow_filter = {};
+  bool details = false;   ///< fill each batch's details
+  bool payloads = false;  ///< with the payloads in them
 
-struct PacketCounts {
-  std::uint64_t total = 0;
-  std::uint64_t non_ip = 0;
-  std::uint64_t malformed = 0;
-  std::uint64_t filtered = 0;
-  std::uint64_t orphan_fragments = 0;  ///< among the metered
-
-  std::uint64_t metered() const { return total - non_ip - malformed - filtered; }
-  PacketCounts& operator+=(const PacketCounts& other);
+  // Decoders that feed the same meters share these.
+  std::uint64_t steering_seed = 0;  ///< picks the function that spreads flows over meters
+  std::shared_ptr<RecentPackets> recent_packets = {};  ///< for --dedup
 };
 
 /// Turns frames into packets for one or more meters, and counts those that it cannot.
@@ -37,9 +31,13 @@ class Decoder {
  public:
   Decoder(const DecodeOptions& options, flowtable::RandomSource& random);
 
-  /// Appends each packet to one of the batches, the same one for all packets of a flow.
-  void decode(std::span<const Frame> frames, std::span<PacketBatch> batches);
+  /// Appends each packet to one of the batches, the same one for both directions of a flow.
+  void decode(std::span<const Frame> frames, std::span<PacketBatch* const> batches);
+  void decode(std::span<const Frame> frames, PacketBatch& batch) {
+    decode(frames, std::array{&batch});
+  }
 
+  const DecodeOptions& options() const { return options_; }
   PacketCounts counts() const;
 
   /// Frames of link types that flowtab cannot decode; they count as non_ip.
@@ -48,21 +46,35 @@ class Decoder {
   const PacketFilter* filter() const { return filter_ ? &*filter_ : nullptr; }
 
  private:
-  template <bool Plain>
-  void decode_all(std::span<const Frame> frames, std::span<PacketBatch> batches);
-  template <bool Plain>
-  bool decode_common(const Frame& frame, std::span<PacketBatch> batches) const;
-  void decode_any(const Frame& frame, std::span<PacketBatch> batches);
-  template <bool Plain, std::size_t N, class WriteKey>
-  void deliver(std::span<PacketBatch> batches, const Frame& frame, std::uint32_t bytes,
-               std::uint8_t tcp_flags, std::uint16_t vlan, WriteKey write_key) const;
+  using Batches = std::span<PacketBatch* const>;
+
+  /// What a loop over frames is compiled for.
+  struct Mode {
+    bool biflow;
+    bool plain;  ///< one meter, and no other option
+  };
+
+  template <Mode M>
+  void decode_all(std::span<const Frame> frames, Batches batches);
+  template <Mode M>
+  bool decode_common(const Frame& frame, Batches batches);
+  template <Mode M, std::size_t N>
+  void deliver_common(const Frame& frame, const std::uint8_t* ip, std::uint32_t bytes,
+                      std::uint16_t vlan, Batches batches);
+  void decode_any(const Frame& frame, Batches batches);
   template <std::size_t N>
-  std::uint32_t steer(const flowtable::Key<N>& key, std::size_t meters) const;
+  void deliver_any(const Frame& frame, const Dissection& found, Batches batches);
+  bool is_copy(const Cursor& ip, std::uint64_t time);
+  void fill_detail(PacketBatch& batch, PacketDetail& detail, const Cursor& ip, Cursor transport,
+                   std::uint8_t proto) const;
+  template <std::size_t Size>
+  std::size_t steer(const std::uint8_t* ends, std::size_t meters) const;
 
   DecodeOptions options_;
   std::optional<PacketFilter> filter_;
   Dissector dissector_;
-  std::array<std::uint64_t, (network_key + 7) / 8> steering_{};
+  Diagnosis diagnosis_;
+  std::array<std::uint64_t, 3> steering_{};
   PacketCounts counts_;
   std::map<LinkType, std::uint64_t> unknown_links_;
 };

@@ -5,8 +5,20 @@
 
 namespace flowtab {
 
+Frame as_raw_ip(const Dissection& packet) {
+  return {packet.ip.data(), static_cast<std::uint32_t>(packet.ip.captured()), packet.bytes, 0, 0,
+          link_raw_ip};
+}
+
+Dissector::Dissector(bool decap, bool separate_networks, flowtable::RandomSource& random,
+                     const std::string& flow_filter)
+    : decap_(decap), separate_networks_(separate_networks), fragments_(random) {
+  if (!flow_filter.empty()) flow_filter_.emplace(flow_filter);
+}
+
 Verdict Dissector::dissect(const Frame& frame, Dissection& out) {
   Cursor cursor(frame);
+  time_ = frame.time;
   const Layer first = enter_link(frame.link, cursor);
   return dissect(first, cursor, Network{}, 0, out);
 }
@@ -14,42 +26,53 @@ Verdict Dissector::dissect(const Frame& frame, Dissection& out) {
 Verdict Dissector::dissect(Layer layer, Cursor cursor, Network network, unsigned depth,
                            Dissection& out) {
   layer = skip_to_ip(layer, cursor, network);
-  if (layer == Layer::not_ip) return Verdict::not_ip;
-  if (layer == Layer::malformed) return Verdict::malformed;
-  const auto ip = read_ip_header(layer, cursor);
-  if (!ip) return Verdict::malformed;
+  const Cursor header = cursor;
+  const auto ip = layer <= Layer::ipv6 ? read_ip_header(layer, cursor) : std::nullopt;
+  if (!ip) {
+    if (depth == 0) out.ip = header;
+    return layer == Layer::not_ip ? Verdict::not_ip : Verdict::malformed;
+  }
 
-  out = {ip->tuple, network, ip->bytes, 0};
+  out = {ip->tuple, network, ip->bytes, 0, depth != 0, header, {}};
+  out.ip.end_at(ip->bytes);
   const Network scope = separate_networks_ ? network : Network{};
-  if (ip->fragment == Fragment::later) {
-    join_first_fragment(*ip, scope, out);
-    return Verdict::ip;
-  }
+  if (ip->fragment == Fragment::later) return join_first_fragment(*ip, scope, out);
 
+  out.transport = cursor;
   out.tcp_flags = read_transport(cursor, out.tuple);
-  bool decapsulated = false;
+  Verdict verdict = Verdict::not_ip;
   if (decap_ && depth < max_tunnel_depth) {
-    // A tunnel packet with no readable IP inside stays in the tunnel's own flow.
     const Layer inner = enter_tunnel(out.tuple, cursor, network);
-    decapsulated = dissect(inner, cursor, network, depth + 1, out) == Verdict::ip;
+    verdict = dissect(inner, cursor, network, depth + 1, out);
   }
+  // A tunnel packet with no readable IP inside stays in the tunnel's own flow.
+  const bool decapsulated = verdict == Verdict::ip || verdict == Verdict::filtered;
+  if (!decapsulated) verdict = judge(out);
   if (ip->fragment == Fragment::first) {
-    fragments_.remember(*ip, scope, {out.tuple, out.network, decapsulated});
+    fragments_.remember(
+        *ip, scope, {out.tuple, out.network, decapsulated, verdict == Verdict::filtered, time_});
   }
-  return Verdict::ip;
+  return verdict;
 }
 
-void Dissector::join_first_fragment(const IpHeader& ip, const Network& scope, Dissection& out) {
-  const FragmentCache::Flow* first = fragments_.recall(ip, scope);
+Verdict Dissector::judge(const Dissection& packet) {
+  return !flow_filter_ || flow_filter_->matches(as_raw_ip(packet)) ? Verdict::ip
+                                                                   : Verdict::filtered;
+}
+
+Verdict Dissector::join_first_fragment(const IpHeader& ip, const Network& scope, Dissection& out) {
+  const FragmentCache::Flow* first = fragments_.recall(ip, scope, time_);
   if (first == nullptr) {
-    ++orphan_fragments_;
-    return;
+    const Verdict verdict = judge(out);
+    orphan_fragments_ += verdict == Verdict::ip ? 1 : 0;
+    return verdict;
   }
   out.tuple = first->tuple;
   if (first->decapsulated) {
     out.network = first->network;
     out.bytes = 0;
   }
+  return first->filtered ? Verdict::filtered : Verdict::ip;
 }
 
 }  // namespace flowtab

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdint>
 #include <cstring>
+#include <tuple>
 
 #include "dataplane/decode/bytes.hpp"
 #include "flowtable/hash/key.hpp"
@@ -46,7 +47,17 @@ struct FiveTuple {
   friend bool operator==(const FiveTuple&, const FiveTuple&) = default;
 };
 
-enum class TunnelKind : std::uint8_t { none, endpoints, vxlan, geneve, gre, nvgre, erspan, gtp };
+enum class TunnelKind : std::uint8_t {
+  none,
+  endpoints,
+  vxlan,
+  geneve,
+  gre,
+  nvgre,
+  erspan,
+  gtp,
+  lisp
+};
 
 /// Which virtual network a packet travelled in.
 struct Network {
@@ -58,13 +69,19 @@ struct Network {
 static_assert(sizeof(Network) == 12, "Network is part of a key, so it has no padding");
 
 // Keys hold, in network byte order: source, destination, source port, destination port, protocol.
-// The key for --separate-networks serves both IP versions, and adds the version and the Network.
+// With --separate-networks the Network follows.
 constexpr std::size_t ipv4_key = 13;
 constexpr std::size_t ipv6_key = 37;
-constexpr std::size_t network_key = ipv6_key + 1 + sizeof(Network);
+constexpr std::size_t ipv4_network_key = ipv4_key + sizeof(Network);
+constexpr std::size_t ipv6_network_key = ipv6_key + sizeof(Network);
+
+template <template <std::size_t> class T>
+using PerKeySize = std::tuple<T<ipv4_key>, T<ipv6_key>, T<ipv4_network_key>, T<ipv6_network_key>>;
 
 template <std::size_t N>
-constexpr std::size_t key_address_size = N == ipv4_key ? 4 : 16;
+constexpr std::size_t key_address_size = N < ipv6_key ? 4 : 16;
+template <std::size_t N>
+constexpr bool key_has_network = N != ipv4_key && N != ipv6_key;
 
 template <std::size_t N>
 flowtable::Key<N> make_key(const FiveTuple& tuple, const Network& network = {}) {
@@ -74,26 +91,34 @@ flowtable::Key<N> make_key(const FiveTuple& tuple, const Network& network = {}) 
   std::memcpy(at, tuple.src.data(), size);
   std::memcpy(at + size, tuple.dst.data(), size);
   at = store_be(store_be(store_be(at + (2 * size), tuple.src_port), tuple.dst_port), tuple.proto);
-  if constexpr (N == network_key) store_le(store_le(at, tuple.ipv6), network);
+  if constexpr (key_has_network<N>) store_le(at, network);
   return key;
 }
 
 template <std::size_t N>
-void unpack_key(const flowtable::Key<N>& key, FiveTuple& tuple) {
+std::uint8_t proto_of(const flowtable::Key<N>& key) {
+  return key.bytes[(2 * key_address_size<N>)+4];
+}
+
+/// `source` is 1 to read the key backwards.
+template <std::size_t N>
+void unpack_key(const flowtable::Key<N>& key, FiveTuple& tuple, std::size_t source = 0) {
   constexpr std::size_t size = key_address_size<N>;
   const std::uint8_t* at = key.bytes.data();
   tuple.src = tuple.dst = {};
-  std::memcpy(tuple.src.data(), at, size);
-  std::memcpy(tuple.dst.data(), at + size, size);
+  std::memcpy(tuple.src.data(), at + (size * source), size);
+  std::memcpy(tuple.dst.data(), at + (size * (1 - source)), size);
   at += 2 * size;
-  tuple.src_port = load_be<std::uint16_t>(at);
-  tuple.dst_port = load_be<std::uint16_t>(at + 2);
+  tuple.src_port = load_be<std::uint16_t>(at + (2 * source));
+  tuple.dst_port = load_be<std::uint16_t>(at + (2 * (1 - source)));
   tuple.proto = at[4];
-  tuple.ipv6 = N == network_key ? at[5] != 0 : N == ipv6_key;
+  tuple.ipv6 = size == 16;
 }
 
-inline Network network_of(const flowtable::Key<network_key>& key) {
-  return load_le<Network>(&key.bytes[ipv6_key + 1]);
+template <std::size_t N>
+Network network_of(const flowtable::Key<N>& key) {
+  if constexpr (key_has_network<N>) return load_le<Network>(&key.bytes[N - sizeof(Network)]);
+  return {};
 }
 
 }  // namespace flowtab

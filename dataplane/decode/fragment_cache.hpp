@@ -15,6 +15,8 @@ class FragmentCache {
     FiveTuple tuple;
     Network network;
     bool decapsulated;  ///< the first fragment has counted the inner packet's bytes already
+    bool filtered;
+    std::uint64_t time;
   };
 
   explicit FragmentCache(flowtable::RandomSource& random)
@@ -31,25 +33,29 @@ class FragmentCache {
     table_[entry].flow = flow;
   }
 
-  const Flow* recall(const IpHeader& ip, const Network& network) const {
+  /// After a minute the identifier may belong to another datagram (RFC 8200, section 4.5).
+  const Flow* recall(const IpHeader& ip, const Network& network, std::uint64_t time) const {
     const std::uint32_t entry = table_.find(datagram_key(ip, network));
-    return entry == Table::none ? nullptr : &table_[entry].flow;
+    if (entry == Table::none) return nullptr;
+    const Flow& flow = table_[entry].flow;
+    return std::max(time, flow.time) - std::min(time, flow.time) <= 60 * ns_per_second ? &flow
+                                                                                       : nullptr;
   }
 
  private:
   struct Entry {
-    flowtable::Key<network_key> key;
+    flowtable::Key<ipv6_network_key> key;
     Flow flow;
   };
   using Table = flowtable::ChoiceTable<Entry>;
 
   // The identifier takes the place of the ports. RFC 8200 leaves the protocol out for IPv6.
-  static flowtable::Key<network_key> datagram_key(const IpHeader& ip, const Network& network) {
+  static flowtable::Key<ipv6_network_key> datagram_key(const IpHeader& ip, const Network& network) {
     FiveTuple datagram = ip.tuple;
     datagram.src_port = static_cast<std::uint16_t>(ip.datagram_id >> 16);
     datagram.dst_port = static_cast<std::uint16_t>(ip.datagram_id);
-    if (datagram.ipv6) datagram.proto = 0;
-    return make_key<network_key>(datagram, network);
+    if (datagram.ipv6) datagram.proto = 44;  // the fragment header's, which IPv4 never carries
+    return make_key<ipv6_network_key>(datagram, network);
   }
 
   Table table_;

@@ -20,6 +20,7 @@ struct Frame {
   /// Nanoseconds on a clock that never steps back. Timeouts run on this one.
   std::int64_t clock;
   LinkType link;
+  std::uint16_t interface = 0;  ///< the port, or the pcapng interface, counted from 0
 };
 
 }  // namespace flowtab

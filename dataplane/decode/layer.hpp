@@ -34,7 +34,10 @@ enum class Layer : std::uint8_t {
   radiotap,
   prism,
   wifi,
-  wifi_padded,  ///< with the body aligned to four bytes
+  wifi_padded,   ///< with the body aligned to four bytes
+  wifi_swapped,  ///< with the two bytes of the frame control swapped
+  juniper,
+  dsa,  ///< Ethernet with four bytes of a switch's tag, which no type announces
 };
 
 }  // namespace flowtab

@@ -2,6 +2,7 @@
 
 #include "dataplane/decode/capture_headers.hpp"
 #include "dataplane/decode/link_types.hpp"
+#include "dataplane/decode/vendor_tags.hpp"
 #include "dataplane/decode/wireless.hpp"
 
 namespace flowtab {
@@ -28,6 +29,7 @@ Layer ethernet(Cursor& cursor) {
   // Cisco ISL wraps a whole frame, behind one of two multicast addresses.
   const bool isl = (cursor.be32(0) & 0xfdffffff) == 0x01000c00 && cursor.u8(4) == 0 &&
                    cursor.be16(12) <= max_802_3_length && cursor.u8(5) >> 4 == 0;
+  if (cursor.has(12)) cursor.ethernet = cursor.data();
   return isl ? after(cursor, 26, Layer::ethernet) : after(cursor, 12, Layer::ethertype);
 }
 
@@ -200,7 +202,13 @@ Layer step(Layer layer, Cursor& cursor, Network& network) {
       return skip_prism(cursor);
     case Layer::wifi:
     case Layer::wifi_padded:
-      return skip_wifi(cursor, layer == Layer::wifi_padded);
+    case Layer::wifi_swapped:
+      return skip_wifi(cursor, layer);
+    case Layer::juniper:
+      return skip_juniper(cursor);
+    case Layer::dsa:
+      return ethernet(cursor) == Layer::ethertype ? after(cursor, 4, Layer::ethertype)
+                                                  : Layer::not_ip;
     case Layer::ipv4:
     case Layer::ipv6:
     case Layer::not_ip:
@@ -213,6 +221,7 @@ Layer step(Layer layer, Cursor& cursor, Network& network) {
 }  // namespace
 
 Layer enter_ethertype(std::uint16_t type, Cursor& cursor) {
+  cursor.last_ethertype = type;
   switch (type) {
     case 0x0800:
       return Layer::ipv4;
@@ -222,6 +231,7 @@ Layer enter_ethertype(std::uint16_t type, Cursor& cursor) {
     case 0x88a8:
     case 0x9100:
     case 0x9200:
+    case 0x9300:
       return Layer::vlan;
     case 0x8847:
     case 0x8848:
@@ -234,13 +244,6 @@ Layer enter_ethertype(std::uint16_t type, Cursor& cursor) {
       return Layer::ethernet;  // transparent bridging
     case 0x8870:
       return Layer::llc;  // LLC in a jumbo frame
-    case 0x8926:          // VN-Tag
-    case 0x892f:          // HSR
-    case 0xf1c1:          // 802.1CB redundancy tag
-      return after(cursor, 4, Layer::ethertype);
-    case 0x893f:  // 802.1BR E-Tag
-    case 0x8909:  // Cisco metadata
-      return after(cursor, 6, Layer::ethertype);
     case 0x88e7:
       return after(cursor, 4, Layer::ethernet);  // provider backbone bridging
     case 0x8903:
@@ -252,7 +255,7 @@ Layer enter_ethertype(std::uint16_t type, Cursor& cursor) {
     case 0x894f:
       return service_header(cursor);
     default:
-      return type <= max_802_3_length ? Layer::llc : Layer::not_ip;
+      return type <= max_802_3_length ? Layer::llc : skip_vendor_tag(type, cursor);
   }
 }
 

@@ -49,6 +49,8 @@ std::optional<LinkStart> link_start(std::uint32_t link) {
       return LinkStart{Layer::prism};
     case 127:
       return LinkStart{Layer::radiotap};
+    case 178:
+      return LinkStart{Layer::juniper};
     case 192:
       return LinkStart{Layer::ppi};
     case 197:
@@ -67,6 +69,13 @@ std::optional<LinkStart> link_start(std::uint32_t link) {
       return LinkStart{Layer::ethernet, 8};  // ETHERNET_MPACKET
     case 276:
       return LinkStart{Layer::linux_cooked2};
+    case 281:  // DSA_TAG_BRCM
+    case 284:  // DSA_TAG_DSA
+      return LinkStart{Layer::dsa};
+    case 282:
+      return LinkStart{Layer::ethernet, 4};  // DSA_TAG_BRCM_PREPEND
+    case 285:
+      return LinkStart{Layer::ethernet};  // DSA_TAG_EDSA
     default:
       return std::nullopt;
   }

@@ -1,66 +1,123 @@
 #pragma once
 
+#include <memory>
 #include <span>
 #include <tuple>
+#include <vector>
 
 #include "dataplane/decode/five_tuple.hpp"
-#include "flowtable/memory/page_array.hpp"
 
 namespace flowtab {
 
-/// All that the meter needs of one packet.
+/// All that the meter needs to count one packet.
 template <std::size_t N>
 struct Packet {
   flowtable::Key<N> key;
   std::uint8_t tcp_flags;
   std::uint16_t vlan;
   std::uint32_t bytes;
-  bool against_key;         ///< --biflow: the packet runs from the key's destination to its source
-  bool opened_against_key;  ///< --biflow: so does the initiator, should this packet open the flow
+  std::uint16_t interface;
+  bool against_key;  ///< --biflow: the packet runs from the key's destination to its source
+  /// As on the wire, since most packets never need them. Arbitrary unless there are TCP flags.
+  std::array<std::uint8_t, 8> tcp_numbers;
   std::uint64_t time;
   std::int64_t clock;
+
+  std::uint32_t seq() const { return load_be<std::uint32_t>(tcp_numbers.data()); }
+  std::uint32_t ack() const { return load_be<std::uint32_t>(&tcp_numbers[4]); }
+};
+
+/// What the field groups need besides.
+struct PacketDetail {
+  const std::uint8_t* payload;  ///< of TCP or UDP
+  std::uint32_t captured;
+  std::uint32_t length;               ///< on the wire
+  std::array<std::uint8_t, 12> macs;  ///< the destination's, then the source's
+  bool has_macs;
+  std::uint8_t tos;
+  std::uint8_t ttl;
 };
 
 template <std::size_t N>
 class PacketList {
  public:
-  explicit PacketList(std::size_t capacity) : packets_(capacity) {}
+  PacketList(std::size_t capacity, bool with_details)
+      : packets_(std::make_unique_for_overwrite<Packet<N>[]>(capacity)),
+        details_(with_details ? std::make_unique_for_overwrite<PacketDetail[]>(capacity)
+                              : nullptr) {}
 
   Packet<N>& append() { return packets_[size_++]; }
+  PacketDetail& last_detail() { return details_[size_ - 1]; }
   void clear() { size_ = 0; }
-  std::span<const Packet<N>> packets() const { return {&packets_[0], size_}; }
+  std::span<const Packet<N>> packets() const { return {packets_.get(), size_}; }
+  /// One for each packet, or null.
+  const PacketDetail* details() const { return details_.get(); }
 
  private:
-  flowtable::PageArray<Packet<N>> packets_;
+  std::unique_ptr<Packet<N>[]> packets_;
+  std::unique_ptr<PacketDetail[]> details_;
   std::size_t size_ = 0;
 };
 
 /// Decoded packets on their way to one meter, apart by key size so that IPv4 pays for nothing else.
 class alignas(64) PacketBatch {
  public:
-  /// The caller clears the batch before it has taken more than `capacity` frames.
-  explicit PacketBatch(std::size_t capacity) : lists_(capacity, capacity, capacity) {}
+  /// No inspection reads further into one payload.
+  static constexpr std::size_t max_payload = 16384;
+
+  /// The caller clears the batch before it has taken more than `capacity` frames. One that
+  /// `outlives_frames` keeps copies of their payloads.
+  explicit PacketBatch(std::size_t capacity, bool with_details = false,
+                       bool outlives_frames = false)
+      : lists_(PacketList<ipv4_key>(capacity, with_details),
+               PacketList<ipv6_key>(capacity, with_details),
+               PacketList<ipv4_network_key>(capacity, with_details),
+               PacketList<ipv6_network_key>(capacity, with_details)),
+        outlives_frames_(outlives_frames) {}
 
   template <std::size_t N>
   PacketList<N>& list() {
     return std::get<PacketList<N>>(lists_);
   }
 
-  /// Calls `visit` with a span of packets for each key size that has any.
+  /// Calls `visit` with a span of packets, and their details, for each key size that has any.
   template <class Visit>
   void for_each_list(Visit visit) const {
     const auto one = [&](const auto& list) {
-      if (!list.packets().empty()) visit(list.packets());
+      if (!list.packets().empty()) visit(list.packets(), list.details());
     };
     std::apply([&](const auto&... list) { (one(list), ...); }, lists_);
   }
 
+  std::size_t size() const {
+    return std::apply([](const auto&... list) { return (list.packets().size() + ...); }, lists_);
+  }
+
+  /// Where the payload will be for as long as the batch needs it.
+  const std::uint8_t* hold(const std::uint8_t* payload, std::size_t size) {
+    if (!outlives_frames_ || size == 0) return payload;
+    if (held_ % block_bytes + size > block_bytes) held_ += block_bytes - (held_ % block_bytes);
+    if (held_ / block_bytes == blocks_.size()) {
+      blocks_.push_back(std::make_unique_for_overwrite<std::uint8_t[]>(block_bytes));
+    }
+    std::uint8_t* copy = &blocks_[held_ / block_bytes][held_ % block_bytes];
+    std::memcpy(copy, payload, size);
+    held_ += size;
+    return copy;
+  }
+
   void clear() {
     std::apply([](auto&... list) { (list.clear(), ...); }, lists_);
+    held_ = 0;
   }
 
  private:
-  std::tuple<PacketList<ipv4_key>, PacketList<ipv6_key>, PacketList<network_key>> lists_;
+  static constexpr std::size_t block_bytes = 8 * max_payload;
+
+  PerKeySize<PacketList> lists_;
+  bool outlives_frames_;
+  std::vector<std::unique_ptr<std::uint8_t[]>> blocks_;
+  std::size_t held_ = 0;
 };
 
 }  // namespace flowtab

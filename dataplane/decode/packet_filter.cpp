@@ -25,6 +25,10 @@ PacketFilter::PacketFilter(std::string expression) : expression_(std::move(expre
   }
 }
 
+void PacketFilter::require_raw_ip() const {
+  if (std::string error; !compile(link_raw_ip, error)) throw std::invalid_argument(error);
+}
+
 PacketFilter::Program PacketFilter::compile(LinkType link, std::string& error) const {
   const std::unique_ptr<pcap_t, decltype(&pcap_close)> handle(pcap_open_dead(dlt_of(link), 262144),
                                                               pcap_close);

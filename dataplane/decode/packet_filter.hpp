@@ -16,6 +16,9 @@ class PacketFilter {
   /// Throws std::invalid_argument when the expression is wrong for every common link type.
   explicit PacketFilter(std::string expression);
 
+  /// Throws std::invalid_argument unless the expression can be asked of a bare IP packet.
+  void require_raw_ip() const;
+
   /// On a link where the expression makes no sense (a MAC address on raw IP), nothing matches.
   bool matches(const Frame& frame);
 

@@ -1,5 +1,6 @@
 #include "dataplane/decode/tunnels.hpp"
 
+#include "dataplane/decode/access_tunnels.hpp"
 #include "dataplane/decode/link_layers.hpp"
 
 namespace flowtab {
@@ -69,6 +70,7 @@ Layer gre(Cursor& cursor, Network& network) {
   const bool pptp = (flags & 7) == 1;
   const bool sequenced = (flags & 0x1000) != 0;
   if ((flags & 0x4000) != 0 || (flags & 7) > 1) return Layer::not_ip;  // source routing is obsolete
+  if (pptp && type == 0x6400) return after(cursor, 8, Layer::ethernet);  // MikroTik's EoIP
   std::size_t size = (flags & 0x8000) != 0 ? 8 : 4;
   if ((flags & 0x2000) != 0) {
     const TunnelKind kind = type == 0x6558 ? TunnelKind::nvgre : TunnelKind::gre;  // RFC 7637
@@ -79,29 +81,89 @@ Layer gre(Cursor& cursor, Network& network) {
   if (!cursor.skip(size)) return Layer::not_ip;
   if (type == 0x88be && !sequenced) return Layer::ethernet;  // ERSPAN type I has no header
   if (type == 0x88be || type == 0x22eb) return erspan(cursor, network);
+  if (type >= 0x8200 && type <= 0x8370 && type % 16 == 0) return Layer::wifi;  // Aruba
+  // WCCP version 2 puts a redirect header before the packet.
+  if (type == 0x883e) return after(cursor, cursor.u8(0) >> 4 == 4 ? 0 : 4, Layer::raw_ip);
   return type > 1500 ? enter_ethertype(type, cursor) : Layer::not_ip;
 }
 
+// RFC 7450, section 5.1.6: multicast data.
+Layer amt(Cursor& cursor) {
+  return cursor.u8(0) == 6 ? after(cursor, 2, Layer::raw_ip) : Layer::not_ip;
+}
+
+// RFC 9300, section 5.1.
+Layer lisp(Cursor& cursor, Network& network) {
+  if ((cursor.u8(0) & 0x08) != 0) name_tunnel(network, TunnelKind::lisp, cursor.be32(4) >> 8);
+  return after(cursor, 8, Layer::raw_ip);
+}
+
+// Generic UDP Encapsulation: a header that names an IP protocol, or bare IP.
+Layer gue(Cursor& cursor) {
+  if (cursor.u8(0) >> 6 == 1) return Layer::raw_ip;
+  const bool carries_ip = cursor.u8(0) >> 5 == 0 && (cursor.u8(1) == 4 || cursor.u8(1) == 41);
+  return carries_ip ? after(cursor, 4 + (std::size_t{4} * cursor.u8(0)), Layer::raw_ip)
+                    : Layer::not_ip;
+}
+
+struct UdpTunnel {
+  std::uint16_t port;
+  bool either_end;  // answers come from the port, and do not go to it
+  Layer (*enter)(Cursor&, Network&);
+};
+
+template <Layer (*Skip)(Cursor&)>
+Layer unnamed(Cursor& cursor, Network& /*network*/) {
+  return Skip(cursor);
+}
+
+Layer plain_vxlan(Cursor& cursor, Network& network) { return vxlan(cursor, network, false); }
+
+constexpr std::array udp_tunnels{
+    UdpTunnel{4789, false, plain_vxlan},
+    UdpTunnel{8472, false, plain_vxlan},  // Linux's default, and Cisco's OTV
+    UdpTunnel{48879, false,
+              [](Cursor& c, Network& n) {  // Cisco ACI, on a port that clients use too
+                const bool fits =
+                    (c.u8(0) & 0x08) != 0 && (c.be16(20) == 0x0800 || c.be16(20) == 0x86dd);
+                return fits ? plain_vxlan(c, n) : Layer::not_ip;
+              }},
+    UdpTunnel{4790, false, [](Cursor& c, Network& n) { return vxlan(c, n, true); }},
+    UdpTunnel{6081, false, geneve},
+    UdpTunnel{4754, false, gre},                                            // RFC 8086
+    UdpTunnel{6635, false, [](Cursor&, Network&) { return Layer::mpls; }},  // RFC 7510
+    UdpTunnel{4341, false, lisp},
+    UdpTunnel{6080, false, unnamed<gue>},
+    UdpTunnel{37008, false, unnamed<skip_tzsp>},
+    UdpTunnel{7932, false,
+              [](Cursor& c, Network&) { return after(c, 12, Layer::ethernet); }},  // HPE's mirror
+    UdpTunnel{30030, false,
+              [](Cursor& c, Network&) {  // Juniper's
+                return c.skip(8) ? guess_mirrored_layer(c) : Layer::not_ip;
+              }},
+    UdpTunnel{2152, true, gtp},
+    UdpTunnel{1701, true, unnamed<skip_l2tp>},
+    UdpTunnel{5247, true, unnamed<skip_capwap>},
+    UdpTunnel{12222, true, unnamed<skip_lwapp>},
+    UdpTunnel{3544, true, unnamed<skip_teredo>},
+    UdpTunnel{5072, true, unnamed<skip_ayiya>},
+    UdpTunnel{2268, true, unnamed<amt>},
+};
+
+constexpr auto tunnel_port_bits = [] {
+  std::array<std::uint64_t, 1024> bits{};
+  for (const UdpTunnel& tunnel : udp_tunnels)
+    bits[tunnel.port / 64] |= std::uint64_t{1} << (tunnel.port % 64);
+  return bits;
+}();
+
 Layer over_udp(const FiveTuple& outer, Cursor& cursor, Network& network) {
-  constexpr std::uint16_t gtp_port = 2152;
-  if (!cursor.skip(8)) return Layer::not_ip;
-  switch (outer.dst_port) {
-    case 4789:
-    case 8472:  // Linux's default
-      return vxlan(cursor, network, false);
-    case 4790:
-      return vxlan(cursor, network, true);
-    case 6081:
-      return geneve(cursor, network);
-    case 4754:
-      return gre(cursor, network);  // RFC 8086
-    case 6635:
-      return Layer::mpls;  // RFC 7510
-    case gtp_port:
-      return gtp(cursor, network);
-    default:
-      return outer.src_port == gtp_port ? gtp(cursor, network) : Layer::not_ip;
+  const auto* tunnel = std::ranges::find(udp_tunnels, outer.dst_port, &UdpTunnel::port);
+  if (tunnel == udp_tunnels.end()) {
+    tunnel = std::ranges::find(udp_tunnels, outer.src_port, &UdpTunnel::port);
+    if (tunnel == udp_tunnels.end() || !tunnel->either_end) return Layer::not_ip;
   }
+  return cursor.skip(8) ? tunnel->enter(cursor, network) : Layer::not_ip;
 }
 
 Layer payload_layer(const FiveTuple& outer, Cursor& cursor, Network& network) {
@@ -112,6 +174,13 @@ Layer payload_layer(const FiveTuple& outer, Cursor& cursor, Network& network) {
       return Layer::ipv6;
     case 47:
       return gre(cursor, network);
+    case 51:  // AH in tunnel mode, RFC 4302
+      if (cursor.u8(0) != 4 && cursor.u8(0) != 41) return Layer::not_ip;
+      return after(cursor, 8 + (std::size_t{4} * cursor.u8(1)), Layer::raw_ip);
+    case 97:  // EtherIP, RFC 3378
+      return cursor.u8(0) >> 4 == 3 ? after(cursor, 2, Layer::ethernet) : Layer::not_ip;
+    case 115:
+      return skip_l2tp3(cursor);
     case 137:
       return Layer::mpls;
     case 143:
@@ -124,6 +193,12 @@ Layer payload_layer(const FiveTuple& outer, Cursor& cursor, Network& network) {
 }
 
 }  // namespace
+
+bool is_tunnel_port(std::uint16_t one, std::uint16_t other) {
+  return (((tunnel_port_bits[one / 64] >> (one % 64)) |
+           (tunnel_port_bits[other / 64] >> (other % 64))) &
+          1) != 0;
+}
 
 Layer enter_tunnel(const FiveTuple& outer, Cursor& cursor, Network& network) {
   network.tunnel_kind = TunnelKind::none;

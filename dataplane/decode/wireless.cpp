@@ -26,22 +26,29 @@ Layer skip_prism(Cursor& cursor) {
   return after(cursor, avs ? cursor.be32(4) : 144, Layer::wifi);
 }
 
-Layer skip_wifi(Cursor& cursor, bool padded) {
+Layer skip_wifi(Cursor& cursor, Layer form) {
+  const bool padded = form == Layer::wifi_padded;
+  const std::size_t swapped = form == Layer::wifi_swapped ? 1 : 0;
   if (!cursor.has(2)) return Layer::malformed;
-  const std::uint8_t kind = cursor.u8(0);
-  const std::uint8_t flags = cursor.u8(1);
+  const std::uint8_t kind = cursor.u8(swapped);
+  const std::uint8_t flags = cursor.u8(1 - swapped);
   const bool carries_data = (kind & 0x4f) == 0x08;  // version 0, type data, not a null subtype
+  // Controllers and some drivers decrypt a frame, and leave its flag and perhaps its nonce in
+  // place.
   const bool encrypted = (flags & 0x40) != 0;
   const bool later_fragment = (cursor.u8(22) & 0x0f) != 0;
-  if (!carries_data || encrypted || later_fragment) return Layer::not_ip;
+  if (!carries_data || later_fragment) return Layer::not_ip;
 
   std::size_t size = (flags & 3) == 3 ? 30 : 24;  // a fourth address between access points
   bool aggregate = false;
-  if ((kind & 0x80) != 0) {  // QoS control, and HT control when the order bit is set
+  if ((kind & 0x80) != 0 &&
+      !snap_at(cursor, size)) {  // QoS control, and HT control when the order bit is set
     aggregate = (cursor.u8(size) & 0x80) != 0;
     size += (flags & 0x80) != 0 ? 6U : 2U;
   }
   if (size % 4 != 0 && (padded || snap_at(cursor, size + 2))) size += 2;
+  if (encrypted && snap_at(cursor, size + 8)) size += 8;
+  if (encrypted && !snap_at(cursor, size)) return Layer::not_ip;
   if (aggregate && !snap_at(cursor, size)) size += 14;
   // 802.11s puts a mesh control field, with up to two more addresses, before the LLC header.
   const std::size_t mesh = 6 + (std::size_t{6} * cursor.u8(size));

@@ -11,6 +11,6 @@ Layer skip_radiotap(Cursor& cursor);
 Layer skip_prism(Cursor& cursor);
 
 /// IEEE 802.11. Encrypted frames are not IP; an A-MSDU counts as its first packet.
-Layer skip_wifi(Cursor& cursor, bool padded);
+Layer skip_wifi(Cursor& cursor, Layer form);
 
 }  // namespace flowtab

@@ -71,6 +71,7 @@ void Exporter::run() {
   auto next_tick = SteadyClock::now();
   for (bool last_pass = false;;) {
     const bool busy = drain_rings();
+    const bool quiet = SteadyClock::now() - last_record_ > 100ms;
     if (SteadyClock::now() >= next_tick) {
       next_tick = SteadyClock::now() + 20ms;
       for (const auto& outlet : outlets_) outlet->tick();
@@ -79,7 +80,7 @@ void Exporter::run() {
     if (busy) continue;
     if (last_pass) return;
     std::unique_lock lock(mutex_);
-    doorbell_.wait_for(lock, options_.live ? 1ms : 20ms, [&] { return rung_; });
+    doorbell_.wait_for(lock, options_.live && !quiet ? 1ms : 20ms, [&] { return rung_; });
     rung_ = false;
     last_pass = finishing_;
   }
@@ -94,6 +95,7 @@ bool Exporter::drain_rings() {
       for (const FlowRecord& record : records) top_flows_.offer(record);
       for (const auto& outlet : outlets_) outlet->write(records);
     });
+    if (count > 16) last_record_ = SteadyClock::now();
     busy |= count < backlog || count == records_per_write;
   }
   return busy;

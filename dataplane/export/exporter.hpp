@@ -52,6 +52,7 @@ class Exporter {
   std::vector<std::unique_ptr<Outlet>> outlets_;
   std::vector<std::unique_ptr<RecordRing>> rings_;
   TopFlows top_flows_;
+  SteadyClock::time_point last_record_ = SteadyClock::now();  // of more than a trickle
 
   std::mutex mutex_;
   std::condition_variable doorbell_;

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <fstream>
 #include <sstream>
 
@@ -132,13 +133,94 @@ Finding Host::memory_lock() const {
                 "sudo prlimit --memlock=unlimited --pid $$");
 }
 
-Finding Host::capture_permission() const {
-  const bool allowed = has_capability(CAP_NET_RAW) && has_capability(CAP_NET_ADMIN);
+Finding Host::capture_permission(bool through_dpdk) const {
+  const bool allowed =
+      has_capability(CAP_NET_RAW) && (!through_dpdk || has_capability(CAP_NET_ADMIN));
   return judged(allowed, Level::fault, "permissions",
-                allowed
-                    ? "may capture on interfaces"
-                    : "no permission to capture: that takes root, or CAP_NET_RAW and CAP_NET_ADMIN",
+                allowed ? "may capture on interfaces"
+                        : fmt::format("no permission to capture: that takes root, or CAP_NET_RAW{}",
+                                      through_dpdk ? " and CAP_NET_ADMIN" : ""),
                 "sudo flowtab run ...");
+}
+
+// The device's interface, or a bond, bridge or VLAN above it, that a route of the host uses.
+std::string Host::routed_interface(const std::string& address) const {
+  std::vector<std::string> routed;
+  for (const std::string& line : split(read("proc/net/route"), '\n')) {
+    routed.push_back(line.substr(0, line.find('\t')));
+  }
+  for (const std::string& line : split(read("proc/net/ipv6_route"), '\n')) {
+    // Any interface that is up has link-local and multicast routes.
+    if (!line.starts_with("fe80") && !line.starts_with("ff"))
+      routed.push_back(line.substr(line.rfind(' ') + 1));
+  }
+  std::vector<std::string> names = list(device_folder(address) / "net");
+  for (const std::string& child : list(device_folder(address))) {
+    if (child.starts_with("virtio")) names = list(device_folder(address) / child / "net");
+  }
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    if (std::ranges::count(routed, names[i]) != 0) return names[i];
+    for (const std::string& entry : list(fs::path("sys/class/net") / names[i])) {
+      if (entry.starts_with("upper_")) names.push_back(entry.substr(6));
+    }
+  }
+  return "";
+}
+
+// A bifurcated port takes the packets that its interface would get, without a sign of it.
+Finding Host::sharing(const std::string& address) const {
+  const std::string routed = routed_interface(address);
+  return judged(routed.empty(), Level::fault, "routes",
+                routed.empty()
+                    ? "none of the host's routes uses " + address
+                    : fmt::format("the host's routes use {} through {}, and DPDK would take "
+                                  "its traffic; --take-over allows that",
+                                  address, routed),
+                "sudo flowtab run --iface " + routed);
+}
+
+// vfio opens a group only if no kernel driver has any of its devices. Bridges do not count.
+Finding Host::iommu_group(const std::string& address) const {
+  for (const std::string& other : list(device_folder(address) / "iommu_group/devices")) {
+    const std::string driver = link_name(device_folder(other) / "driver");
+    if (other == address || driver.empty() || driver == "vfio-pci" || driver == "pci-stub" ||
+        read(device_folder(other) / "class").starts_with("0x0604")) {
+      continue;
+    }
+    const bool spare =
+        read(device_folder(other) / "class").starts_with("0x02") && routed_interface(other).empty();
+    return {Level::fault, "IOMMU group",
+            fmt::format("{} shares its IOMMU group with {}, which {} drives{}", address, other,
+                        driver, spare ? "" : " and the host needs; move the card to another slot"),
+            spare ? "sudo flowtab-setup --bind " + other : "sudo flowtab run --iface NAME"};
+  }
+  return {Level::fine, "IOMMU group", "no kernel driver has a device of its group", ""};
+}
+
+// Without its DDP package an E800 NIC does not probe.
+std::optional<Finding> Host::ice_package(const std::string& address) const {
+  constexpr std::array<std::pair<long, long>, 6> models{{{0x124c, 0x124f},
+                                                         {0x12d1, 0x12de},
+                                                         {0x151d, 0x151d},
+                                                         {0x1591, 0x159b},
+                                                         {0x1888, 0x189a},
+                                                         {0x579c, 0x579f}}};
+  const long model = std::strtol(read(device_folder(address) / "device").c_str(), nullptr, 16);
+  if (read(device_folder(address) / "vendor") != "0x8086" ||
+      std::ranges::none_of(
+          models, [&](auto range) { return model >= range.first && model <= range.second; })) {
+    return std::nullopt;
+  }
+  bool found = false;
+  for (const char* folder : {"lib/firmware/intel/ice/ddp", "lib/firmware/updates/intel/ice/ddp"}) {
+    for (const std::string& name : list(folder))
+      found |= name.starts_with("ice") && name.find(".pkg") != std::string::npos;
+  }
+  // Advice only, since a driver argument or a custom path can do without.
+  return judged(found, Level::advice, "firmware",
+                found ? "ice's DDP package is installed"
+                      : "ice needs its DDP package, intel/ice/ddp/ice.pkg, which is missing",
+                "sudo apt-get install firmware-misc-nonfree");
 }
 
 Finding Host::binding(const std::string& address) const {
@@ -148,6 +230,12 @@ Finding Host::binding(const std::string& address) const {
   const std::string driver = link_name(device_folder(address) / "driver");
   const bool usable =
       driver == "vfio-pci" || driver.find("uio") != std::string::npos || shares_with_kernel(driver);
+  if (const std::string routed = usable ? "" : routed_interface(address); !routed.empty()) {
+    return {Level::fault, "driver",
+            fmt::format("{} carries the host's routes through {}, so it must stay with {}", address,
+                        routed, driver),
+            "sudo flowtab run --iface " + routed};
+  }
   return judged(usable, Level::fault, "driver",
                 fmt::format("{} is bound to {}{}", address, driver.empty() ? "no driver" : driver,
                             usable ? "" : ", not to vfio-pci"),
@@ -175,13 +263,16 @@ Finding Host::numa(const std::string& address) const {
       reserve_hugepages);
 }
 
-std::vector<Finding> Host::check_pci(const std::string& address) const {
+std::vector<Finding> Host::check_pci(const std::string& address, bool take_over) const {
   const Finding bound = binding(address);
   if (read(device_folder(address) / "class").empty()) return {bound};
   std::vector findings{bound, hugepages(), memory_lock(), numa(address)};
-  if (link_name(device_folder(address) / "driver") == "vfio-pci") {
-    findings.push_back(device_access(address));
-  }
+  const std::string driver = link_name(device_folder(address) / "driver");
+  if (shares_with_kernel(driver) && !take_over) findings.push_back(sharing(address));
+  if (!shares_with_kernel(driver) && driver.find("uio") == std::string::npos)
+    findings.push_back(iommu_group(address));
+  if (driver == "vfio-pci") findings.push_back(device_access(address));
+  if (const auto package = ice_package(address)) findings.push_back(*package);
   return findings;
 }
 
@@ -216,7 +307,8 @@ std::vector<Finding> Host::check_machine() const {
   return findings;
 }
 
-std::vector<Finding> Host::check_interface(const std::string& name) const {
+std::vector<Finding> Host::check_interface(const std::string& name, bool through_dpdk) const {
+  if (name == "any" && !through_dpdk) return {capture_permission()};
   const auto flags = interface_flags(name);
   if (!flags) {
     return {{Level::fault, "interface", fmt::format("there is no interface '{}'", name),
@@ -225,7 +317,7 @@ std::vector<Finding> Host::check_interface(const std::string& name) const {
   const bool up = (*flags & IFF_UP) != 0;
   return {judged(up, Level::fault, "interface", fmt::format("{} is {}", name, up ? "up" : "down"),
                  fmt::format("sudo ip link set {} up", name)),
-          capture_permission()};
+          capture_permission(through_dpdk)};
 }
 
 std::optional<std::string> full_pci_address(const std::string& text) {

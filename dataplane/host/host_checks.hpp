@@ -25,9 +25,9 @@ class Host {
   explicit Host(std::filesystem::path root = "/") : root_(std::move(root)) {}
 
   /// Everything that `run --pci` needs for this device. Any fault would stop it.
-  std::vector<Finding> check_pci(const std::string& address) const;
-  /// Everything that `run --iface` needs.
-  std::vector<Finding> check_interface(const std::string& name) const;
+  std::vector<Finding> check_pci(const std::string& address, bool take_over = false) const;
+  /// Everything that `run --iface` needs, or DPDK's af_packet driver.
+  std::vector<Finding> check_interface(const std::string& name, bool through_dpdk = false) const;
   /// All the above that is not about one device, with a list of the network devices.
   std::vector<Finding> check_machine() const;
 
@@ -48,7 +48,11 @@ class Host {
   Finding hugepages() const;
   Finding iommu() const;
   Finding memory_lock() const;
-  Finding capture_permission() const;
+  Finding capture_permission(bool through_dpdk = false) const;
+  std::string routed_interface(const std::string& address) const;
+  Finding sharing(const std::string& address) const;
+  Finding iommu_group(const std::string& address) const;
+  std::optional<Finding> ice_package(const std::string& address) const;
   Finding binding(const std::string& address) const;
   Finding device_access(const std::string& address) const;
   Finding numa(const std::string& address) const;

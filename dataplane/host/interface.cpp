@@ -27,6 +27,12 @@ std::optional<unsigned> interface_flags(const std::string& name) {
   return static_cast<unsigned short>(answer->ifr_flags);
 }
 
+std::optional<unsigned> interface_mtu(const std::string& name) {
+  const auto answer = ask(name, SIOCGIFMTU);
+  if (!answer) return std::nullopt;
+  return static_cast<unsigned>(answer->ifr_mtu);
+}
+
 bool interface_has_ethernet_header(const std::string& name) {
   const auto answer = ask(name, SIOCGIFHWADDR);
   return !answer || answer->ifr_hwaddr.sa_family == ARPHRD_ETHER ||

@@ -12,6 +12,8 @@ namespace flowtab {
 /// The IFF_ bits; absent when there is no such interface.
 std::optional<unsigned> interface_flags(const std::string& name);
 
+std::optional<unsigned> interface_mtu(const std::string& name);
+
 /// False for links such as tun and WireGuard, whose frames have no Ethernet header.
 bool interface_has_ethernet_header(const std::string& name);
 

@@ -2,35 +2,26 @@
 
 #include <span>
 
-#include "dataplane/meter/key_sample.hpp"
-#include "dataplane/meter/meter_options.hpp"
-#include "dataplane/meter/meter_stats.hpp"
-#include "dataplane/meter/record_ring.hpp"
+#include "dataplane/meter/core_state.hpp"
+#include "dataplane/meter/detail_tracker.hpp"
+#include "dataplane/meter/flow.hpp"
 #include "dataplane/meter/timer_wheel.hpp"
 #include "dataplane/meter/top_flows.hpp"
-#include "flowtable/filter/rotating_bloom.hpp"
 #include "flowtable/table/choice_table.hpp"
 
 namespace flowtab {
 
-/// What the flow caches of one core have in common.
-struct CoreState {
-  MeterOptions options;
-  std::uint16_t core;
-  RecordRing& ring;
-  flowtable::RotatingBloom bloom;
-  KeySample sample;
-  MeterStats stats;
-};
-
-/// The live flows of one key size on one core, and the rules by which they begin and end.
-/// A flow's end follows from the clocks of its packets alone: expiry only finds it sooner.
+/// The live flows of one key size on one core. A flow's end follows from its packets alone: expiry
+/// only finds it sooner.
+///
+/// flow_cache.cpp takes packets in, and flow_exits.hpp has the ways out: timeouts, eviction, flush.
 template <std::size_t N>
 class FlowCache {
  public:
   FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSource& random);
 
-  void meter(std::span<const Packet<N>> packets);
+  /// `details` has one for each packet if a group of fields is on.
+  void meter(std::span<const Packet<N>> packets, const PacketDetail* details);
 
   /// Checks a bounded number of flows that may have timed out. True when more are waiting.
   bool expire(std::int64_t now);
@@ -48,65 +39,54 @@ class FlowCache {
   static std::uint64_t bytes_for(const MeterOptions& options);
 
  private:
-  struct Flow {
-    flowtable::Key<N> key;
-    std::uint8_t tcp_flags;  // of the initiator's packets
-    std::uint16_t vlan : 12;
-    std::uint16_t closed : 1;
-    std::uint16_t returning : 1;
-    std::uint16_t against_key : 1;  // the initiator is the key's destination
-    // Of both directions. 0 after an active timeout, while the entry only keeps the initiator.
-    std::uint64_t packets;
-    std::uint64_t bytes;
-    std::uint64_t first_time;
-    std::uint64_t last_time;
-    std::int64_t opened;  // these two on the packets' `clock`
-    std::int64_t seen;
-  };
-  static_assert(N != ipv4_key || sizeof(Flow) == 64, "an IPv4 flow is one cache line");
-
-  /// The responder's share of a biflow, kept apart so that one-way flows do not carry it.
-  struct Reverse {
-    std::uint64_t packets;
-    std::uint64_t bytes;
-    std::uint8_t tcp_flags;
-  };
-
   struct End {
     std::int64_t when;
     EndReason reason;
   };
 
-  using Table = flowtable::ChoiceTable<Flow>;
+  using Table = flowtable::ChoiceTable<Flow<N>>;
   using Probe = typename Table::Probe;
 
-  template <bool Biflow>
+  template <bool Biflow, bool Detailed>
   void meter_as(std::span<const Packet<N>> packets);
-  template <bool Biflow>
-  void count(std::uint32_t entry, const Packet<N>& packet);
   void update_with_care(std::uint32_t entry, const Packet<N>& packet);
-  void open(std::uint32_t entry, const Packet<N>& packet, bool returning, bool against_key);
-  void note_close(std::uint32_t entry);
   void admit(const Packet<N>& packet, const Probe& probe);
+  void open(std::uint32_t entry, const Packet<N>& packet, bool returning);
+  void begin_flow(Flow<N>& flow, const Packet<N>& packet, bool returning) const;
+  void carry_over(std::uint32_t entry);
+  Connection connection_of(std::uint32_t entry) const;
+  void keep_origins(std::uint32_t entry, const Connection& connection);
+  void observe(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet);
+  std::uint32_t partner_of(const Packet<N>& packet) const;
+  void grow_for(std::size_t packets);
+
+  std::int64_t quiet_at(const Flow<N>& flow) const;
+  End end_of(const Flow<N>& flow) const;
   void turn_away(const Packet<N>& packet);
   void evict_for(const Probe& probe, std::int64_t now);
-  void grow_for(std::size_t packets);
-  End end_of(const Flow& flow) const;
   void end(std::uint32_t entry, std::int64_t now, EndReason otherwise);
-  void describe(std::uint32_t entry, FlowRecord& record) const;
-  void describe(const Flow& flow, const Reverse& reverse, FlowRecord& record) const;
-  void commit(FlowRecord& record, EndReason reason);
+  void erase(std::uint32_t entry);
+  unsigned describe(const Flow<N>& flow, FlowRecord& record) const;
+  unsigned describe(std::uint32_t entry, FlowRecord& record) const;
+  void commit(FlowRecord& record, EndReason reason, std::uint32_t entry, unsigned source);
 
   CoreState& core_;
   TableStats& stats_;
   MeterOptions options_;
   Table table_;
   TimerWheel wheel_;
-  flowtable::PageArray<Reverse> reverse_;
+  flowtable::PageArray<std::uint32_t> far_origins_;  // with --biflow
+  flowtable::PageArray<Carry> carries_;              // touched only for the largest flows
+  std::unique_ptr<DetailTracker> tracker_;
+
+  // The burst in hand.
+  const Packet<N>* packets_ = nullptr;
+  const PacketDetail* details_ = nullptr;
 };
 
 extern template class FlowCache<ipv4_key>;
 extern template class FlowCache<ipv6_key>;
-extern template class FlowCache<network_key>;
+extern template class FlowCache<ipv4_network_key>;
+extern template class FlowCache<ipv6_network_key>;
 
 }  // namespace flowtab

@@ -6,11 +6,15 @@ Meter::Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
              flowtable::RandomSource& random)
     : state_{options, static_cast<std::uint16_t>(core),
              ring,    flowtable::RotatingBloom(options.bloom_keys(), MeterOptions::bloom_rate),
-             {},      {}} {
-  auto& [ipv4, ipv6, networks] = caches_;
+             {},      {},
+             {}} {
+  if ((options.groups & group_names) != 0)
+    state_.inspector = std::make_unique<Inspector>(options.live);
+  auto& [ipv4, ipv6, ipv4_networks, ipv6_networks] = caches_;
   auto& [first, second] = state_.stats.tables;
   if (options.separate_networks) {
-    networks = std::make_unique<FlowCache<network_key>>(state_, first, random);
+    ipv4_networks = std::make_unique<FlowCache<ipv4_network_key>>(state_, first, random);
+    ipv6_networks = std::make_unique<FlowCache<ipv6_network_key>>(state_, second, random);
   } else {
     ipv4 = std::make_unique<FlowCache<ipv4_key>>(state_, first, random);
     ipv6 = std::make_unique<FlowCache<ipv6_key>>(state_, second, random);
@@ -25,6 +29,14 @@ Meter::Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
 template <class Visit>
 void Meter::for_each_cache(Visit visit) {
   std::apply([&](auto&... cache) { ((cache ? visit(*cache) : void()), ...); }, caches_);
+}
+
+void Meter::meter(const PacketBatch& batch) {
+  batch.for_each_list(
+      [&]<std::size_t N>(std::span<const Packet<N>> packets, const PacketDetail* details) {
+        std::get<Cache<N>>(caches_)->meter(packets, details);
+      });
+  state_.ring.publish();
 }
 
 bool Meter::expire(std::int64_t now) {
@@ -51,6 +63,7 @@ bool Meter::scan(Scan& scan) {
 
 const MeterStats& Meter::stats() {
   for_each_cache([](auto& cache) { cache.refresh_stats(); });
+  if (state_.inspector) state_.inspector->read_stats(state_.stats.inspection);
   const flowtable::RotatingBloom& bloom = state_.bloom;
   state_.stats.bloom = {
       bloom.shape().bits(), bloom.shape().hashes,        bloom.fill(),

@@ -14,15 +14,7 @@ class Meter {
   Meter(const Meter&) = delete;
   Meter& operator=(const Meter&) = delete;
 
-  template <std::size_t N>
-  void meter(std::span<const Packet<N>> packets) {
-    std::get<Cache<N>>(caches_)->meter(packets);
-    state_.ring.publish();
-  }
-
-  void meter(const PacketBatch& batch) {
-    batch.for_each_list([&](auto packets) { meter(packets); });
-  }
+  void meter(const PacketBatch& batch);
 
   /// One bounded step of expiry. True when more is waiting.
   bool expire(std::int64_t now);
@@ -33,7 +25,7 @@ class Meter {
   /// A search for the largest live flows, which `scan` takes one bounded step further.
   struct Scan {
     TopFlows top;
-    std::array<std::uint32_t, 3> cursors{};
+    std::array<std::uint32_t, 2> cursors{};
   };
   /// True when more remains.
   bool scan(Scan& scan);
@@ -49,7 +41,7 @@ class Meter {
   void for_each_cache(Visit visit);
 
   CoreState state_;
-  std::tuple<Cache<ipv4_key>, Cache<ipv6_key>, Cache<network_key>> caches_;
+  PerKeySize<Cache> caches_;
 };
 
 }  // namespace flowtab

@@ -22,6 +22,8 @@ struct MeterOptions {
   std::int64_t active_timeout = 300 * ns_per_second;
   bool biflow = false;
   bool separate_networks = false;
+  std::int64_t close_timeout = 5 * ns_per_second;
+  bool live = false;
   unsigned groups = 0;  ///< of fields
   /// What records call each Frame::interface. Those beyond the list count from 1.
   std::vector<std::uint32_t> interface_numbers = {};
@@ -31,7 +33,7 @@ struct MeterOptions {
   }
 
   /// How long a closed flow waits for the last ACKs and a repeated FIN.
-  std::int64_t linger() const { return std::min<std::int64_t>(idle_timeout, 2 * ns_per_second); }
+  std::int64_t linger() const { return std::min(idle_timeout, close_timeout); }
 
   /// Keys in a Bloom generation. The filter must outlast the gaps in a flow that a flood keeps out
   /// of the table, so it remembers more keys than the table holds. It cannot grow with a table.

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "dataplane/inspect/name_counts.hpp"
 #include "flowtable/table/bucket_index.hpp"
 
 namespace flowtab {
@@ -40,8 +41,9 @@ struct MeterStats {
   std::uint64_t returning = 0;  ///< records whose key had been seen before
   std::array<std::uint64_t, 5> end_reasons{};
   unsigned choices = 0;
-  std::array<TableStats, 2> tables;  ///< IPv4 and IPv6, or one for both with --separate-networks
+  std::array<TableStats, 2> tables;  ///< IPv4 and IPv6
   BloomStats bloom;
+  InspectionStats inspection;
 
   std::uint64_t records() const {
     return std::accumulate(end_reasons.begin(), end_reasons.end(), std::uint64_t{0});

@@ -61,6 +61,8 @@ void add_totals(Page& page, const RunStatus& status) {
   page.sample(label("outcome", "non_ip"), status.packets.non_ip);
   page.sample(label("outcome", "malformed"), status.packets.malformed);
   page.sample(label("outcome", "filtered"), status.packets.filtered);
+  page.family("duplicate_packets_total", "Among the filtered, the copies that --dedup left out.");
+  page.sample("", status.packets.duplicates);
   page.family("records_total", "Flow records made, by end reason.");
   for (std::size_t i = 0; i < meter_end_reasons; ++i) {
     page.sample(label("reason", end_reason_names[i]), status.records_ended(i));
@@ -75,6 +77,8 @@ void add_totals(Page& page, const RunStatus& status) {
 
 void add_ports(Page& page, const RunStatus& status) {
   const auto each = [&](auto... metric) { page.each(status.ports, "port", metric...); };
+  each("port_up", "Whether the link is up.",
+       [](auto& p) { return p.link_up ? static_cast<double>(*p.link_up) : unknown; });
   each("port_packets_total", "Packets that the port delivered.", [](auto& p) { return p.packets; });
   each("port_missed_packets_total",
        "Packets dropped before flowtab saw them; NaN if the driver cannot tell.",
@@ -91,8 +95,14 @@ void add_tables(Page& page, const RunStatus& status) {
     for (std::size_t core = 0; core < status.cores.size(); ++core) {
       const auto& [first, second] = status.cores[core].meter.tables;
       const std::string labels = label("core", std::to_string(core)) + ",";
-      page.sample(labels + label("table", second.capacity == 0 ? "all" : "ipv4"), first.*value);
-      if (second.capacity != 0) page.sample(labels + label("table", "ipv6"), second.*value);
+      if (status.separate_networks) {
+        const bool greatest = name == "table_max_bucket_load";
+        page.sample(labels + label("table", "all"), greatest ? std::max(first.*value, second.*value)
+                                                             : first.*value + second.*value);
+      } else {
+        page.sample(labels + label("table", "ipv4"), first.*value);
+        page.sample(labels + label("table", "ipv6"), second.*value);
+      }
     }
   };
   each("table_flows", "Flows in the table.", &TableStats::flows);
@@ -115,6 +125,19 @@ void add_cores(Page& page, const RunStatus& status) {
        [](auto& c) { return c.meter.bloom.false_positive_rate; });
   each("core_ring_records", "Records waiting for the export thread.",
        [](auto& c) { return c.ring_backlog; });
+}
+
+void add_inspection(Page& page, const RunStatus& status) {
+  if (!status.names) return;
+  page.family("named_flows_total", "Flows whose protocol was told from their payload.");
+  for (std::size_t app = 1; app < app_names.size(); ++app) {
+    page.sample(label("app", app_names[app]), status.names->flows[app]);
+  }
+  page.family("name_misses_total",
+              "Flows whose inspection was given up, by the budget that ran out.");
+  page.sample(label("budget", "flow"), status.names->over_flow_budget);
+  page.sample(label("budget", "memory"), status.names->over_memory_budget);
+  page.sample(label("budget", "work"), status.names->over_work_budget);
 }
 
 void add_outputs(Page& page, const RunStatus& status) {
@@ -145,6 +168,7 @@ std::string prometheus_text(const RunStatus& status) {
   add_ports(page, status);
   add_tables(page, status);
   add_cores(page, status);
+  add_inspection(page, status);
   add_outputs(page, status);
   return page.text();
 }

@@ -9,6 +9,7 @@
 #include "dataplane/meter/meter_stats.hpp"
 #include "dataplane/meter/top_flows.hpp"
 #include "dataplane/monitor/burst_times.hpp"
+#include "dataplane/monitor/port_status.hpp"
 #include "flowtable/hash/family.hpp"
 
 namespace flowtab {
@@ -21,16 +22,6 @@ struct CoreStatus {
   BurstTimes bursts;
 };
 
-struct PortStatus {
-  std::string name;
-  std::string driver;
-  unsigned queues = 0;
-  std::uint64_t packets = 0;
-  std::optional<std::uint64_t> missed;  ///< absent when the driver cannot tell
-  std::uint64_t errors = 0;
-  std::uint64_t no_buffer = 0;  ///< failed allocations, not packets
-};
-
 struct EntropyGauge {
   double upper_bound_bits;
   double required_bits;  ///< for a 2-universal hash at this table's capacity
@@ -41,6 +32,7 @@ struct EntropyGauge {
 struct RunStatus {
   flowtable::Family family{};
   bool live = false;
+  bool separate_networks = false;
   double seconds = 0;
   PacketCounts packets;
   std::uint64_t backward_steps = 0;
@@ -49,6 +41,10 @@ struct RunStatus {
   std::vector<OutletStatus> outputs;
   TopFlows top_flows;  ///< live ones while running; at the end, records
   std::optional<EntropyGauge> entropy;
+  std::optional<InspectionStats> names;  ///< of all cores, with the group `names`
+
+  /// Sets `names` from the cores.
+  void gather_names();
 
   /// Adds up `part(core)` over the cores.
   template <class Part>

@@ -52,6 +52,23 @@ Json flow_json(const FlowRecord& record) {
           {"bytes", record.all_bytes()}};
 }
 
+Json names_json(const InspectionStats& names) {
+  Json json{{"flows", Json::object()},
+            {"missed",
+             {{"flow", names.over_flow_budget},
+              {"memory", names.over_memory_budget},
+              {"work", names.over_work_budget}}},
+            {"top", Json::array()}};
+  for (std::size_t app = 1; app < app_names.size(); ++app) {
+    json["flows"][std::string(app_names[app])] = names.flows[app];
+  }
+  for (const NameCount& each : names.leading) {
+    if (each.flows != 0)
+      json["top"].push_back({{"server_name", each.name.view()}, {"flows", each.flows}});
+  }
+  return json;
+}
+
 Json port_json(const PortStatus& port) {
   return {{"name", port.name},
           {"driver", port.driver},
@@ -59,7 +76,8 @@ Json port_json(const PortStatus& port) {
           {"packets", port.packets},
           {"missed", port.missed ? Json(*port.missed) : Json()},
           {"errors", port.errors},
-          {"no_buffer", port.no_buffer}};
+          {"no_buffer", port.no_buffer},
+          {"link_up", port.link_up ? Json(*port.link_up) : Json()}};
 }
 
 Json output_json(const RunStatus& status, const OutletStatus& output) {
@@ -96,7 +114,8 @@ void add_status(Json& summary, const RunStatus& status) {
   summary["hash"] = flowtable::describe(status.family).name;
   add_packets(summary, status.packets);
   summary["anomalies"] = {{"backward_time_steps", status.backward_steps},
-                          {"orphan_fragments", status.packets.orphan_fragments}};
+                          {"orphan_fragments", status.packets.orphan_fragments},
+                          {"duplicates", status.packets.duplicates}};
   Json reasons;
   for (std::size_t i = 0; i < meter_end_reasons; ++i) {
     reasons[std::string(end_reason_names[i])] = status.records_ended(i);
@@ -117,6 +136,7 @@ void add_status(Json& summary, const RunStatus& status) {
   for (const FlowRecord& record : status.top_flows.records()) {
     summary["top_flows"].push_back(flow_json(record));
   }
+  if (status.names) summary["names"] = names_json(*status.names);
   if (status.entropy) {
     summary["entropy"] = {{"flows", status.entropy->flows},
                           {"upper_bound_bits", status.entropy->upper_bound_bits},

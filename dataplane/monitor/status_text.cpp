@@ -43,6 +43,9 @@ std::string totals(const RunStatus& status) {
     text += labelled("No ports", counted(packets.orphan_fragments, "fragment") +
                                      " with no first fragment before");
   }
+  if (packets.duplicates != 0) {
+    text += labelled("Copies", counted(packets.duplicates, "packet") + " left out by --dedup");
+  }
   for (const PortStatus& port : status.ports) {
     text += labelled("Port", fmt::format("{}: {} received, {} missed, {} bad", printable(port.name),
                                          grouped(port.packets),
@@ -69,6 +72,21 @@ std::string top_flows(const RunStatus& status) {
                        record.all_packets(), record.all_bytes()));
   }
   return "\nTop flows by bytes\n" + table.render();
+}
+
+std::string top_names(const RunStatus& status) {
+  if (!status.names) return "";
+  const InspectionStats& names = *status.names;
+  TextTable table("rl");
+  table.row({"flows", "server name"});
+  for (const NameCount& each : names.leading) {
+    if (each.flows != 0) table.row({grouped(each.flows), std::string(each.name.view())});
+  }
+  const std::uint64_t missed =
+      names.over_flow_budget + names.over_memory_budget + names.over_work_budget;
+  return fmt::format("\nTop server names{}\n{}",
+                     missed == 0 ? "" : " (" + counted(missed, "flow") + " past a budget, unnamed)",
+                     table.render());
 }
 
 std::string tables(const RunStatus& status) {
@@ -135,7 +153,8 @@ std::vector<std::string> flow_row(const std::string& src, unsigned src_port, con
 }
 
 std::string status_text(const RunStatus& status) {
-  return totals(status) + (status.records() == 0 ? "" : top_flows(status) + tables(status));
+  return totals(status) +
+         (status.records() == 0 ? "" : top_flows(status) + top_names(status) + tables(status));
 }
 
 }  // namespace flowtab

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "dataplane/record/field_readers.hpp"
+#include "dataplane/record/detail_readers.hpp"
 
 namespace flowtab {
 namespace readers {
@@ -14,6 +14,8 @@ namespace readers {
 using R = FlowRecord;
 using enum Type;
 using enum Registry;
+using enum Moment;
+constexpr unsigned group_rev_stats = group_stats | group_biflow;
 
 // clang-format off
 inline constexpr std::array fields{
@@ -70,8 +72,98 @@ inline constexpr std::array fields{
     Field{"returning", u8, group_extra, plain<&R::returning>, {},
           "1 if the Bloom filter had seen the key before", "-"},
 
+    Field{"app", word, group_names, app, {{{96, 8}}},
+          "`tls`, `quic`, `dns`, `http` or `ssh`, told from the payload on any port"},
+    Field{"server_name", text, group_names, name<&Names::server_name>, {{{188, 96, 0, 0, ntop, Element::Form::as_typed, only_for<App::tls, App::quic>}, {205, 96, 0, 0, ntop, Element::Form::as_typed, only_for<App::dns>}, {460, 96, 0, 0, iana, Element::Form::as_typed, only_for<App::http>}}},
+          "Of the first request, in lower case: the SNI, the DNS question without a final dot, or the HTTP Host without its port"},
+    Field{"alpn", text, group_names, name<&Names::alpn>, {{{1, 12, 0, 0, own}}},
+          "The first protocol that the client offers; with no ClientHello, the server's choice"},
+    Field{"tls_version", word, group_names, tls_version, {{{495, 2, 0, 0, ntop, Element::Form::number}}},
+          "`1.0` to `1.3`, or `ssl3`: the server's choice if it was seen, else the client's highest"},
+    Field{"ja3", word, group_names, name<&Names::ja3>, {{{489, 32, 0, 0, ntop}}},
+          "The JA3 hash of the ClientHello"},
+    Field{"ja4", word, group_names, name<&Names::ja4>, {{{576, 36, 0, 0, ntop}}},
+          "Its JA4 fingerprint"},
+    Field{"dns_type", u16, group_names, named_number<&Names::dns_type>, {{{207, 1, 0, 0, ntop}}},
+          "The first question's type; IPFIX and NetFlow have 255 for any higher"},
+    Field{"dns_rcode", u8, group_names, dns_rcode, {{{208, 1, 0, 0, ntop}}},
+          "The response code of the answer to it"},
+    Field{"http_method", text, group_names, name<&Names::http_method>, {{{459, 8}}},
+          "The first request's method"},
+    Field{"http_status", u16, group_names, named_number<&Names::http_status>, {{{457, 2}}},
+          "The first final response's status"},
+    Field{"software", text, group_names, name<&Names::software>, {{{468, 96}}},
+          "The User-Agent, or the SSH banner: the client's if it was seen"},
+
+    Field{"client_rtt", duration, group_tcp, round_trip<true>, {{{123, 4, 0, 0, ntop, Element::Form::as_typed, as_latency}, {2, 8, 0, 0, own}}},
+          "From the last SYN-ACK to the ACK of it. ntop's element is half of that, in milliseconds"},
+    Field{"server_rtt", duration, group_tcp, round_trip<false>, {{{124, 4, 0, 0, ntop, Element::Form::as_typed, as_latency}, {3, 8, 0, 0, own}}},
+          "From the last SYN before the first SYN-ACK to that SYN-ACK"},
+    Field{"retransmits", u32, group_tcp, retransmits<0>, {{{109, 4, 0, 0, ntop}}},
+          "The source's segments with data, SYN or FIN that begin below the highest sequence number so far, but for keep-alives"},
+    Field{"rev_retransmits", u32, group_tcp | group_biflow, retransmits<1>, {{{110, 4, has_reverse, 0, ntop}}},
+          "The responder's"},
+
+    Field{"src_mac", mac, group_link, mac_of<0>, {{{56, 6}}},
+          "The source's side of the first packet's innermost Ethernet header"},
+    Field{"dst_mac", mac, group_link, mac_of<1>, {{{80, 6}}},
+          "The other side"},
+    Field{"tos", u8, group_link, of_link<&LinkFacts::tos>, {{{5, 1}}},
+          "The ToS byte or traffic class of the source's first packet"},
+    Field{"min_ttl", u8, group_link, of_link<&LinkFacts::min_ttl>, {{{52, 1}}},
+          "The least TTL or hop limit of the source's packets"},
+    Field{"max_ttl", u8, group_link, of_link<&LinkFacts::max_ttl>, {{{53, 1}}},
+          "The greatest"},
     Field{"interface", u32, group_link, plain<&R::interface>, {{{.id = 10, .bytes = 4, .always = true}}},
           "Where the first packet came in: see `--ingress-interface`. IPFIX and NetFlow always have it"},
+
+    Field{"min_size", u32, group_stats, size_of<0, least>, {{{25, 4}}},
+          "The least IP length of the source's packets"},
+    Field{"max_size", u32, group_stats, size_of<0, greatest>, {{{26, 4}}},
+          "The greatest"},
+    Field{"mean_size", thousandths, group_stats, size_of<0, mean>, {{{12, 8, 0, 0, own}}},
+          "The mean"},
+    Field{"stddev_size", thousandths, group_stats, size_of<0, deviation>, {{{13, 8, 0, 0, own}}},
+          "The sample standard deviation"},
+    Field{"min_gap", duration, group_stats, gap_of<0, least>, {{{14, 8, 0, 0, own}}},
+          "The least time between two of the source's packets"},
+    Field{"max_gap", duration, group_stats, gap_of<0, greatest>, {{{15, 8, 0, 0, own}}},
+          "The greatest"},
+    Field{"mean_gap", duration, group_stats, gap_of<0, mean>, {{{16, 8, 0, 0, own}}},
+          "The mean"},
+    Field{"stddev_gap", duration, group_stats, gap_of<0, deviation>, {{{17, 8, 0, 0, own}}},
+          "The sample standard deviation"},
+    Field{"rev_min_size", u32, group_rev_stats, size_of<1, least>, {{{20, 4, has_reverse, 0, own}}},
+          "The least IP length of the responder's packets"},
+    Field{"rev_max_size", u32, group_rev_stats, size_of<1, greatest>, {{{21, 4, has_reverse, 0, own}}},
+          "The greatest"},
+    Field{"rev_mean_size", thousandths, group_rev_stats, size_of<1, mean>, {{{22, 8, has_reverse, 0, own}}},
+          "The mean"},
+    Field{"rev_stddev_size", thousandths, group_rev_stats, size_of<1, deviation>, {{{23, 8, has_reverse, 0, own}}},
+          "The sample standard deviation"},
+    Field{"rev_min_gap", duration, group_rev_stats, gap_of<1, least>, {{{24, 8, has_reverse, 0, own}}},
+          "The least time between two of the responder's packets"},
+    Field{"rev_max_gap", duration, group_rev_stats, gap_of<1, greatest>, {{{25, 8, has_reverse, 0, own}}},
+          "The greatest"},
+    Field{"rev_mean_gap", duration, group_rev_stats, gap_of<1, mean>, {{{26, 8, has_reverse, 0, own}}},
+          "The mean"},
+    Field{"rev_stddev_gap", duration, group_rev_stats, gap_of<1, deviation>, {{{27, 8, has_reverse, 0, own}}},
+          "The sample standard deviation"},
+    Field{"first_sizes", numbers, group_stats, first_sizes, {{{30, 2, 0, 0, own}}},
+          "The IP lengths of the record's first 30 packets"},
+    Field{"first_gaps", durations, group_stats, first_gaps, {{{31, 6, 0, 0, own}}},
+          "The time before each of them; 0 for the first"},
+    Field{"first_directions", numbers, group_stats, first_directions, {{{32, 1, 0, 0, own}}},
+          "0 for each from the source, and 1 from the responder"},
+
+    Field{"src_country", text, group_geo, country<0>, {{{101, 2, 0, 0, ntop}}},
+          "The source's country, as its ISO code"},
+    Field{"dst_country", text, group_geo, country<1>, {{{103, 2, 0, 0, ntop}}},
+          "The destination's"},
+    Field{"src_asn", u32, group_geo, asn<0>, {{{16, 4}}},
+          "The source's autonomous system"},
+    Field{"dst_asn", u32, group_geo, asn<1>, {{{17, 4}}},
+          "The destination's"},
 };
 // clang-format on
 

@@ -58,6 +58,12 @@ struct Names {
   ShortText<36> ja4;
   ShortText<15> http_method;
   ShortText<191> software;
+
+  void clear() {
+    has_dns_rcode = false;
+    dns_type = tls_version = http_status = 0;
+    server_name.size = alpn.size = ja3.size = ja4.size = http_method.size = software.size = 0;
+  }
 };
 
 struct TcpHealth {
@@ -76,6 +82,8 @@ struct LinkFacts {
   std::array<std::uint8_t, 2> tos;
   std::array<std::uint8_t, 2> min_ttl;
   std::array<std::uint8_t, 2> max_ttl;
+
+  bool has_sent(unsigned side) const { return min_ttl[side] <= max_ttl[side]; }
 };
 
 /// The range, mean and deviation of a series, by Welford's method.

@@ -7,6 +7,18 @@
 
 namespace flowtab {
 
+bool starts_capture(const std::uint8_t* at) {
+  for (const ByteOrder order : {ByteOrder{false}, ByteOrder{true}}) {
+    const auto magic = order.load<std::uint32_t>(at);
+    const auto third = order.load<std::uint32_t>(at + 8);
+    const bool pcap = magic == 0xa1b2c3d4 || magic == 0xa1b23c4d || magic == 0xa1b2cd34;
+    // Version 2.4 and no time zone: as a packet's header, that would be an empty one in 2055.
+    if (pcap && order.load<std::uint16_t>(at + 4) == 2 && third == 0) return true;
+    if (magic == 0x0a0d0d0a && third == 0x1a2b3c4d) return true;
+  }
+  return false;
+}
+
 std::unique_ptr<CaptureReader> open_reader(ByteSource& source) {
   if (!source.ensure(1)) throw NotACapture("is empty; give a pcap or pcapng capture");
   if (source.ensure(4)) {

@@ -32,6 +32,10 @@ class CaptureReader {
 /// Throws NotACapture or Damage.
 std::unique_ptr<CaptureReader> open_reader(ByteSource& source);
 
+/// Whether these 12 bytes are the start of a pcap or pcapng file. Where files were joined with cat,
+/// a reader ends at the next one.
+bool starts_capture(const std::uint8_t* at);
+
 /// Loads integers in the byte order of the host that wrote the file.
 struct ByteOrder {
   bool swapped = false;

@@ -62,13 +62,16 @@ class PcapReader final : public CaptureReader {
     for (; count < frames.size() && left >= variant.record_header_bytes; ++count) {
       const std::uint32_t captured = word(at + 8);
       const std::size_t size = std::size_t{variant.record_header_bytes} + captured;
-      if (captured > max_captured || size > left || (captured == 0 && all_zeros(at))) break;
+      if (captured > max_captured || size > left ||
+          (captured == 0 && (all_zeros(at) || starts_capture(at))))
+        break;
       Frame& frame = frames[count];
       frame.time = (word(at) * ns_per_second) + (std::uint64_t{word(at + 4)} * variant.ns_per_tick);
       frame.wire_length = word(at + 12);
       frame.data = at + variant.record_header_bytes;
       frame.captured = captured;
       frame.link = link;
+      frame.interface = 0;
       at += size;
       left -= size;
     }
@@ -82,6 +85,7 @@ class PcapReader final : public CaptureReader {
       if (source_.window().empty()) return false;
       throw Damage("the file ends within a packet's header");
     }
+    if (starts_capture(source_.window().data())) return false;
     const std::uint32_t captured = word(source_.window().data() + 8);
     if (all_zeros(source_.window().data())) {
       throw Damage("a packet's header is all zeros, as after a crash of the writer");

@@ -96,6 +96,7 @@ class PcapngReader final : public CaptureReader {
         throw Damage("a section header has no byte-order mark");
       }
     }
+    if (load_le<std::uint32_t>(start) != section_header && starts_capture(start)) return {};
     const std::size_t stated = order_.load<std::uint32_t>(start + 4);
     if (stated < empty_block_bytes || stated > max_block_bytes) {
       throw Damage(fmt::format("a block claims {} bytes, outside the limits of {} to {}", stated,
@@ -174,7 +175,9 @@ class PcapngReader final : public CaptureReader {
 
   void timed_packet(Bytes block, std::uint32_t type, Frame& frame) {
     require(block, 32);
-    const Interface& from = interface(type == enhanced_packet ? word(block, 8) : half(block, 8));
+    const std::uint32_t id = type == enhanced_packet ? word(block, 8) : half(block, 8);
+    const Interface& from = interface(id);
+    frame.interface = static_cast<std::uint16_t>(id);
     frame.captured = word(block, 20);
     require(block, std::size_t{32} + frame.captured);
     frame.data = &block[28];
@@ -193,6 +196,7 @@ class PcapngReader final : public CaptureReader {
     frame.captured = std::min(frame.wire_length, static_cast<std::uint32_t>(block.size() - 16));
     if (from.snap_length != 0) frame.captured = std::min(frame.captured, from.snap_length);
     frame.link = from.link;
+    frame.interface = 0;
     frame.time = last_time_;
   }
 

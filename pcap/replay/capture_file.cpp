@@ -24,6 +24,10 @@ std::span<Frame> CaptureFile::peek() {
   if (!ahead_.empty() || !reader_) return ahead_;
   try {
     ahead_ = std::span(frames_).first(reader_->read(frames_));
+    while (ahead_.empty() && !source_->window().empty()) {  // another file was joined on
+      reader_ = open_reader(*source_);
+      ahead_ = std::span(frames_).first(reader_->read(frames_));
+    }
   } catch (const Damage& damage) {
     note(damage);
   }

@@ -5,9 +5,11 @@
 #include <cstring>
 #include <filesystem>
 #include <limits>
+#include <map>
 
 #include "support/log.hpp"
 #include "support/stop.hpp"
+#include "support/text.hpp"
 
 namespace flowtab {
 namespace {
@@ -18,6 +20,18 @@ constexpr std::uint64_t never = std::numeric_limits<std::uint64_t>::max();
 
 std::uint64_t head_time(const std::unique_ptr<CaptureFile>& file) {
   return file->peek().front().time;
+}
+
+using Skipped = std::map<std::string, std::vector<std::string>>;  // paths by cause
+
+void warn_of(const Skipped& skipped, const std::string& folder) {
+  if (skipped.empty()) return;
+  std::size_t total = 0;
+  for (const auto& [cause, paths] : skipped) total += paths.size();
+  const auto& [cause, paths] =
+      *std::ranges::max_element(skipped, {}, [](auto& each) { return each.second.size(); });
+  warn(fmt::format("skipping {} in '{}'; {} of them, such as '{}', are {}", counted(total, "item"),
+                   folder, paths.size(), paths.front(), cause));
 }
 
 }  // namespace
@@ -38,13 +52,14 @@ CaptureStream::CaptureStream(const std::vector<std::string>& paths, std::uint64_
 void CaptureStream::add_folder(const std::string& path) {
   std::vector<std::string> names;
   std::error_code error;
+  Skipped skipped;
   for (const auto& entry : fs::directory_iterator(path, error)) {
-    if (entry.path().filename().string().starts_with('.')) continue;
-    if (std::error_code ignored; entry.is_regular_file(ignored)) {
+    if (entry.path().filename().string().starts_with('.')) {
+      skipped["hidden; name them to read them"].push_back(entry.path());
+    } else if (std::error_code ignored; entry.is_regular_file(ignored)) {
       names.push_back(entry.path());
     } else {
-      warn(fmt::format("skipping '{}', which is not a file; name it to read it",
-                       entry.path().string()));
+      skipped["folders or special files; name them to read them"].push_back(entry.path());
     }
   }
   if (error) {
@@ -57,10 +72,12 @@ void CaptureStream::add_folder(const std::string& path) {
   for (const std::string& name : names) {
     try {
       add_file(name);
-    } catch (const NotACapture&) {
-      warn(fmt::format("skipping '{}', which is not a capture", name));
+    } catch (const NotACapture& fault) {
+      const std::string_view why = fault.what();
+      skipped[fmt::format("files of which each {}", why.substr(name.size() + 3))].push_back(name);
     }
   }
+  warn_of(skipped, path);
   if (files_.size() == before) {
     throw Failure(fmt::format("the folder '{}' holds no capture; name one that does", path));
   }

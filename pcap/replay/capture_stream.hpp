@@ -30,6 +30,9 @@ class CaptureStream {
   /// One line for each file that ended early.
   const std::vector<std::string>& damage() const { return damage_; }
 
+  /// Whether `next` may have to wait for a writer.
+  bool has_pipe() const { return has_pipe_; }
+
   /// The size of all inputs together; 0 when one is a pipe.
   std::uint64_t total_bytes() const { return has_pipe_ ? 0 : total_bytes_; }
   std::uint64_t bytes_read() const;

@@ -1,6 +1,7 @@
 #include "pcap/replay/replay.hpp"
 
 #include <condition_variable>
+#include <deque>
 #include <mutex>
 
 #include "support/threads.hpp"
@@ -11,7 +12,8 @@ namespace {
 constexpr std::uint64_t chunks_per_progress = 64;
 
 struct Chunk {
-  std::vector<PacketBatch> batches;  // one for each meter
+  std::deque<PacketBatch> batches;  // one for each meter
+  std::vector<PacketBatch*> targets;
   std::int64_t clock = 0;
 };
 
@@ -22,13 +24,16 @@ class Pipeline {
       : stream_(stream),
         decoder_(decoder),
         progress_(progress),
-        // Alone, a short chunk stays in the L1 cache. Together, long ones make hand-overs rare.
-        chunk_frames_(meters == 1 ? 1 : 4096),
+        // Alone, a short chunk stays in the L1 cache. Together, long ones make hand-overs rare,
+        // but what has come through a pipe must not wait for more.
+        chunk_frames_(meters == 1 || stream.has_pipe() ? 1 : 4096),
         chunks_(meters == 1 ? 1 : 16),
         metered_(meters, 0) {
     for (Chunk& chunk : chunks_) {
       for (std::size_t i = 0; i < meters; ++i) {
-        chunk.batches.emplace_back(chunk_frames_ + CaptureFile::max_frames);
+        chunk.targets.push_back(&chunk.batches.emplace_back(chunk_frames_ + CaptureFile::max_frames,
+                                                            decoder.options().details,
+                                                            chunks_.size() > 1));
       }
     }
   }
@@ -57,7 +62,7 @@ class Pipeline {
   // A thread that has fallen behind leaves the decoding to the others, which evens out the work.
   bool may_decode(unsigned id) const {
     return !decoding_ && !ended_ && decoded_ - std::ranges::min(metered_) < chunks_.size() &&
-           decoded_ - metered_[id] <= chunks_.size() / 4;
+           decoded_ - metered_[id] <= (stream_.has_pipe() ? 0 : chunks_.size() / 4);
   }
 
   void decode_chunk(std::unique_lock<std::mutex>& lock) {
@@ -69,7 +74,7 @@ class Pipeline {
     bool ended = false;
     for (std::size_t count = 0; count < chunk_frames_ && !ended;) {
       const std::span<const Frame> frames = stream_.next();
-      decoder_.decode(frames, chunk.batches);
+      decoder_.decode(frames, chunk.targets);
       count += frames.size();
       ended = frames.empty();
     }

@@ -98,7 +98,7 @@ Out put_detail(Out at, Type type, const Element& element, const Value& value, bo
 }  // namespace
 
 Layout::Layout(unsigned traits, unsigned groups) : traits_(traits) {
-  if ((traits & is_sum) != 0) groups = 0;
+  if ((traits & is_sum) != 0) groups = 0;  // a sum has no details
   for (const Part part : {Part::reverse, Part::forward, Part::details}) {
     if (part == Part::details) first_detail_ = columns_.size();
     for (const Field& field : catalogue) {

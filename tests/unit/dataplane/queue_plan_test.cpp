@@ -1,4 +1,4 @@
-#include "dataplane/dpdk/queue_plan.hpp"
+#include "dataplane/capture/dpdk/queue_plan.hpp"
 
 #include <gtest/gtest.h>
 #include <rte_ethdev.h>
@@ -7,8 +7,8 @@
 #include <set>
 
 #include "audit/trials/rss_spread.hpp"
-#include "dataplane/dpdk/cpu_plan.hpp"
-#include "dataplane/dpdk/devices.hpp"
+#include "dataplane/capture/cpu_plan.hpp"
+#include "dataplane/capture/dpdk/devices.hpp"
 #include "tests/unit/keys.hpp"
 
 namespace flowtab {

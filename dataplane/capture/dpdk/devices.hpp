@@ -1,0 +1,34 @@
+#pragma once
+
+#include <span>
+
+#include "dataplane/capture/probe_options.hpp"
+#include "dataplane/decode/frame.hpp"
+
+namespace flowtab {
+
+/// One DPDK port that the user asked for.
+struct Device {
+  std::string label;      ///< as the user knows it
+  std::string name;       ///< as DPDK knows it
+  std::string vdev;       ///< the whole specification of a virtual device; empty for PCI
+  std::string interface;  ///< the kernel interface behind an af_packet port
+  std::uint32_t mbufs;    ///< at least this many buffers
+  /// Of each queue, where it may not be Ethernet. The drivers deliver any link as if it were.
+  std::vector<LinkType> links = {};
+  std::uint32_t mtu = 0;  ///< that the user asked for, or 0
+};
+
+/// Checks what can be checked without DPDK. Throws Failure with the cause and the cure.
+std::vector<Device> resolve_devices(const ProbeOptions& options);
+
+/// The user's arguments come last, and replace ours where the two would clash.
+std::vector<std::string> eal_arguments(std::span<const Device> devices,
+                                       std::span<const std::string> user, unsigned main_cpu);
+
+/// The captures behind virtual ports.
+std::vector<std::string> files_read_by(const ProbeOptions& options);
+
+bool has_core_list(std::span<const std::string> eal_args);
+
+}  // namespace flowtab

@@ -1,0 +1,257 @@
+#include "dataplane/capture/dpdk/dpdk_port.hpp"
+
+#include <fmt/core.h>
+#include <net/if.h>
+#include <rte_ethdev.h>
+
+#include <algorithm>
+#include <deque>
+
+#include "dataplane/capture/dpdk/dpdk_queue.hpp"
+#include "dataplane/capture/dpdk/driver_traits.hpp"
+#include "dataplane/capture/dpdk/eal.hpp"
+#include "dataplane/capture/dpdk/port_readings.hpp"
+#include "dataplane/capture/dpdk/queue_plan.hpp"
+#include "dataplane/host/interface.hpp"
+#include "support/errors.hpp"
+#include "support/log.hpp"
+
+namespace flowtab {
+namespace {
+
+constexpr std::uint16_t rx_descriptors = 4096;
+constexpr std::uint16_t tx_descriptors = 512;
+constexpr unsigned pool_cache = 256;
+constexpr unsigned default_nic_workers = 4;
+constexpr unsigned most_pool_growth = 8;
+
+/// A step of the set-up that failed, with DPDK's error number.
+struct SetupFault : Failure {
+  SetupFault(const std::string& message, int number) : Failure(message), code(number) {}
+  int code;
+};
+
+// A device that fails to probe does not fail the EAL. Some drivers add to the name.
+std::uint16_t find_port(const Device& device) {
+  const std::string& name = device.vdev.empty() ? device.label : device.name;
+  std::uint16_t id = 0;
+  if (rte_eth_dev_get_port_by_name(name.c_str(), &id) == 0) return id;
+  for (id = 0; id < RTE_MAX_ETHPORTS; ++id) {
+    if (rte_eth_dev_is_valid_port(id) != 0 && rte_dev_name(port_info(id).device) == name) return id;
+  }
+  throw Failure(
+      fmt::format("the device '{}' did not probe{}; check its name and arguments, and that its "
+                  "DPDK driver is installed",
+                  device.label, Eal::take_complaint()));
+}
+
+class DpdkPort final : public Port {
+ public:
+  explicit DpdkPort(Device device)
+      : device_(std::move(device)), id_(find_port(device_)), info_(port_info(id_)), events_(id_) {}
+
+  ~DpdkPort() override {
+    if (made_promiscuous_) rte_eth_promiscuous_disable(id_);
+    if (started_) rte_eth_dev_stop(id_);
+    rte_eth_dev_close(id_);
+    for (rte_mempool* pool : pools_) rte_mempool_free(pool);
+  }
+
+  const std::string& label() const override { return device_.label; }
+  int numa_node() const override { return rte_eth_dev_socket_id(id_); }
+  FrameQueue& queue(unsigned number) override { return queues_[number]; }
+
+  unsigned useful_workers(unsigned spare_cpus) const override {
+    const unsigned queues = info_.max_rx_queues;
+    if (is_nic()) return std::min({default_nic_workers, spare_cpus, queues});
+    return has_fixed_queues(driver()) && driver() != "net_ring" ? queues : 1;
+  }
+
+  QueuePlan configure(const QueueNeeds& needs, std::uint16_t interface) override {
+    plan_ = plan_queues(
+        {driver(), info_.max_rx_queues, info_.flow_type_rss_offloads, info_.hash_key_size}, needs);
+    for (std::uint16_t queue = 0; queue < plan_.queues; ++queue) {
+      const LinkType link =
+          device_.links.empty() ? link_ethernet : device_.links[queue % device_.links.size()];
+      queues_.emplace_back(DpdkQueue::Options{id_, queue, link, interface, needs.payloads});
+    }
+    std::uint16_t mtu = RTE_ETHER_MTU;
+    rte_eth_dev_get_mtu(id_, &mtu);
+    frame_plans_ = plan_frames({driver(), !is_nic(), mtu, info_.max_mtu, info_.max_rx_pktlen,
+                                (info_.rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER) != 0},
+                               device_.mtu);
+    keep_trying([&] { set_up(); }, [] {});
+    if (!device_.interface.empty()) start_on_interface();
+    return plan_;
+  }
+
+  void start() override {
+    if (started_) return;
+    keep_trying([&] { start_once(); }, [&] { set_up(); });
+    if (is_nic() && device_.mtu == 0 && frame_plans_.front().mtu <= RTE_ETHER_MTU) {
+      warn(device_.label +
+           " takes no jumbo frames: packets over 1500 bytes are lost; --mtu asks for more");
+    }
+    if (!device_.interface.empty() || rte_eth_promiscuous_get(id_) == 1) return;
+    made_promiscuous_ = rte_eth_promiscuous_enable(id_) == 0;
+    if (!made_promiscuous_ && is_nic()) {
+      warn(device_.label + " has no promiscuous mode: it shows only packets addressed to it");
+    }
+  }
+
+  void maintain() override {
+    if (const char* event = events_.fatal()) {
+      throw Failure(fmt::format("{} {}; stopping, so that a new start can set it up again",
+                                device_.label, event));
+    }
+  }
+
+  PortStatus status() override {
+    // The counters of a device that has gone stay as they were.
+    if (events_.fatal() == nullptr) read_port(id_, !is_nic(), status_);
+    if (!started_) status_.link_up.reset();
+    status_.name = device_.label;
+    status_.driver = driver();
+    status_.queues = plan_.queues;
+    status_.delivered = 0;
+    for (const DpdkQueue& queue : queues_) status_.delivered += queue.delivered();
+    return status_;
+  }
+
+ private:
+  bool is_nic() const { return device_.vdev.empty(); }
+  std::string_view driver() const { return info_.driver_name; }
+
+  void check(int result, std::string_view step) const {
+    if (result >= 0) return;
+    throw SetupFault(fmt::format("{}: cannot {}: {}{}; {}", device_.label, step,
+                                 rte_strerror(-result), Eal::take_complaint(),
+                                 device_.mtu != 0 ? "try a lower --mtu, or 'flowtab doctor'"
+                                                  : "'flowtab doctor' may tell why"),
+                     -result);
+  }
+
+  // A port that lacks buffers gets twice as many. After any other fault, the next way to take
+  // frames.
+  template <class Step, class Prepare>
+  void keep_trying(Step step, Prepare prepare_again) {
+    for (bool again = false;; again = true) {
+      try {
+        if (again) prepare_again();
+        step();
+        return;
+      } catch (const SetupFault& fault) {
+        if (fault.code == ENOMEM && pool_growth_ < most_pool_growth) {
+          pool_growth_ *= 2;
+        } else if (frame_plans_.size() > 1) {
+          frame_plans_.erase(frame_plans_.begin());
+          pool_growth_ = 1;
+        } else {
+          throw;
+        }
+      }
+    }
+  }
+
+  rte_eth_conf configuration() const {
+    rte_eth_conf conf{};
+    if (plan_.rss_types != 0) {
+      conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+      conf.rx_adv_conf.rss_conf.rss_key = symmetric_rss_key().data();
+      conf.rx_adv_conf.rss_conf.rss_key_len = static_cast<std::uint8_t>(plan_.key_length);
+      conf.rx_adv_conf.rss_conf.rss_hf = plan_.rss_types;
+    }
+    conf.rxmode.mtu = frame_plans_.front().mtu;
+    if (frame_plans_.front().chained) conf.rxmode.offloads = RTE_ETH_RX_OFFLOAD_SCATTER;
+    if ((*info_.dev_flags & RTE_ETH_DEV_INTR_RMV) != 0) conf.intr_conf.rmv = 1;
+    return conf;
+  }
+
+  void set_up() {
+    const auto rx_queues = static_cast<std::uint16_t>(plan_.queues);
+    // Nothing is sent, but tap, af_xdp and memif want as many transmit queues, and NICs want one.
+    const auto tx_queues = std::min<std::uint16_t>(is_nic() ? 1 : rx_queues, info_.max_tx_queues);
+    const rte_eth_conf conf = configuration();
+    check(rte_eth_dev_configure(id_, rx_queues, tx_queues, &conf), "configure the port");
+
+    std::uint16_t rx_ring = is_nic() ? rx_descriptors : 1024;
+    std::uint16_t tx_ring = tx_descriptors;
+    check(rte_eth_dev_adjust_nb_rx_tx_desc(id_, &rx_ring, &tx_ring), "size its rings");
+    const unsigned needed = plan_.queues * (buffers_for_queue(driver(), rx_ring) + working_buffers);
+    const auto room =
+        static_cast<std::uint16_t>(frame_plans_.front().buffer_bytes + RTE_PKTMBUF_HEADROOM);
+    // An earlier pool stays, since the driver may still hold its buffers.
+    rte_mempool* pool = rte_pktmbuf_pool_create(
+        fmt::format("flowtab{}_{}", id_, pools_.size()).c_str(),
+        std::max(device_.mbufs, needed * pool_growth_), pool_cache, 0, room, numa_node());
+    check(pool == nullptr ? -ENOBUFS : 0, "allocate its packet buffers from the hugepages");
+    pools_.push_back(pool);
+
+    // A queue that is full drops its own packets, and does not hold up the others.
+    rte_eth_rxconf rx = info_.default_rxconf;
+    if (plan_.queues > 1) rx.rx_drop_en = 1;
+    const auto node = static_cast<unsigned>(numa_node());
+    for (std::uint16_t queue = 0; queue < rx_queues; ++queue) {
+      check(rte_eth_rx_queue_setup(id_, queue, rx_ring, node, &rx, pool), "set up a receive queue");
+    }
+    for (std::uint16_t queue = 0; queue < tx_queues; ++queue) {
+      check(rte_eth_tx_queue_setup(id_, queue, tx_ring, node, nullptr), "set up a transmit queue");
+    }
+  }
+
+  // Some drivers start with the last buffer taken, and then never refill their rings.
+  void start_once() {
+    check(rte_eth_dev_start(id_), "start the port");
+    if (is_nic() && rte_mempool_avail_count(pools_.back()) < plan_.queues * max_held_frames) {
+      rte_eth_dev_stop(id_);
+      check(-ENOMEM, "fill its rings");
+    }
+    started_ = true;
+  }
+
+  // af_packet's own promiscuous mode would outlive the probe, and a start without it clears the
+  // flag.
+  void start_on_interface() {
+    const unsigned flags = interface_flags(device_.interface).value_or(0);
+    if ((flags & IFF_PROMISC) != 0) rte_eth_promiscuous_enable(id_);
+    if ((flags & IFF_LOOPBACK) != 0) {
+      warn(device_.interface + " shows each packet twice, once sent and once received");
+    }
+    promiscuous_ = hold_promiscuous(device_.interface);
+    start();
+    // The driver's sockets listen to every interface before they are bound to this one.
+    std::array<rte_mbuf*, rx_burst_size> strays{};
+    for (std::uint16_t queue = 0; queue < plan_.queues; ++queue) {
+      for (unsigned polls = 0, count = rx_burst_size; count == rx_burst_size && polls < 1024;
+           ++polls) {
+        count = rte_eth_rx_burst(id_, queue, strays.data(), rx_burst_size);
+        rte_pktmbuf_free_bulk(strays.data(), count);
+      }
+    }
+    rte_eth_stats_reset(id_);
+  }
+
+  static constexpr unsigned working_buffers = (2 * pool_cache) + (2 * max_held_frames);
+
+  Device device_;
+  std::uint16_t id_;
+  rte_eth_dev_info info_;
+  PortEvents events_;
+  QueuePlan plan_;
+  std::vector<FramePlan> frame_plans_;  // the first is in use
+  unsigned pool_growth_ = 1;
+  std::vector<rte_mempool*> pools_;
+  std::deque<DpdkQueue> queues_;
+  PortStatus status_;
+  Descriptor promiscuous_;
+  bool made_promiscuous_ = false;
+  bool started_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Port> make_dpdk_port(const Device& device) {
+  return std::make_unique<DpdkPort>(device);
+}
+
+}  // namespace flowtab

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "dataplane/capture/port.hpp"
+
+namespace flowtab {
+
+/// What rte_eth_dev_info_get reports, as far as spreading flows over cores goes.
+struct PortCapabilities {
+  std::string_view driver;
+  unsigned max_rx_queues;
+  std::uint64_t rss_offloads;
+  unsigned hash_key_size;
+};
+
+/// Decides a port's queues and RSS from its capabilities alone.
+QueuePlan plan_queues(const PortCapabilities& port, const QueueNeeds& needs);
+
+/// Whether the device's arguments fix its number of queues, all of which must be polled.
+bool has_fixed_queues(std::string_view driver);
+
+/// 0x6d5a repeated. With a period of 16 bits, swapping addresses and ports leaves the Toeplitz hash
+/// as it was. Static, because drivers read it as late as port start.
+std::span<std::uint8_t> symmetric_rss_key();
+
+}  // namespace flowtab

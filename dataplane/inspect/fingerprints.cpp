@@ -1,0 +1,130 @@
+#include "dataplane/inspect/fingerprints.hpp"
+
+#include <charconv>
+
+namespace flowtab::inspect {
+namespace {
+
+constexpr std::string_view hex_digits = "0123456789abcdef";
+
+void put_hex(Bytes bytes, char* out) {
+  for (const std::uint8_t byte : bytes) {
+    *out++ = hex_digits[byte >> 4U];
+    *out++ = hex_digits[byte & 15U];
+  }
+}
+
+void put_count(std::size_t count, char* out) {
+  count = std::min<std::size_t>(count, 99);
+  out[0] = hex_digits[count / 10];
+  out[1] = hex_digits[count % 10];
+}
+
+std::string_view version_code(std::uint16_t version) {
+  constexpr std::array<std::string_view, 5> codes{"s3", "10", "11", "12", "13"};
+  if (version >= 0x0300 && version <= 0x0304) return codes[version - 0x0300U];
+  return version == 2 ? "s2" : "00";
+}
+
+std::array<char, 2> alpn_code(Bytes alpn) {
+  if (alpn.empty()) return {'0', '0'};
+  const auto alphanumeric = [](std::uint8_t c) { return c < 128 && std::isalnum(c) != 0; };
+  if (alphanumeric(alpn.front()) && alphanumeric(alpn.back())) {
+    return {as_text(alpn).front(), as_text(alpn).back()};
+  }
+  return {hex_digits[alpn.front() >> 4U], hex_digits[alpn.back() & 15U]};
+}
+
+}  // namespace
+
+void Fingerprinter::list_values(Bytes list, std::size_t width) {
+  values_.clear();
+  for (std::size_t at = 0; at + width <= list.size(); at += width) {
+    const auto value =
+        static_cast<std::uint16_t>(width == 1 ? list[at] : (list[at] << 8) | list[at + 1]);
+    if (!is_grease(value)) values_.push_back(value);
+  }
+}
+
+void Fingerprinter::list_extensions(const Hello& hello) {
+  values_.clear();
+  for (Reader extensions(hello.extensions); !extensions.done(); extensions.sized(2)) {
+    if (const std::uint16_t type = extensions.u16(); !is_grease(type)) values_.push_back(type);
+  }
+}
+
+void Fingerprinter::append_decimal() {
+  std::size_t size = text_.size();
+  text_.resize(size + (6 * values_.size()) + 1);
+  for (const std::uint16_t value : values_) {
+    size = static_cast<std::size_t>(std::to_chars(&text_[size], &text_[size + 5], value).ptr -
+                                    text_.data());
+    text_[size++] = '-';
+  }
+  text_.resize(size + (values_.empty() ? 1 : 0));
+  text_.back() = ',';
+}
+
+void Fingerprinter::append_hex() {
+  if (values_.empty()) return;
+  std::size_t at = text_.size();
+  text_.resize(at + (5 * values_.size()) - 1, ',');
+  for (const std::uint16_t value : values_) {
+    put_hex(std::array{static_cast<std::uint8_t>(value >> 8), static_cast<std::uint8_t>(value)},
+            &text_[at]);
+    at += 5;
+  }
+}
+
+void Fingerprinter::put_short_hash(char* out) {
+  const Crypto::Digest digest = text_.empty() ? Crypto::Digest{} : crypto_.sha256(text_);
+  put_hex(Bytes(digest).first(6), out);
+  text_.clear();
+}
+
+void Fingerprinter::ja3(const Hello& hello, ShortText<32>& out) {
+  text_.clear();
+  values_.assign(1, hello.legacy_version);
+  append_decimal();
+  list_values(hello.ciphers);
+  append_decimal();
+  list_extensions(hello);
+  append_decimal();
+  list_values(hello.groups);
+  append_decimal();
+  list_values(hello.point_formats, 1);
+  append_decimal();
+  text_.pop_back();
+  Crypto::Block digest{};
+  out.size = crypto_.md5(text_, digest) ? 32 : 0;
+  put_hex(digest, out.bytes.data());
+}
+
+// FoxIO's technical_details/JA4.md.
+void Fingerprinter::ja4(const Hello& hello, char transport, ShortText<36>& out) {
+  out.assign("t00i000000_000000000000_000000000000");
+  char* const at = out.bytes.data();
+  at[0] = transport;
+  std::ranges::copy(version_code(hello.version), at + 1);
+  at[3] = hello.has_server_name ? 'd' : 'i';
+  std::ranges::copy(alpn_code(hello.alpn), at + 8);
+
+  text_.clear();
+  list_values(hello.ciphers);
+  put_count(values_.size(), at + 4);
+  std::ranges::sort(values_);
+  append_hex();
+  put_short_hash(at + 11);
+
+  list_extensions(hello);
+  put_count(values_.size(), at + 6);
+  std::erase_if(values_, [](std::uint16_t type) { return type == 0 || type == 16; });
+  std::ranges::sort(values_);
+  append_hex();
+  list_values(hello.signature_algorithms);
+  if (!values_.empty()) text_ += '_';
+  append_hex();
+  put_short_hash(at + 24);
+}
+
+}  // namespace flowtab::inspect

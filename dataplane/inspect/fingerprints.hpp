@@ -1,0 +1,33 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "dataplane/inspect/tls.hpp"
+#include "support/crypto.hpp"
+
+namespace flowtab::inspect {
+
+/// JA3 and JA4 of a ClientHello. It keeps its buffers from one hello to the next.
+class Fingerprinter {
+ public:
+  explicit Fingerprinter(Crypto& crypto) : crypto_(crypto) {}
+
+  void ja3(const Hello& hello, ShortText<32>& out);
+
+  /// `transport` is 't' for TCP and 'q' for QUIC.
+  void ja4(const Hello& hello, char transport, ShortText<36>& out);
+
+ private:
+  void list_values(Bytes list, std::size_t width = 2);
+  void list_extensions(const Hello& hello);
+  void append_decimal();
+  void append_hex();
+  void put_short_hash(char* out);
+
+  Crypto& crypto_;
+  std::vector<std::uint16_t> values_;  // never GREASE
+  std::string text_;
+};
+
+}  // namespace flowtab::inspect

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <vector>
+
+#include "dataplane/inspect/quic.hpp"
+#include "flowtable/memory/page_array.hpp"
+
+namespace flowtab::inspect {
+
+/// The start of one stream, from pieces that come in any order. Of two copies of a byte the first
+/// counts.
+class Reassembly {
+ public:
+  static constexpr std::size_t capacity = 16384;
+
+  void clear();
+
+  /// What lies beyond the capacity is left out.
+  void add(std::uint64_t offset, Bytes piece);
+
+  /// As far as there is no hole.
+  Bytes start() const { return Bytes(bytes_).first(contiguous_); }
+  bool empty() const { return end_ == 0; }
+
+  /// Makes the stream start this many bytes later, or earlier.
+  void shift(std::int64_t distance);
+
+  InitialKeys keys;  ///< for QUIC, whose later packets name another connection
+
+ private:
+  std::size_t contiguous_;
+  std::size_t end_;
+  std::array<std::uint8_t, capacity> bytes_;
+  std::array<std::uint8_t, capacity> present_;  // from `contiguous_` up to `end_`
+};
+
+/// A fixed number of those. When all are taken, they are taken back in turn: a real hello is whole
+/// within microseconds, and one that never will be must not keep others out.
+class ReassemblyPool {
+ public:
+  static constexpr std::uint32_t size = 1024;
+
+  /// 0 is none. A ticket is void once its buffer has been taken back.
+  using Ticket = std::uint32_t;
+
+  ReassemblyPool();
+
+  /// `owes_name` says that taking it back would lose a name.
+  Ticket take();
+  Reassembly* find(Ticket ticket);
+  void expect_name(Ticket ticket) { slots_[ticket % size].owes_name = true; }
+  void give_back(Ticket& ticket);
+
+  /// Buffers that were taken back while a name was expected from them.
+  std::uint64_t misses() const { return misses_; }
+
+ private:
+  struct Slot {
+    Ticket ticket;
+    bool owes_name;
+  };
+
+  flowtable::PageArray<Reassembly> buffers_;
+  std::vector<Slot> slots_;
+  std::vector<std::uint32_t> free_;
+  std::uint32_t next_victim_ = 0;
+  std::uint32_t issued_ = 0;
+  std::uint64_t misses_ = 0;
+};
+
+}  // namespace flowtab::inspect

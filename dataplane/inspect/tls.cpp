@@ -1,0 +1,127 @@
+#include "dataplane/inspect/tls.hpp"
+
+#include <algorithm>
+
+namespace flowtab::inspect {
+namespace {
+
+constexpr std::uint8_t handshake_record = 22;
+constexpr std::size_t max_record = 16384 + 2048;
+
+void read_server_name(Bytes data, Hello& hello) {
+  hello.has_server_name = true;
+  Reader list(Reader(data).sized(2));
+  while (!list.done() && hello.server_name.empty()) {
+    const bool is_host = list.u8() == 0;
+    const Bytes name = list.sized(2);
+    if (is_host) hello.server_name = name;
+  }
+}
+
+void read_versions(Bytes data, Hello& hello) {
+  Reader list(hello.type == client_hello ? Reader(data).sized(1) : data);
+  std::uint16_t highest = 0;
+  while (!list.done()) {
+    if (const std::uint16_t version = list.u16(); !is_grease(version))
+      highest = std::max(highest, version);
+  }
+  if (highest != 0) hello.version = highest;
+}
+
+void read_extension(std::uint16_t type, Bytes data, Hello& hello) {
+  switch (type) {
+    case 0:
+      read_server_name(data, hello);
+      break;
+    case 10:
+      hello.groups = Reader(data).sized(2);
+      break;
+    case 11:
+      hello.point_formats = Reader(data).sized(1);
+      break;
+    case 13:
+      hello.signature_algorithms = Reader(data).sized(2);
+      break;
+    case 16:
+      hello.alpn = Reader(Reader(data).sized(2)).sized(1);
+      break;
+    case 43:
+      read_versions(data, hello);
+      break;
+    default:
+      break;
+  }
+}
+
+}  // namespace
+
+Match match_hello_record(Bytes stream) {
+  const Match start = match_prefix(as_text(stream), "\x16\x03");
+  if (start != Match::yes || stream.size() < 6) return std::min(start, Match::needs_more);
+  return stream[2] <= 4 && (stream[5] == client_hello || stream[5] == server_hello) ? Match::yes
+                                                                                    : Match::no;
+}
+
+bool is_later_record(Bytes stream) {
+  Reader record(stream);
+  const std::uint8_t type = record.u8();
+  const std::uint16_t version = record.u16();
+  const std::size_t size = record.u16();
+  return type >= 20 && type <= 23 && version >= 0x0300 && version <= 0x0303 && size != 0 &&
+         size <= max_record && !record.done();
+}
+
+Bytes whole_handshake(Bytes data) {
+  Reader message(data);
+  message.u8();
+  const std::size_t size = message.sized(3).size();
+  return message.ok() ? data.first(4 + size) : Bytes{};
+}
+
+Match first_handshake(Bytes stream, std::span<std::uint8_t> scratch, Bytes& message) {
+  std::size_t joined = 0;
+  while (stream.size() > 5) {
+    const std::size_t size = Reader(stream.subspan(3)).u16();
+    if (stream[0] != handshake_record || stream[1] != 3 || size == 0) return Match::no;
+    const Bytes part = stream.subspan(5, std::min(size, stream.size() - 5));
+    stream = stream.subspan(5 + part.size());
+    if (joined == 0) {
+      message = whole_handshake(part);
+      if (!message.empty() || stream.empty()) break;
+    }
+    std::ranges::copy(part, &scratch[joined]);
+    joined += part.size();
+    message = whole_handshake(scratch.first(joined));
+    if (!message.empty()) break;
+  }
+  return message.empty() ? Match::needs_more : Match::yes;
+}
+
+std::optional<Hello> parse_hello(Bytes message) {
+  Reader body(message);
+  Hello hello{};
+  hello.type = body.u8();
+  body.take(3);
+  hello.version = hello.legacy_version = body.u16();
+  body.take(32);
+  body.sized(1);  // the session
+  if (hello.type == client_hello) {
+    hello.ciphers = body.sized(2);
+    body.sized(1);  // compression methods
+  } else {
+    hello.ciphers = body.take(2);
+    body.take(1);
+  }
+  if (!body.done()) hello.extensions = body.sized(2);
+  Reader extensions(hello.extensions);
+  while (!extensions.done()) {
+    const std::uint16_t type = extensions.u16();
+    read_extension(type, extensions.sized(2), hello);
+  }
+  const bool known = hello.type == client_hello || hello.type == server_hello;
+  if (!known || !body.ok() || !extensions.ok() || hello.ciphers.size() % 2 != 0)
+    return std::nullopt;
+  return hello;
+}
+
+}  // namespace flowtab::inspect

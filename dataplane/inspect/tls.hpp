@@ -1,0 +1,50 @@
+#pragma once
+
+// TLS hellos: RFC 8446, sections 4.1 and 5.1.
+
+#include <optional>
+
+#include "dataplane/inspect/reader.hpp"
+
+namespace flowtab::inspect {
+
+constexpr std::uint8_t client_hello = 1;
+constexpr std::uint8_t server_hello = 2;
+
+/// The parts of a hello, where they lie. Lists have no length in front.
+struct Hello {
+  std::uint8_t type;
+  std::uint16_t legacy_version;
+  std::uint16_t version;  ///< the highest that it names
+  Bytes ciphers;
+  Bytes extensions;
+  bool has_server_name;
+  Bytes server_name;
+  Bytes alpn;  ///< the first
+  Bytes groups;
+  Bytes point_formats;
+  Bytes signature_algorithms;
+};
+
+/// RFC 8701.
+constexpr bool is_grease(std::uint16_t value) {
+  return (value & 0x0f0f) == 0x0a0a && value >> 8 == (value & 0xff);
+}
+
+/// Whether the stream starts with a record that starts a hello.
+Match match_hello_record(Bytes stream);
+
+/// Whether it starts with any other record, as in the middle of a connection.
+bool is_later_record(Bytes stream);
+
+/// The first handshake message with its header, joined in `scratch` if it spans records. `scratch`
+/// is as long as the stream.
+Match first_handshake(Bytes stream, std::span<std::uint8_t> scratch, Bytes& message);
+
+/// The first handshake message of bare handshake data, or nothing while it is not all there.
+Bytes whole_handshake(Bytes data);
+
+/// Empty unless the message is a whole and sound ClientHello or ServerHello.
+std::optional<Hello> parse_hello(Bytes message);
+
+}  // namespace flowtab::inspect

@@ -1,0 +1,63 @@
+#pragma once
+
+#include "dataplane/inspect/inspector.hpp"
+#include "dataplane/meter/tcp_tracker.hpp"
+#include "flowtable/memory/page_array.hpp"
+
+namespace flowtab {
+
+/// The field groups' state for each entry of one flow table. A group that is off has none.
+class DetailTracker {
+ public:
+  static constexpr std::uint32_t none = UINT32_MAX;
+
+  /// The inspector is for the group `names`.
+  DetailTracker(unsigned groups, std::uint32_t entries, Inspector* inspector);
+
+  /// Besides what names take when a flow has some.
+  static std::size_t bytes_per_flow(unsigned groups);
+
+  void grow(std::uint32_t entries);
+  void prefault();
+
+  void begin_flow(std::uint32_t entry);
+  /// The flow goes on in a new record. Returns the sides to inspect again, as bits.
+  unsigned next_record(std::uint32_t entry);
+  void end_flow(std::uint32_t entry);
+
+  /// Whether a one-way flow needs its reverse, which has the rest of the handshake.
+  bool needs_partner(std::uint32_t entry, const Observation& packet) const;
+  void observe(std::uint32_t entry, const Observation& packet, std::uint32_t partner);
+
+  /// Returns the sides that still need inspecting, as bits.
+  unsigned inspect(std::uint32_t entry, const Observation& packet, bool from_initiator) {
+    return inspector_->inspect(conversations_[entry], packet, from_initiator);
+  }
+
+  /// With side `source` first. False when there is nothing to say.
+  bool describe(std::uint32_t entry, std::uint8_t proto, unsigned source,
+                FlowDetails& details) const;
+
+ private:
+  struct Tcp {
+    Handshake handshake;
+    Retransmissions retransmissions;
+  };
+  struct Stats {
+    PacketStats values;
+    std::array<std::uint64_t, 2> latest;  // time of each side
+  };
+
+  bool has(Group group) const { return (groups_ & group) != 0; }
+  void begin_record(std::uint32_t entry);
+  void observe_tcp(Tcp& tcp, const Observation& packet, std::uint32_t partner);
+
+  unsigned groups_;
+  Inspector* inspector_;
+  flowtable::PageArray<Conversation> conversations_;
+  flowtable::PageArray<Tcp> tcp_;
+  flowtable::PageArray<LinkFacts> link_;
+  flowtable::PageArray<Stats> stats_;
+};
+
+}  // namespace flowtab

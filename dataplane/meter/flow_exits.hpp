@@ -1,0 +1,170 @@
+#pragma once
+
+// How flows leave a FlowCache. Part of flow_cache.cpp, so that the packet path can inline it.
+
+#include "dataplane/meter/flow_cache.hpp"
+
+namespace flowtab {
+
+constexpr std::size_t flows_per_step = 64;
+
+template <std::size_t N>
+[[gnu::always_inline]] inline std::int64_t FlowCache<N>::quiet_at(const Flow<N>& flow) const {
+  return flow.seen + (flow.closed ? options_.linger() : options_.idle_timeout);
+}
+
+template <std::size_t N>
+[[gnu::always_inline]] inline auto FlowCache<N>::end_of(const Flow<N>& flow) const -> End {
+  const End quiet{quiet_at(flow), flow.closed ? EndReason::closed : EndReason::idle};
+  const auto span = static_cast<std::int64_t>(flow.last_time - flow.first_time);
+  const std::int64_t too_long = flow.seen - span + options_.active_timeout;
+  if (flow.dormant || quiet.when <= too_long) return quiet;
+  return {too_long, flow.closed ? EndReason::closed : EndReason::active};
+}
+
+template <std::size_t N>
+[[gnu::always_inline]] inline unsigned FlowCache<N>::describe(const Flow<N>& flow,
+                                                              FlowRecord& record) const {
+  record.interface = options_.interface_number(flow.interface);
+  record.core = core_.core;
+  return options_.biflow ? describe_flow<true>(flow, record) : describe_flow<false>(flow, record);
+}
+
+template <std::size_t N>
+[[gnu::always_inline]] inline unsigned FlowCache<N>::describe(std::uint32_t entry,
+                                                              FlowRecord& record) const {
+  const unsigned source = describe(table_[entry], record);
+  if (table_[entry].has_carry) [[unlikely]] {
+    const Carry& carry = carries_[entry];
+    record.packets += carry.packets[source];
+    record.bytes += carry.bytes[source];
+    record.rev_packets += carry.packets[1 - source];
+    record.rev_bytes += carry.bytes[1 - source];
+  }
+  const auto place = table_.place(entry);
+  record.choice = static_cast<std::uint8_t>(place.choice + 1);
+  record.bucket_load = place.load;
+  return source;
+}
+
+template <std::size_t N>
+[[gnu::always_inline]] inline void FlowCache<N>::commit(FlowRecord& record, EndReason reason,
+                                                        std::uint32_t entry, unsigned source) {
+  if (tracker_) [[unlikely]] {
+    FlowDetails& details = core_.ring.details();
+    if (tracker_->describe(entry, record.tuple.proto, source, details)) record.details = &details;
+  }
+  record.end_reason = reason;
+  ++core_.stats.end_reasons[static_cast<std::size_t>(reason)];
+  core_.stats.returning += record.returning ? 1 : 0;
+  core_.ring.commit();
+}
+
+// Exports the entry's record, with its own reason if it was over by `now`.
+template <std::size_t N>
+void FlowCache<N>::end(std::uint32_t entry, std::int64_t now, EndReason otherwise) {
+  const Flow<N>& flow = table_[entry];
+  if (flow.dormant) return;
+  const End due = end_of(flow);
+  FlowRecord& record = core_.ring.claim();
+  const unsigned source = describe(entry, record);
+  commit(record, now >= due.when ? due.reason : otherwise, entry, source);
+}
+
+template <std::size_t N>
+void FlowCache<N>::erase(std::uint32_t entry) {
+  if (tracker_) tracker_->end_flow(entry);
+  table_.erase(entry);
+}
+
+// A key never seen before leaves a full table as a one-packet record and evicts nobody.
+template <std::size_t N>
+[[gnu::always_inline]] inline void FlowCache<N>::turn_away(const Packet<N>& packet) {
+  const std::uint32_t spare = table_.capacity();
+  Flow<N> flow;
+  flow.key = packet.key;
+  begin_flow(flow, packet, false);
+  if (tracker_) [[unlikely]] {
+    tracker_->begin_flow(spare);
+    observe(flow, spare, packet);
+  }
+  FlowRecord& record = core_.ring.claim(true);
+  const unsigned source = describe(flow, record);
+  record.choice = record.bucket_load = 0;
+  commit(record, EndReason::evicted, spare, source);
+  if (tracker_) tracker_->end_flow(spare);
+  ++stats_.turned_away;
+}
+
+// Of the newcomer's neighbours: one that is over anyway, else one with a single packet, else the
+// stalest.
+template <std::size_t N>
+[[gnu::noinline]] void FlowCache<N>::evict_for(const Probe& probe, std::int64_t now) {
+  const auto is_live = [&](const Flow<N>& flow) {
+    return !flow.dormant && now < end_of(flow).when;
+  };
+  std::uint32_t victim = Table::none;
+  std::tuple<bool, bool, std::int64_t> least_worth;
+  table_.for_each_neighbour(probe, [&](std::uint32_t entry) {
+    const Flow<N>& flow = table_[entry];
+    const std::tuple worth{is_live(flow), flow.packets() > 1 || flow.has_carry, flow.seen};
+    if (victim == Table::none || worth < least_worth) {
+      victim = entry;
+      least_worth = worth;
+    }
+  });
+  if (victim == Table::none) victim = wheel_.soonest();
+  stats_.evictions += is_live(table_[victim]) ? 1U : 0U;
+  end(victim, now, EndReason::evicted);
+  wheel_.unfile(victim);
+  erase(victim);
+}
+
+template <std::size_t N>
+bool FlowCache<N>::expire(std::int64_t now) {
+  if (!wheel_.may_be_due(now)) return false;
+  std::array<std::uint32_t, flows_per_step> batch;
+  const auto due = std::span(batch).first(wheel_.take_due(now, batch));
+  for (const std::uint32_t entry : due) table_.prefetch(entry);
+  for (const std::uint32_t entry : due) {
+    Flow<N>& flow = table_[entry];
+    if (!flow.dormant && now >= end_of(flow).when) {
+      end(entry, now, EndReason::idle);
+      flow.dormant =
+          true;  // until it goes quiet, the entry keeps the connection for the next record
+    }
+    if (const std::int64_t when = end_of(flow).when; now < when) {
+      wheel_.file(entry, when, now);
+    } else {
+      erase(entry);
+    }
+  }
+  return wheel_.may_be_due(now);
+}
+
+template <std::size_t N>
+void FlowCache<N>::flush(std::int64_t now) {
+  for (std::uint32_t entry = 0; entry < table_.high_water(); ++entry) {
+    if (table_.in_use(entry)) {
+      end(entry, now, table_[entry].closed ? EndReason::closed : EndReason::shutdown);
+    }
+    if (entry % 256 == 0) core_.ring.publish();
+  }
+}
+
+template <std::size_t N>
+bool FlowCache<N>::scan(std::uint32_t& cursor, TopFlows& top) const {
+  const auto stop = std::min<std::size_t>(cursor + flows_per_step, table_.high_water());
+  for (; cursor < stop; ++cursor) {
+    const Flow<N>& flow = table_[cursor];
+    if (!table_.in_use(cursor) || flow.dormant) continue;
+    if (!flow.has_carry && !top.would_keep(flow.counts[0].bytes() + flow.counts[1].bytes()))
+      continue;
+    FlowRecord record{};
+    describe(cursor, record);
+    top.offer(record);
+  }
+  return cursor < table_.high_water();
+}
+
+}  // namespace flowtab
