@@ -3,7 +3,7 @@ if gtest_dep.found()
   # Apart, because it takes DPDK's compiler flags.
   dpdk_tests = static_library(
     'dpdk_tests',
-    'unit/dataplane/queue_plan_test.cpp',
+    ['unit/dataplane/driver_traits_test.cpp', 'unit/dataplane/queue_plan_test.cpp'],
     dependencies: [gtest_dep, audit_dep, live_dep, libdpdk],
     build_by_default: false,
   )
@@ -16,7 +16,9 @@ if gtest_dep.found()
       'unit/dataplane/decoder_test.cpp',
       'unit/dataplane/digits_test.cpp',
       'unit/dataplane/host_checks_test.cpp',
+      'unit/dataplane/inspect_test.cpp',
       'unit/dataplane/meter_test.cpp',
+      'unit/dataplane/tcp_rules_test.cpp',
       'unit/flowtable/bloom_test.cpp',
       'unit/flowtable/hash_test.cpp',
       'unit/flowtable/table_test.cpp',
@@ -30,7 +32,7 @@ if gtest_dep.found()
 endif
 
 if get_option('fuzzers')
-  foreach name : ['decoder', 'reader']
+  foreach name : ['decoder', 'names', 'reader']
     executable(
       name + '-fuzzer',
       'fuzz' / name + '_fuzzer.cpp',

@@ -127,6 +127,8 @@ auto Inspector::read_tls(const Context& at, Bytes stream) -> Progress {
   if (hello == Match::needs_more) return {Progress::Kind::needs_more};
   if (hello == Match::no && !inspect::is_later_record(stream)) return {Progress::Kind::unknown};
   names_for(at.flow, App::tls);
+  // With no SYN seen, this may be a later part of a hello whose start is yet to come.
+  if (hello == Match::no && stream[0] == 22 && !at.side.anchored) return {Progress::Kind::unknown};
   Bytes message;
   const Match whole =
       hello == Match::yes ? inspect::first_handshake(stream, scratch_, message) : Match::no;

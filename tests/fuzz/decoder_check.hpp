@@ -30,9 +30,9 @@ class DecoderCheck {
   int decode(Decoder& decoder, const Frame& frame, Visit visit) {
     const std::uint64_t before = decoder.counts().metered();
     batch_.clear();
-    decoder.decode({&frame, 1}, {&batch_, 1});
+    decoder.decode({&frame, 1}, batch_);
     std::size_t count = 0;
-    batch_.for_each_list([&](auto packets) {
+    batch_.for_each_list([&](auto packets, const PacketDetail* /*details*/) {
       count += packets.size();
       visit(packets.front());
     });
@@ -42,9 +42,14 @@ class DecoderCheck {
   flowtable::RandomSource random_{1};
   Dissector dissector_{false, false, random_};
   Decoder plain_{{}, random_};
-  Decoder elaborate_{{.filter = {}, .biflow = true, .decap = true, .separate_networks = true},
+  Decoder elaborate_{{.filter = {},
+                      .biflow = true,
+                      .decap = true,
+                      .separate_networks = true,
+                      .details = true,
+                      .payloads = true},
                      random_};
-  PacketBatch batch_{1};
+  PacketBatch batch_{1, true, true};
 };
 
 }  // namespace flowtab::test

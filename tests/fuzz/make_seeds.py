@@ -1,10 +1,11 @@
-"""Writes the fuzzers' first inputs into FOLDER/reader and FOLDER/decoder."""
+"""Writes the fuzzers' first inputs into a folder for each, under FOLDER."""
 import pathlib
 import struct
 import subprocess
 import sys
 
 from captures import Pcapng, pcap, spaced
+from conversations import client_hello, crypto_frame, named_talks, records
 from packets import ether, extension, fragment6, icmp, ipv4, ipv6, tcp, udp
 from wrappings import LINKS, TUNNELS
 
@@ -29,7 +30,28 @@ def files():
         yield subprocess.check_output([tool, "-1c"], input=pcap(packets))
 
 
-for name, seeds in (("decoder", frames()), ("reader", files())):
+def conversations():
+    def packet(flags, offset, payload):
+        return struct.pack(">BHH", flags, offset, len(payload)) + payload
+
+    for *_, talk in named_talks():
+        is_tcp = talk.packets[0][1][23] == 6
+        for piece in (7, 2000):
+            seed, offsets = bytes([not is_tcp]), [0, 0]
+            for _, frame in talk.packets:
+                side, payload = frame[29] == 2, frame[54 if is_tcp else 42:]
+                for at in range(0, len(payload), piece if is_tcp else 2000):
+                    part = payload[at:at + piece] if is_tcp else payload
+                    seed += packet(side, offsets[side], part)
+                    offsets[side] += len(part)
+            yield seed
+    for preamble in (b"PROXY UNKNOWN\r\n", b"CONNECT a:1 HTTP/1.1\r\n\r\n",
+                     b"\r\n\r\n\0\r\nQUIT\n" + bytes(4)):
+        yield b"\0" + packet(2, 0, preamble + records(client_hello(), 99))
+    yield b"\2\3" + bytes(7) + crypto_frame(0, client_hello())
+
+
+for name, seeds in (("decoder", frames()), ("names", conversations()), ("reader", files())):
     folder = pathlib.Path(sys.argv[1], name)
     folder.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds):

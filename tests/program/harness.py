@@ -140,6 +140,15 @@ class Probe:
     def wait_for_packets(self, count):
         wait_for(lambda: self.status()["packets"]["total"] >= count)
 
+    def tasks(self):
+        return list(pathlib.Path(f"/proc/{self.process.pid}/task").iterdir())
+
+    @contextlib.contextmanager
+    def frozen(self):
+        self.process.send_signal(signal.SIGSTOP)
+        yield
+        self.process.send_signal(signal.SIGCONT)
+
     def rows(self):
         return rows_of(self.flows.read_text())
 

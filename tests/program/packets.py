@@ -18,8 +18,8 @@ def address(text):
     return ipaddress.ip_address(text).packed
 
 
-def tcp(sport=1000, dport=80, flags=ACK, data=b""):
-    return u16(sport, dport) + u32(1, 1) + bytes([0x50, flags]) + u16(1024, 0, 0) + data
+def tcp(sport=1000, dport=80, flags=ACK, data=b"", seq=1, ack=1):
+    return u16(sport, dport) + u32(seq, ack) + bytes([0x50, flags]) + u16(1024, 0, 0) + data
 
 
 def udp(sport=1000, dport=9, data=b""):
@@ -60,8 +60,8 @@ def ether(payload, kind=None, vlans=()):
     return MACS + tags + u16(ethertype(payload) if kind is None else kind) + payload
 
 
-def segment(flags=ACK, reply=False, port=1000, data=b""):
+def segment(flags=ACK, reply=False, port=1000, data=b"", seq=1):
     """A frame of the connection from 10.0.0.9 to 10.0.0.2, whose client sorts after its server."""
     if reply:
-        return ether(ipv4(tcp(80, port, flags, data), src="10.0.0.2", dst="10.0.0.9"))
-    return ether(ipv4(tcp(port, 80, flags, data), src="10.0.0.9", dst="10.0.0.2"))
+        return ether(ipv4(tcp(80, port, flags, data, seq), src="10.0.0.2", dst="10.0.0.9"))
+    return ether(ipv4(tcp(port, 80, flags, data, seq), src="10.0.0.9", dst="10.0.0.2"))

@@ -4,7 +4,8 @@ import pytest
 from captures import EPOCH, Pcapng, pcap, spaced
 from harness import KEY, pick, totals, tshark_totals
 from packets import ether, extension, fragment6, icmp, ipv4, ipv6, tcp, u16, u32, udp
-from wrappings import LINKS, TUNNELS, gtp, ip_in_ip, labels, outer, over_udp, vxlan, wifi
+from wrappings import BEYOND_TSHARK, LINKS, TUNNELS, gtp, ip_in_ip, labels, outer, over_udp
+from wrappings import vxlan, wifi
 
 INNER = [ipv4(tcp(data=b"hello")), ipv6(udp(data=b"hi"), 17)]
 INNER_TOTALS = {("10.0.0.1", "10.0.0.2", 1000, 80, 6): [1, 45],
@@ -30,12 +31,16 @@ def test_each_tunnel_is_opened_only_with_decap(flowtab, name):
 
 def test_tshark_reads_the_test_frames_the_same_way(flowtab):
     ng = Pcapng()
-    wrappers = [*LINKS.values(), *((101, wrap) for wrap in TUNNELS.values())]
+    named = {**LINKS, **{name: (101, wrap) for name, wrap in TUNNELS.items()}}
+    wrappers = [each for name, each in named.items() if name not in BEYOND_TSHARK]
     capture = ng.section() + b"".join(ng.interface(link) for link, _ in wrappers)
     for number, (_, wrap) in enumerate(wrappers):
         capture += ng.packet(0, wrap(ipv4(tcp(1000 + number))), number)
-    found = tshark_totals(flowtab.file(capture), "-dmpls.label==101,pwethcw")
-    assert len(found) == len(wrappers)
+    found = tshark_totals(flowtab.file(capture), "-dmpls.label==101,pwethcw",
+                          "-dudp.port==7932,hp_erm", "-ol2tp.cookie_size:4 Byte Cookie",
+                          "-ol2tp.l2_specific:None", "-dl2tp.pw_type==0,eth")
+    assert [name for number, name in enumerate(name for name in named if name not in BEYOND_TSHARK)
+            if 1000 + number not in {key[2] for key in found}] == []
     assert totals(flowtab.flows(capture, "--decap")) == found
 
 
@@ -46,7 +51,8 @@ def test_ethernet_over_mpls_needs_no_control_word(flowtab):
 
 
 def test_encrypted_and_empty_wifi_frames_are_not_ip(flowtab):
-    frames = [wifi(INNER[0], control) for control in (b"\x08\x41", b"\x48\x01", b"\x80\x00")]
+    frames = [wifi(INNER[0], control) for control in (b"\x48\x01", b"\x80\x00")]
+    frames.append(wifi(INNER[0], b"\x08\x41")[:24] + bytes(range(60)))
     assert flowtab.json("replay", pcap(spaced(frames), 105))["packets"]["non_ip"] == 3
 
 

@@ -48,7 +48,7 @@ def test_times_are_the_least_and_the_greatest_seen(flowtab):  # 6
 
 
 def test_a_backward_step_splits_no_flow_and_is_counted(flowtab):  # 7
-    capture = Pcapng().file(at(4000, 4010)) + Pcapng().file(at(100, 110, 4020))
+    capture = Pcapng().file(at(4000, 4010)) + Pcapng().file(at(3800, 3810, 4020))
     assert pick(flowtab.flows(capture), "packets") == [(5,)]
     assert flowtab.json("replay", capture)["anomalies"]["backward_time_steps"] == 1
 
@@ -107,7 +107,7 @@ def test_every_one_packet_flow_gets_a_record(flowtab):  # 16
 @pytest.mark.parametrize("close", [FIN, RST])
 @pytest.mark.parametrize("options", [[], ["--biflow"]])
 def test_a_syn_after_a_close_starts_a_new_record(flowtab, close, options):  # 17
-    frames = [segment(flags) for flags in (SYN, SYN, close, ACK, SYN, ACK)]
+    frames = [segment(flags) for flags in (SYN, SYN, close, ACK)] + [segment(SYN, seq=9), segment()]
     assert pick(flowtab.flows(pcap(spaced(frames)), *options), "packets", "end_reason") == [
         (4, "closed"), (2, "shutdown")]
 

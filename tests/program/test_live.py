@@ -1,7 +1,6 @@
 """`flowtab run` on virtual ports and a veth pair. Numbers are those of bugs in other meters."""
 import json
 import os
-import pathlib
 import signal
 import time
 
@@ -62,19 +61,34 @@ def test_software_dispatch_keeps_each_flow_and_its_fragments_on_one_core(flowtab
     assert on_core[0] and on_core[1] and not on_core[0] & on_core[1]
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_traffic_on_a_veth_pair_is_metered_as_replay_meters_it(flowtab, link, workers):
-    capture = flowtab.generate("--packets", 3000)
-    tagged = flowtab.file(pcap(spaced([ether(ipv4(udp(data=bytes(8000)), 17), vlans=[7])])))
-    probe = Probe(flowtab, "--iface", "mirror", "--workers", workers, prefix=link.prefix)
-    assert "promiscuity 1" in link.run("ip", "-d", "link", "show", "mirror")
+def test_dpdks_af_packet_port_counts_as_replay_does_and_leaves_nothing(flowtab, link):
+    capture = flowtab.generate("--packets", 400)
+    probe = Probe(flowtab, "--vdev", "net_af_packet0,iface=mirror", prefix=link.prefix)
     link.send(capture)
-    link.send(tagged)
-    summary = probe.stop()
-    assert totals(probe.rows()) == totals(flowtab.flows(capture, tagged))
-    assert [row["vlan"] for row in probe.rows() if row["bytes"] == 8028] == [7]
-    assert summary["ports"][0]["missed"] is None
+    probe.stop()
+    assert totals(probe.rows()) == totals(flowtab.flows(capture))
     assert "promiscuity 0" in link.run("ip", "-d", "link", "show", "mirror")
+
+
+def test_each_port_has_its_interface_number(flowtab):
+    captures = [flowtab.file(pcap(spaced([segment(port=port)]))) for port in (1, 2)]
+    ports = (*port_for(captures[0]), *port_for(captures[1], number=1), "--fields", "src_port,interface")
+    for numbers, expected in (([], [1, 2]), (["--ingress-interface", "70000,5"], [70000, 5])):
+        rows = sorted(run(flowtab, 2, *ports, *numbers)[0], key=lambda row: row["src_port"])
+        assert [row["interface"] for row in rows] == expected
+
+
+def test_a_bad_eal_argument_gets_one_line(flowtab):
+    assert "--nonsense" in flowtab.refuses(2, "run", "--vdev", "net_null0", "--", "--nonsense")
+
+
+def test_plan_sizes_a_probe_for_a_link(flowtab):
+    link = flowtab.json("plan", "--link-speed", "100G")["link"]
+    assert link["packets_per_second"] == pytest.approx(148.8e6, rel=1e-3)
+    assert link["workers"] > flowtab.json("plan", "--link-speed", "100G", "--frame-size", 800)[
+        "link"]["workers"] > 1
+    assert f"--workers {link['workers']} --capacity {link['capacity']}" in flowtab.run(
+        "plan", "--link-speed", "100G").stdout
 
 
 def test_idle_flows_expire_on_a_silent_link(flowtab):  # 3, 4 and 21
@@ -83,15 +97,6 @@ def test_idle_flows_expire_on_a_silent_link(flowtab):  # 3, 4 and 21
     wait_for(lambda: probe.flows.read_text().count("idle\n") == 5000)
     assert probe.process.poll() is None, "an empty poll is not the end of the input"
     assert probe.stop()["flows"]["end_reasons"]["idle"] == 5000
-
-
-def test_a_link_that_goes_down_and_up_does_not_end_the_run(flowtab, link):  # 21
-    probe = Probe(flowtab, "--iface", "mirror", prefix=link.prefix)
-    for state in ("down", "up"):
-        link.run("ip", "link", "set", "mirror", state)
-    wait_for(lambda: "state UP" in link.run("ip", "link", "show", "wire"))
-    link.send(flowtab.file(pcap(spaced([segment()] * 5))))
-    assert probe.stop()["packets"]["metered"] == 5
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
@@ -175,7 +180,7 @@ def test_templates_are_repeated_by_time(flowtab):  # 23
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two CPUs")
 def test_the_worker_is_pinned_and_other_threads_keep_off_its_cpu(flowtab):
     probe = Probe(flowtab, *port_for(flowtab.file(pcap([]))), "--metrics", free_port())
-    tasks = list(pathlib.Path(f"/proc/{probe.process.pid}/task").iterdir())
+    tasks = probe.tasks()
     worker, = (task for task in tasks if (task / "comm").read_text() == "flowtab-rx0\n")
     cpu, = os.sched_getaffinity(int(worker.name))
     assert [task for task in tasks if cpu in os.sched_getaffinity(int(task.name))] == [worker]

@@ -14,9 +14,11 @@ from captures import frames_of, pcap, spaced
 from harness import Flowtab, rows_of, totals
 from packets import ether, ipv4, udp
 
+# Each has the PCI slot that qemu-guest knows it by.
 NICS = {"e1000": "e1000,addr=5",
-        "virtio": "virtio-net-pci,addr=6,disable-legacy=on,iommu_platform=on"}
-CASES = ["e1000", "virtio", "e1000-service", "e1000-kernel-service"]
+        "virtio": "virtio-net-pci,addr=6,disable-legacy=on,iommu_platform=on",
+        "vmxnet3": "vmxnet3,addr=7", "e1000e": "e1000e,addr=8", "82545": "e1000-82545em,addr=9"}
+CASES = [*NICS, "e1000-service", "e1000-kernel-service"]
 
 
 def boot(flowtab, kernel, initrd, disk):
@@ -26,8 +28,9 @@ def boot(flowtab, kernel, initrd, disk):
         nics += ["-netdev", f"stream,id={name},server=on,addr.type=unix,addr.path={name}",
                  "-device", f"{device},netdev={name},romfile="]
     return flowtab.start(
-        "timeout", 900, "qemu-system-x86_64", "-machine", "q35,accel=tcg,kernel-irqchip=split",
+        "timeout", 1800, "qemu-system-x86_64", "-machine", "q35,accel=tcg,kernel-irqchip=split",
         "-cpu", "Nehalem", "-smp", 2, "-m", 2048, "-nodefaults", "-display", "none", "-no-reboot",
+        "-monitor", "unix:monitor,server=on,wait=off",
         "-serial", "stdio", "-device", "intel-iommu,intremap=on", *nics, "-kernel", kernel,
         "-initrd", initrd, "-drive", f"file={disk},format=raw,if=virtio,snapshot=on", "-append",
         "root=/dev/vda rw console=ttyS0 quiet panic=-1 intel_iommu=on ipv6.disable=1 "
@@ -55,6 +58,11 @@ def main(flowtab, *images):
                 links[rest] = socket.socket(socket.AF_UNIX)
                 links[rest].connect(str(flowtab.folder / rest))
             send(links[rest], capture)
+        elif word == "LINK":
+            with socket.socket(socket.AF_UNIX) as monitor:
+                monitor.connect(str(flowtab.folder / "monitor"))
+                monitor.sendall(f"set_link {rest}\n".encode())
+                time.sleep(1)
         elif word == "FLOW":
             flows.append(rest)
         elif word == "RESULT":

@@ -40,10 +40,13 @@ class UdpCollector final : public Destination {
 
   std::size_t accept(Records records) override {
     if (!ready() || !pace()) return 0;
-    buffer_.clear();
-    const std::size_t count = session_.write_data(records, datagram_bytes, buffer_);
-    send_buffer(tally_of(records.first(count)));
-    ++messages_since_templates_;
+    std::size_t count = 0;
+    while (count == 0) {
+      buffer_.clear();
+      count = session_.write_data(records, datagram_bytes, buffer_);
+      send_buffer(tally_of(records.first(count)));
+      ++messages_since_templates_;
+    }
     if (options_.records_per_second > 0) {
       next_send_ += std::chrono::nanoseconds(static_cast<std::int64_t>(
           1e9 * static_cast<double>(count) / options_.records_per_second));

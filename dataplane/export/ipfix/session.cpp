@@ -60,10 +60,17 @@ unsigned Session::write_templates(ByteBuffer& out, std::size_t max_bytes, unsign
   ++message.records;
 }
 
-void Session::append_halves(Message& message, const FlowRecord& record) const {
+// False if the message is full with the first half, and the next one must bring the second.
+bool Session::append_halves(Message& message, const FlowRecord& record, const std::uint8_t* limit) {
+  const bool alone = message.records == 0;
+  const bool with_first = !std::exchange(half_written_, false) && record.packets != 0;
+  if (with_first) append(message, forward_half(record));
+  const Message first_half = message;
   FlowDetails turned;
-  if (record.packets != 0) append(message, forward_half(record));
   append(message, reverse_half(record, turned));
+  half_written_ = alone && with_first && message.end > limit;
+  if (half_written_) message = first_half;
+  return !half_written_;
 }
 
 std::size_t Session::write_data(Records records, std::size_t max_bytes, ByteBuffer& out) {
@@ -76,7 +83,10 @@ std::size_t Session::write_data(Records records, std::size_t max_bytes, ByteBuff
     if (v9() && !fit_uptime(record, count == 0)) break;
     Message longer = message;
     if (options_.two_records && record.rev_packets != 0) {
-      append_halves(longer, record);
+      if (!append_halves(longer, record, limit)) {
+        message = longer;
+        break;
+      }
     } else {
       append(longer, record);
     }

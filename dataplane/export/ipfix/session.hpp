@@ -21,7 +21,8 @@ class Session {
   unsigned write_templates(ByteBuffer& out, std::size_t max_bytes = max_message_bytes,
                            unsigned first = 0);
 
-  /// Appends a message with as many of the records as fit, at least one, and returns how many.
+  /// Appends a message with as many of the records as fit, and returns how many. That is 0 if
+  /// only half of the first one fits; the next call must then start with the same record.
   std::size_t write_data(Records records, std::size_t max_bytes, ByteBuffer& out);
 
  private:
@@ -36,7 +37,7 @@ class Session {
   bool v9() const { return options_.version == Version::netflow9; }
   std::size_t header_bytes() const { return v9() ? 20 : 16; }
   void append(Message& message, const FlowRecord& record) const;
-  void append_halves(Message& message, const FlowRecord& record) const;
+  bool append_halves(Message& message, const FlowRecord& record, const std::uint8_t* limit);
   void write_header(std::uint8_t* message, const std::uint8_t* end, std::size_t records);
   std::uint8_t* close_set(std::uint8_t* set, unsigned id, std::uint8_t* end) const;
   bool fit_uptime(const FlowRecord& record, bool may_reboot);
@@ -44,6 +45,7 @@ class Session {
   SessionOptions options_;
   std::vector<Layout> layouts_;
   std::uint32_t sequence_;
+  bool half_written_ = false;
   // NetFlow v9's clock.
   std::uint64_t now_ms_ = 0;
   std::uint64_t boot_ms_ = 0;

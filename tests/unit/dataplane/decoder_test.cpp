@@ -52,12 +52,13 @@ TEST(Decoder, BothDirectionsOfABiflowReachOneMeterAndFlowsSpreadEvenly) {
   batches.reserve(4);
   constexpr std::uint64_t flows = 4000;
   for (int i = 0; i < 4; ++i) batches.emplace_back(2 * flows);
+  const std::array targets{batches.data(), &batches[1], &batches[2], &batches[3]};
   for (std::uint64_t flow = 0; flow < flows; ++flow) {
     const FiveTuple tuple = test::tcp4(1, flow / 2, 5, flow % 2);
     for (const FiveTuple& direction : {tuple, test::reversed(tuple)}) {
       const auto bytes = frame_of({direction, tcp_flag::ack, 0, 0});
       const Frame frame{bytes.data(), 60, 60, 0, 0, link_ethernet};
-      decoder.decode({&frame, 1}, batches);
+      decoder.decode({&frame, 1}, targets);
     }
     for (PacketBatch& batch : batches) ASSERT_EQ(batch.list<ipv4_key>().packets().size() % 2, 0);
   }
@@ -76,7 +77,7 @@ TEST(FragmentCache, ForgetsTheOldestFirst) {
   constexpr std::uint32_t count = (2 * FragmentCache::capacity) + 10;
   for (std::uint32_t id = 0; id < count; ++id) cache.remember(datagram(id), {}, {});
   for (std::uint32_t id = 0; id < count; ++id) {
-    ASSERT_EQ(cache.recall(datagram(id), {}) != nullptr, id >= count - FragmentCache::capacity);
+    ASSERT_EQ(cache.recall(datagram(id), {}, 0) != nullptr, id >= count - FragmentCache::capacity);
   }
 }
 

@@ -17,6 +17,8 @@ class FakeHost : public testing::Test {
     put(device_ / "class", "0x020000");
     put(device_ / "numa_node", "1");
     bind("vfio-pci");
+    put(device_ / "../iommu_groups/7/devices/0000:03:00.0", "");
+    put(device_ / "net/eth0/mtu", "1500");
     fs::create_symlink("../iommu_groups/7", root_ / device_ / "iommu_group");
     put("dev/vfio/7", "");
     put("sys/kernel/mm/hugepages/hugepages-2048kB/free_hugepages", "512");
@@ -31,9 +33,10 @@ class FakeHost : public testing::Test {
     std::ofstream(root_ / path) << text << '\n';
   }
 
-  void bind(const std::string& driver) const {
-    fs::remove(root_ / device_ / "driver");
-    fs::create_symlink("../drivers/" + driver, root_ / device_ / "driver");
+  void bind(const std::string& driver, const std::string& address = "0000:03:00.0") const {
+    const fs::path link = root_ / device_.parent_path() / address / "driver";
+    fs::remove(link);
+    fs::create_symlink("../drivers/" + driver, link);
   }
 
   std::string cures(const std::string& address = "0000:03:00.0") const {
@@ -53,6 +56,36 @@ TEST_F(FakeHost, NamesTheCommandForAKernelDriverButLeavesMlx5Alone) {
   bind("ixgbe");
   EXPECT_EQ(cures(), "sudo flowtab-setup --bind 0000:03:00.0");
   bind("mlx5_core");
+  EXPECT_EQ(cures(), "");
+}
+
+TEST_F(FakeHost, NeverAdvisesTakingANicThatCarriesRoutes) {
+  put("sys/class/net/eth0/upper_bond0", "");
+  put("sys/class/net/bond0/upper_bond0.7", "");
+  put("proc/net/ipv6_route", "fe800000000000000000000000000000 40 0 0 0 0 0 0 0     eth0");
+  bind("ixgbe");
+  EXPECT_EQ(cures(), "sudo flowtab-setup --bind 0000:03:00.0");
+  put("proc/net/route", "Iface\tDestination\nbond0.7\t00000000");
+  for (const char* driver : {"ixgbe", "mlx5_core"}) {
+    bind(driver);
+    EXPECT_EQ(cures(), "sudo flowtab run --iface bond0.7");
+  }
+}
+
+TEST_F(FakeHost, NoticesAKernelDriverInTheIommuGroup) {
+  put("sys/bus/pci/devices/iommu_groups/7/devices/0000:03:00.1", "");
+  put("sys/bus/pci/devices/0000:03:00.1/class", "0x020000");
+  bind("ixgbe", "0000:03:00.1");
+  EXPECT_EQ(cures(), "sudo flowtab-setup --bind 0000:03:00.1");
+  put("sys/bus/pci/devices/0000:03:00.1/class", "0x060400");
+  EXPECT_EQ(cures(), "");
+}
+
+TEST_F(FakeHost, NoticesThatIceLacksItsPackage) {
+  put("sys/bus/pci/devices/0000:03:00.0/vendor", "0x8086");
+  put("sys/bus/pci/devices/0000:03:00.0/device", "0x1592");
+  EXPECT_EQ(cures(), "sudo apt-get install firmware-misc-nonfree");
+  put("lib/firmware/intel/ice/ddp/ice.pkg", "");
   EXPECT_EQ(cures(), "");
 }
 

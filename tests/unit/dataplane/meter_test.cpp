@@ -5,23 +5,17 @@
 #include <map>
 
 #include "dataplane/decode/biflow.hpp"
-#include "tests/unit/keys.hpp"
+#include "tests/unit/dataplane/naive_meter.hpp"
 
 namespace flowtab {
 namespace {
 
+using test::key_of;
+using test::NaiveMeter;
+using test::Sent;
 using test::tcp4;
 
 constexpr std::int64_t second = ns_per_second;
-
-struct Sent {
-  FiveTuple tuple;
-  std::int64_t time;
-  std::uint8_t flags = tcp_flag::ack;
-  std::uint32_t bytes = 40;
-};
-
-auto key_of(const FiveTuple& t) { return std::tuple(t.ipv6, t.src, t.dst, t.src_port, t.dst_port); }
 
 /// Without what may depend on the hash, and sorted.
 auto essence(const std::vector<FlowRecord>& records) {
@@ -72,11 +66,13 @@ class Rig {
               sent.flags,
               0,
               sent.bytes,
+              0,
               false,
-              false,
+              {},
               static_cast<std::uint64_t>(sent.time),
               sent.time};
-    if (biflow_) orient(packet);
+    store_be(store_be(packet.tcp_numbers.data(), sent.seq), sent.ack);
+    packet.against_key = biflow_ && orient(packet.key);
   }
 
   const std::vector<FlowRecord>& drain() {
@@ -95,75 +91,12 @@ class Rig {
   std::vector<FlowRecord> records_;
 };
 
-/// The flow rules, one packet at a time over a map, with no expiry of its own.
-class NaiveMeter {
- public:
-  explicit NaiveMeter(const MeterOptions& options) : options_(options) {}
-
-  void add(const Sent& sent) {
-    const auto time = static_cast<std::uint64_t>(sent.time);
-    const FiveTuple back = test::reversed(sent.tuple);
-    const auto key =
-        options_.biflow ? std::min(key_of(sent.tuple), key_of(back)) : key_of(sent.tuple);
-    const bool answers = options_.biflow && (sent.flags & 0x12) == 0x12;
-    FiveTuple initiator = answers ? back : sent.tuple;
-    if (const auto old = flows_.find(key); old != flows_.end()) {
-      const FlowRecord& flow = old->second;
-      const bool reused =
-          (sent.flags & 0x02) != 0 && ((flow.tcp_flags | flow.rev_tcp_flags) & 0x05) != 0;
-      if (!reused && time < quiet_at(flow)) initiator = flow.tuple;
-      if (reused || time >= std::min(quiet_at(flow), too_long_at(flow))) {
-        finish(flow, time, EndReason::closed);
-        flows_.erase(old);
-      }
-    }
-    const auto [place, is_new] = flows_.try_emplace(key);
-    FlowRecord& flow = place->second;
-    if (is_new) {
-      flow.tuple = initiator;
-      flow.first_time = time;
-    }
-    flow.last_time = time;
-    const bool forward = sent.tuple == flow.tuple;
-    ++(forward ? flow.packets : flow.rev_packets);
-    (forward ? flow.bytes : flow.rev_bytes) += sent.bytes;
-    (forward ? flow.tcp_flags : flow.rev_tcp_flags) |= sent.flags;
-  }
-
-  const std::vector<FlowRecord>& flush(std::int64_t now) {
-    for (const auto& [key, flow] : flows_) {
-      finish(flow, static_cast<std::uint64_t>(now), EndReason::shutdown);
-    }
-    return records_;
-  }
-
- private:
-  bool closed(const FlowRecord& flow) const {
-    const int fins = options_.biflow ? flow.tcp_flags & flow.rev_tcp_flags : flow.tcp_flags;
-    return (fins & 0x01) != 0 || ((flow.tcp_flags | flow.rev_tcp_flags) & 0x04) != 0;
-  }
-  std::uint64_t quiet_at(const FlowRecord& flow) const {
-    const std::int64_t wait =
-        closed(flow) ? std::min(options_.idle_timeout, 2 * second) : options_.idle_timeout;
-    return flow.last_time + static_cast<std::uint64_t>(wait);
-  }
-  std::uint64_t too_long_at(const FlowRecord& flow) const {
-    return flow.first_time + static_cast<std::uint64_t>(options_.active_timeout);
-  }
-  void finish(FlowRecord flow, std::uint64_t now, EndReason otherwise) {
-    flow.end_reason = quiet_at(flow) <= too_long_at(flow) ? EndReason::idle : EndReason::active;
-    if (now < std::min(quiet_at(flow), too_long_at(flow))) flow.end_reason = otherwise;
-    if (closed(flow)) flow.end_reason = EndReason::closed;
-    records_.push_back(flow);
-  }
-
-  MeterOptions options_;
-  std::map<decltype(key_of({})), FlowRecord> flows_;
-  std::vector<FlowRecord> records_;
-};
-
 std::vector<Sent> random_traffic(flowtable::RandomSource& random, std::uint64_t hosts) {
   constexpr std::array<std::uint8_t, 4> special{0x02, 0x12, 0x11, 0x04};
+  // Few numbers, so that they repeat, lie just before each other, and wrap.
+  const auto number = [&] {
+    return static_cast<std::uint32_t>((random() % 3 * 40'000) - (random() % 2));
+  };
   std::vector<Sent> traffic(6000);
   std::int64_t time = 0;
   for (Sent& sent : traffic) {
@@ -171,9 +104,12 @@ std::vector<Sent> random_traffic(flowtable::RandomSource& random, std::uint64_t 
     const std::uint64_t longest_gap = random() % 1500 == 0 ? 2'000'000 : 12;
     time += static_cast<std::int64_t>(random() % longest_gap) * 1'000'000;
     const std::uint64_t host = random() % (1 + (random() % hosts));
-    sent = {tcp4(host, 7, 1000, 80), time,
+    sent = {tcp4(host, 7, 40000, host % 2 == 0 ? 80 : 50000),
+            time,
             random() % 12 == 0 ? special[random() % 4] : tcp_flag::ack,
-            static_cast<std::uint32_t>(40 + (random() % 1400))};
+            static_cast<std::uint32_t>(40 + (random() % 1400)),
+            number(),
+            number()};
     sent.tuple.ipv6 = host % 3 == 0;
     if (random() % 2 == 0) sent.tuple = test::reversed(sent.tuple);
   }
@@ -204,7 +140,8 @@ TEST(Meter, MatchesANaiveModelForEveryHashChoiceBurstAndTimeout) {
                                    .most_flows = 0,
                                    .idle_timeout = timeouts[random() % 5],
                                    .active_timeout = timeouts[random() % 5],
-                                   .biflow = random() % 2 == 0};
+                                   .biflow = random() % 2 == 0,
+                                   .close_timeout = timeouts[random() % 5]};
         const auto traffic = random_traffic(random, random() % 2 == 0 ? 50 : 100'000);
         NaiveMeter naive(options);
         for (const Sent& sent : traffic) naive.add(sent);
@@ -254,6 +191,17 @@ TEST(Meter, AFullTableTurnsANewKeyAwayAndEvictsAOnePacketFlowForAReturningOne) {
   EXPECT_EQ(rig.expire(3)[1].end_reason, EndReason::evicted);
   EXPECT_EQ(rig.meter().stats().tables[0].evictions, 1);
   EXPECT_EQ(rig.meter().stats().tables[0].turned_away, 1);
+}
+
+TEST(Meter, CountsCarryOverWhenTheirWordIsHalfFull) {
+  Rig rig({.capacity = 3, .biflow = true});
+  std::vector<Sent> burst(1000, {tcp4(1, 2, 40000, 80), 1, tcp_flag::ack, UINT32_MAX});
+  burst.back().tuple = test::reversed(burst.back().tuple);
+  for (int i = 0; i < 3; ++i) rig.send(burst);
+  const FlowRecord record = rig.flush(1).at(0);
+  EXPECT_EQ(record.bytes, 2997ULL * UINT32_MAX);
+  EXPECT_EQ(record.packets, 2997);
+  EXPECT_EQ(record.rev_packets, 3);
 }
 
 // Field report 2.

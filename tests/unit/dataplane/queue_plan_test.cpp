@@ -58,10 +58,16 @@ TEST(QueuePlan, HashesAddressesAloneWhereItCanAndElseStatesTheLimitOnFragments) 
   }
 }
 
+TEST(QueuePlan, HashesPortsTooWhenAsked) {
+  for (const PortCapabilities& nic : {ixgbe, ice, mlx5}) {
+    EXPECT_EQ(plan_queues(nic, {.workers = 4, .rss_on_ports = true}).rss_types & ports, ports);
+  }
+}
+
 TEST(QueuePlan, FallsBackOnSoftwareWhereHardwareCannotKeepAFlowOnOneCore) {
   EXPECT_NE(plan_queues(virtio_without_rss, {4}).needs_software, "");
   EXPECT_EQ(plan_queues(virtio_without_rss, {4}).queues, 1);
-  EXPECT_NE(plan_queues(ena, {.workers = 4, .biflow = true}).needs_software, "");
+  EXPECT_NE(plan_queues(ena, {.workers = 4, .both_directions = true}).needs_software, "");
   EXPECT_NE(plan_queues(mlx5, {.workers = 4, .decap = true}).needs_software, "");
   EXPECT_EQ(plan_queues(ixgbe, {20}).queues, 16);
   EXPECT_NE(plan_queues(ixgbe, {20}).needs_software, "");

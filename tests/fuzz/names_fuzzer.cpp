@@ -1,0 +1,67 @@
+// Payloads to names. The input is a conversation: for each packet, a byte of flags, an offset in
+// its stream, a length, and its payload. QUIC's frames are also read bare, since a mutation cannot
+// pass the authentication that guards them.
+
+#include <cstdlib>
+
+#include "dataplane/inspect/inspector.hpp"
+
+namespace {
+
+using namespace flowtab;
+
+void require_printable(const Names& names) {
+  for (const std::string_view text :
+       {names.server_name.view(), names.alpn.view(), names.ja3.view(), names.ja4.view(),
+        names.http_method.view(), names.software.view()}) {
+    if (!std::ranges::all_of(text, [](char c) { return c >= 0x20 && c < 0x7f; })) std::abort();
+  }
+}
+
+void read_bare_frames(inspect::Bytes bytes) {
+  static Crypto crypto;
+  static inspect::Reassembly stream;
+  stream.clear();
+  inspect::Reader frames(bytes);
+  while (const auto frame = inspect::next_crypto_frame(frames))
+    stream.add(frame->offset, frame->data);
+  if (const auto hello = inspect::parse_hello(inspect::whole_handshake(stream.start()))) {
+    Names names{};
+    inspect::Fingerprinter(crypto).ja4(*hello, 'q', names.ja4);
+    require_printable(names);
+  }
+}
+
+}  // namespace
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  static Inspector inspector(false);
+  inspect::Reader input({data, size});
+  const std::uint8_t kind = input.u8();
+  if (kind == 2) {
+    read_bare_frames(input.rest());
+    return 0;
+  }
+  const bool tcp = kind % 2 == 0;
+  Conversation flow{};
+  for (unsigned sides = 3; !input.done();) {
+    const std::uint8_t flags = input.u8();
+    const std::uint32_t seq = input.u16() - 100U;
+    const inspect::Bytes part = input.sized(2);
+    const std::vector payload(part.begin(), part.end());  // so that ASan knows its end
+    const auto captured =
+        static_cast<std::uint32_t>(std::min(payload.size(), PacketBatch::max_payload));
+    const PacketDetail detail{payload.data(), captured, captured + (flags & 4U), {}, false, 0, 0};
+    const Segment segment{flags & 1U, static_cast<std::uint8_t>(tcp ? flags & tcp_flag::syn : 0),
+                          seq, 0};
+    const Observation packet{segment, tcp ? ip_proto::tcp : ip_proto::udp, {kind, 40000}, 0, 0, 0,
+                             detail};
+    if (((sides >> segment.side) & 1) != 0 && packet.may_hold_names()) {
+      sides = inspector.inspect(flow, packet, segment.side == 0);
+    }
+    if ((flags & 8) != 0) sides |= inspector.next_record(flow);
+  }
+  if (const Names* names = inspector.names_of(flow)) require_printable(*names);
+  inspector.forget(flow);
+  return 0;
+}
