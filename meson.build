@@ -40,6 +40,7 @@ endforeach
 subdir('support')
 subdir('dataplane')
 subdir('pcap')
+subdir('report')
 subdir('audit')
 subdir('cli')
 

@@ -2,69 +2,149 @@
 
 #include <cmath>
 
+#include "dataplane/decode/biflow.hpp"
+
 namespace flowtab::audit {
 namespace {
 
-auto spread_over(std::vector<RssSpread>& rss) {
-  return [&rss](const FiveTuple& tuple, std::uint64_t packets) {
-    for (RssSpread& spread : rss) spread.add(tuple, packets);
+Audit empty_audit(const AuditOptions& options) {
+  Audit audit;
+  audit.options = options;
+  const auto spread = [&](std::string_view name, const RssKey& key) {
+    audit.rss.emplace_back(name, key, options.queues, options.rss_on_ports);
+    if (!options.rss_on_ports) audit.rss_with_ports.emplace(name, key, options.queues, true);
   };
+  spread("default", default_rss_key);
+  spread("symmetric", probe_rss_key());
+  if (options.rss_key) spread("given", *options.rss_key);
+  return audit;
 }
 
 }  // namespace
 
-const HashTrials& Audit::trials_of(flowtable::Family family) const {
-  return *std::ranges::find(trials, flowtable::describe(family).name,
-                            [](const HashTrials& one) { return one.hash.name; });
+double Audit::coverage() const {
+  return meter_trials.empty() ? 0 : meter_trials.front().keys / options.sizing.flows;
 }
 
-double Audit::measured(const TabulationBound& bound) const {
-  const double mean = trials_of(flowtable::Family::tabulation).first_of(bound.structure).mean();
-  return bound.structure == Structure::bloom ? mean : std::abs(mean - bound.ideal);
+bool Audit::off_in_the_meter(std::string_view hash) const {
+  return std::ranges::any_of(meter_trials, [&](const TrialSet& set) {
+    return set.find(hash) != nullptr && set.find(hash)->off_anywhere();
+  });
 }
 
-Auditor::Auditor(const AuditOptions& options, std::size_t expected_flows)
-    : entropy_(expected_flows),
-      ipv4_(options.census_limit, spread_over(audit_.rss)),
-      ipv6_(options.census_limit, spread_over(audit_.rss)) {
-  audit_.options = options;
-  audit_.rss = {RssSpread::with_default_key(options.queues),
-                RssSpread::with_symmetric_key(options.queues)};
+double Audit::measured(const Bound& bound) const {
+  const Spread& spread = trials.find(bound.hash)->first_of(bound.structure);
+  switch (bound.measure) {
+    case Bound::Measure::mean_error:
+      return std::abs(spread.mean() - bound.ideal);
+    case Bound::Measure::worst_error:
+      return std::abs(spread.worst() - bound.ideal);
+    case Bound::Measure::least_exponent:
+      return std::log1p(-spread.min()) / std::log1p(-spread.metric.ideal);
+    case Bound::Measure::mean:
+      break;
+  }
+  return spread.mean();
+}
+
+template <std::size_t N>
+auto Auditor::new_version() -> Version<N> {
+  const AuditOptions& options = audit_.options;
+  const auto spread = [this](const FiveTuple& tuple, std::uint64_t packets) {
+    for (RssSpread& each : audit_.rss) each.add(tuple, packets);
+    if (audit_.rss_with_ports) audit_.rss_with_ports->add(tuple, packets);
+  };
+  return {{options.census_limit, options.idle_timeout, spread},
+          {options.sizing.flows, options.sample, options.trials}};
+}
+
+Auditor::Auditor(const AuditOptions& options)
+    : audit_(empty_audit(options)),
+      entropy_(options.census_limit),  // whatever the input, so that equal keys give equal bounds
+      trials_(options.sample, options.trials),
+      ipv4_(new_version<ipv4_key>()),
+      ipv6_(new_version<ipv6_key>()) {}
+
+template <std::size_t N>
+void Auditor::count_sightings(Version<N>& version) {
+  if (version.sightings.empty()) return;
+  if (version.census.make_room(version.sightings.size())) {  // keys may now come a second time
+    ++audit_.census_restarts;
+    take_fresh();
+    trials_.cut();
+    version.trials.cut();
+  }
+  for (const Sighting<N>& seen : version.sightings) {
+    audit_.packets += seen.packets;
+    last_clock_ = std::max(last_clock_, seen.last_clock);
+  }
+  if (!first_clock_) first_clock_ = version.sightings.front().clock;
+  version.census.add(version.sightings, [&](const Sighting<N>& seen) {
+    Fresh& flow = fresh_.emplace_back();
+    unpack_key(seen.key, flow.as_stored);
+    flow.as_sent = {as_on_the_wire(seen.key, seen.against_key), seen.time};
+    version.trials.add(seen.key);
+  });
+  version.sightings.clear();
+}
+
+void Auditor::take_fresh() {
+  for (const Fresh& flow : fresh_) {
+    entropy_.add(flow.as_sent);
+    trials_.add(flow.as_stored);
+  }
+  fresh_.clear();
 }
 
 void Auditor::add(const PacketBatch& batch) {
-  fresh_.clear();
+  const auto count = [&]<std::size_t N>(std::span<const Packet<N>> packets, Version<N>& version) {
+    for (const Packet<N>& packet : packets) {
+      version.sightings.push_back(
+          {packet.key, packet.against_key, 1, packet.time, packet.clock, packet.clock});
+    }
+    const bool merges = !fresh_.empty();
+    count_sightings(version);
+    if (merges) std::ranges::stable_sort(fresh_, {}, [](auto& flow) { return flow.as_sent.time; });
+  };
   batch.for_each_list(
       [&]<std::size_t N>(std::span<const Packet<N>> packets, const PacketDetail* /*details*/) {
-        audit_.packets += packets.size();
-        const auto earlier = static_cast<std::ptrdiff_t>(fresh_.size());
-        if constexpr (N == ipv4_key) ipv4_.add(packets, fresh_);
-        if constexpr (N == ipv6_key) ipv6_.add(packets, fresh_);
-        if (earlier != 0) std::ranges::stable_sort(fresh_, {}, &NewFlow::time);
+        if constexpr (N == ipv4_key) count(packets, ipv4_);
+        if constexpr (N == ipv6_key) count(packets, ipv6_);
       });
-  const bool all_distinct = ipv4_.restarts() + ipv6_.restarts() == 0;
-  for (const NewFlow& flow : fresh_) {
-    entropy_.add(flow);
-    if (all_distinct && sample_.size() < audit_.options.sample) sample_.push_back(flow.tuple);
-  }
-  flows_ += fresh_.size();
+  take_fresh();
+}
+
+void Auditor::add(const FiveTuple& tuple, std::uint64_t packets, std::uint64_t first_time,
+                  std::uint64_t last_time) {
+  const auto count = [&]<std::size_t N>(Version<N>& version) {
+    const auto clock = [](std::uint64_t time) {
+      return static_cast<std::int64_t>(std::min(time, std::uint64_t{1} << 62));
+    };
+    flowtable::Key<N> key = make_key<N>(tuple);
+    const bool against_key = audit_.options.biflow && orient(key);
+    version.sightings.push_back({key, against_key, packets, first_time, clock(first_time),
+                                 clock(std::max(first_time, last_time))});
+    count_sightings(version);
+  };
+  tuple.ipv6 ? count(ipv6_) : count(ipv4_);
+  take_fresh();
 }
 
 Audit Auditor::finish(const std::function<void(double)>& progress) {
-  ipv4_.report_totals();
-  ipv6_.report_totals();
-  audit_.census_restarts = ipv4_.restarts() + ipv6_.restarts();
+  ipv4_.census.report_totals();
+  ipv6_.census.report_totals();
+  audit_.peak_flows = std::max(ipv4_.census.peak_flows(), ipv6_.census.peak_flows());
+  audit_.seconds = static_cast<double>(last_clock_ - first_clock_.value_or(0)) / 1e9;
   audit_.entropy = entropy_.report();
-  Sizing& sizing = audit_.options.sizing;
-  if (sizing.flows == 0) sizing.flows = static_cast<double>(flows_);
-  audit_.thresholds = thresholds(sizing, audit_.entropy);
-  audit_.trials = run_trials(sample_, audit_.options.trials, progress);
-  if (!audit_.trials.empty()) {
-    const auto keys = static_cast<std::uint32_t>(sample_.size());
-    const bool any_ipv6 = std::ranges::any_of(sample_, &FiveTuple::ipv6);
-    audit_.trial_keys = keys;
-    audit_.tabulation_bounds = tabulation_bounds(
-        keys, bloom_members(keys), any_ipv6 ? unsigned{ipv6_key} : unsigned{ipv4_key});
+  audit_.thresholds = thresholds(audit_.options.sizing, audit_.entropy);
+  for (const TrialSet& set : {ipv4_.trials.finish(), ipv6_.trials.finish()}) {
+    if (!set.hashes.empty()) audit_.meter_trials.push_back(set);
+  }
+  std::ranges::stable_sort(audit_.meter_trials, std::greater{}, &TrialSet::keys);
+  audit_.trials = trials_.finish(progress);
+  if (const std::uint32_t keys = audit_.trials.keys; keys != 0) {
+    audit_.bounds = bounds_without_entropy(keys, bloom_members(keys), audit_.entropy.key_bits() / 8,
+                                           audit_.options.sizing.epsilon);
   }
   return std::move(audit_);
 }

@@ -1,60 +1,93 @@
 #pragma once
 
 #include "audit/flow_census.hpp"
+#include "audit/theory/bounds.hpp"
 #include "audit/theory/thresholds.hpp"
+#include "audit/trials/meter_trials.hpp"
 #include "audit/trials/rss_spread.hpp"
-#include "audit/trials/trials.hpp"
+#include "audit/trials/window_trials.hpp"
 
 namespace flowtab::audit {
 
 struct AuditOptions {
-  Sizing sizing;  ///< with `flows` 0, T is the number of flows in the trace
+  Sizing sizing{1 << 20};  ///< T is the capacity of the table that will be deployed
   TrialOptions trials;
-  std::uint32_t sample = 1 << 17;  ///< the trials take this many flows from the start
+  std::uint32_t sample = 1 << 17;  ///< the flows in a window of the textbook structures' trials
+  bool biflow = false;
+  std::int64_t idle_timeout = 30'000'000'000;
   unsigned queues = 8;
+  bool rss_on_ports = false;
+  std::optional<RssKey> rss_key;
   std::uint32_t census_limit = 1 << 22;
 };
 
 struct Audit {
-  AuditOptions options;  ///< with T filled in
+  AuditOptions options;
   std::uint64_t packets = 0;
+  double seconds = 0;
+  std::uint64_t peak_flows = 0;  ///< at once, in the fuller IP version's table
   unsigned census_restarts = 0;
   EntropyReport entropy;
   std::vector<Threshold> thresholds;
-  std::uint32_t trial_keys = 0;
-  std::vector<HashTrials> trials;
-  std::vector<TabulationBound> tabulation_bounds;
+  TrialSet trials;
+  std::vector<TrialSet> meter_trials;  ///< for each IP version with enough flows, the larger first
+  std::vector<Bound> bounds;
+  /// Under the common default key, the probe's own key, and the user's if there is one.
   std::vector<RssSpread> rss;
+  std::optional<RssSpread> rss_with_ports;  ///< the last of those, if it hashed ports too
 
-  /// There must be trials.
-  const HashTrials& trials_of(flowtable::Family family) const;
+  /// The share of the deployed table that the trials filled.
+  double coverage() const;
+  bool off_in_the_meter(std::string_view hash) const;
 
-  /// What the trials gave, over all seeds, for the quantity that a bound is on.
-  double measured(const TabulationBound& bound) const;
+  /// What the trials gave for the quantity that a bound is on.
+  double measured(const Bound& bound) const;
 };
 
-/// Takes a trace's packets, and then gives the audit of it.
+/// Takes a trace's packets or a log's flows, and then gives the audit of it.
 class Auditor {
  public:
-  /// `expected_flows` only sizes the entropy model.
-  Auditor(const AuditOptions& options, std::size_t expected_flows);
+  explicit Auditor(const AuditOptions& options);
   Auditor(const Auditor&) = delete;
   Auditor& operator=(const Auditor&) = delete;
 
   /// Within a batch, new keys of the two IP versions are merged by time.
   void add(const PacketBatch& batch);
 
-  /// Runs the trials. `progress` gets the share of them that is done.
+  /// One direction of a flow, in order of their first times.
+  void add(const FiveTuple& tuple, std::uint64_t packets, std::uint64_t first_time,
+           std::uint64_t last_time);
+
+  /// Ends the trials. `progress` gets the share of that work that is done.
   Audit finish(const std::function<void(double)>& progress);
 
  private:
+  template <std::size_t N>
+  struct Version {
+    FlowCensus<N> census;
+    MeterTrials<N> trials;
+    std::vector<Sighting<N>> sightings = {};
+  };
+
+  struct Fresh {
+    NewFlow as_sent;
+    FiveTuple as_stored;
+  };
+
+  template <std::size_t N>
+  Version<N> new_version();
+  template <std::size_t N>
+  void count_sightings(Version<N>& version);
+  void take_fresh();
+
   Audit audit_;
   EntropyMeter entropy_;
-  FlowCensus<ipv4_key> ipv4_;
-  FlowCensus<ipv6_key> ipv6_;
-  std::vector<NewFlow> fresh_;
-  std::vector<FiveTuple> sample_;
-  std::uint64_t flows_ = 0;
+  WindowTrials trials_;
+  Version<ipv4_key> ipv4_;
+  Version<ipv6_key> ipv6_;
+  std::vector<Fresh> fresh_;
+  std::optional<std::int64_t> first_clock_;
+  std::int64_t last_clock_ = 0;
 };
 
 }  // namespace flowtab::audit

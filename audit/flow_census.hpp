@@ -1,11 +1,56 @@
 #pragma once
 
 #include <functional>
+#include <map>
 
 #include "dataplane/meter/key_sample.hpp"
 #include "flowtable/table/choice_table.hpp"
 
 namespace flowtab::audit {
+
+/// A packet, or a whole flow from a log.
+template <std::size_t N>
+struct Sighting {
+  flowtable::Key<N> key;
+  bool against_key;
+  std::uint64_t packets;
+  std::uint64_t time;
+  std::int64_t clock;
+  std::int64_t last_clock;  ///< of its last packet
+};
+
+/// The most flows that a table would hold at once, if only the idle timeout ended them. A flow
+/// stays up to 1/32 of the timeout too long.
+class Occupancy {
+ public:
+  explicit Occupancy(std::int64_t idle_timeout)
+      : tick_(std::max<std::int64_t>(idle_timeout / 32, 1)) {}
+
+  /// `leaves` is the flow's own note, 0 at first.
+  void note(std::int64_t& leaves, std::int64_t clock, std::int64_t last_clock) {
+    const std::int64_t now = clock / tick_;
+    const std::int64_t later = (last_clock == clock ? now : last_clock / tick_) + 33;
+    if (later <= leaves) return;
+    for (; !leaving_.empty() && leaving_.begin()->first <= now; leaving_.erase(leaving_.begin())) {
+      held_ -= leaving_.begin()->second;
+    }
+    if (const auto present = leaving_.find(leaves); present != leaving_.end()) {
+      --present->second;
+    } else {
+      peak_ = std::max(peak_, ++held_);
+    }
+    leaves = later;
+    ++leaving_[later];
+  }
+
+  std::uint64_t peak() const { return peak_; }
+
+ private:
+  std::int64_t tick_;
+  std::map<std::int64_t, std::uint64_t> leaving_;
+  std::uint64_t held_ = 0;
+  std::uint64_t peak_ = 0;
+};
 
 /// Finds the distinct keys of one IP version exactly, in order of first appearance, and counts each
 /// one's packets. At `limit` keys it reports them and starts afresh, which bounds its memory.
@@ -14,28 +59,36 @@ class FlowCensus {
  public:
   using OnTotal = std::function<void(const FiveTuple&, std::uint64_t packets)>;
 
-  FlowCensus(std::uint32_t limit, OnTotal on_total)
-      : limit_(limit), on_total_(std::move(on_total)), table_(empty_table()) {}
+  FlowCensus(std::uint32_t limit, std::int64_t idle_timeout, OnTotal on_total)
+      : limit_(limit),
+        on_total_(std::move(on_total)),
+        table_(empty_table()),
+        occupancy_(idle_timeout) {}
 
-  /// Appends the packets that bring a new key to `fresh`. At most `limit` packets at a time.
-  void add(std::span<const Packet<N>> packets, std::vector<NewFlow>& fresh) {
-    if (table_.size() + packets.size() > limit_) {
-      report_totals();
-      table_ = empty_table();
-      ++restarts_;
-    }
-    while (table_.size() + packets.size() > table_.capacity()) {
+  /// Starts afresh unless this many more keys fit, and says whether it did.
+  bool make_room(std::size_t keys) {
+    if (table_.size() + keys <= limit_) return false;
+    report_totals();
+    table_ = empty_table();
+    return true;
+  }
+
+  /// Calls `on_new` with those that bring a new key. There must be room for them all.
+  template <class OnNew>
+  void add(std::span<const Sighting<N>> sightings, OnNew on_new) {
+    while (table_.size() + sightings.size() > table_.capacity()) {
       table_.grow(std::min(4 * table_.capacity(), limit_));
     }
-    table_.find_burst(
-        packets, [&](const Packet<N>& packet, std::uint32_t entry, const auto& probe) {
-          if (entry == Table::none) {
-            entry = table_.insert(packet.key, probe);
-            table_[entry].packets = 0;
-            unpack_key(packet.key, fresh.emplace_back(NewFlow{{}, packet.time}).tuple);
-          }
-          ++table_[entry].packets;
-        });
+    table_.find_burst(sightings,
+                      [&](const Sighting<N>& seen, std::uint32_t entry, const auto& probe) {
+                        if (entry == Table::none) {
+                          entry = table_.insert(seen.key, probe);
+                          table_[entry] = {seen.key, 0, 0};
+                          on_new(seen);
+                        }
+                        table_[entry].packets += seen.packets;
+                        occupancy_.note(table_[entry].leaves, seen.clock, seen.last_clock);
+                      });
   }
 
   /// Call once more at the end.
@@ -47,12 +100,13 @@ class FlowCensus {
     }
   }
 
-  unsigned restarts() const { return restarts_; }
+  std::uint64_t peak_flows() const { return occupancy_.peak(); }
 
  private:
   struct Entry {
     flowtable::Key<N> key;
     std::uint64_t packets;
+    std::int64_t leaves;
   };
   using Table = flowtable::ChoiceTable<Entry>;
 
@@ -64,7 +118,7 @@ class FlowCensus {
   std::uint32_t limit_;
   OnTotal on_total_;
   Table table_;
-  unsigned restarts_ = 0;
+  Occupancy occupancy_;
 };
 
 }  // namespace flowtab::audit

@@ -38,12 +38,12 @@ DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& 
   return options;
 }
 
-audit::Sizing sizing_for(const Settings& settings, double flows) {
-  return {settings.capacity ? *settings.capacity : std::round(flows),
+audit::Sizing sizing_for(const Settings& settings) {
+  return {static_cast<double>(settings.capacity.value_or(default_live_capacity)),
           static_cast<double>(settings.bins), settings.meter.choices, settings.epsilon};
 }
 
-CaptureStream open_captures(const Settings& settings) {
+CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource> first) {
   if (settings.operands.empty()) {
     throw UsageError("no capture was named; give a file, a folder, or - for standard input");
   }
@@ -51,7 +51,8 @@ CaptureStream open_captures(const Settings& settings) {
     throw UsageError("standard input can be read only once; give - once");
   }
   // Once the idle timeout has passed, every flow is over, however much longer the gap is.
-  return {settings.operands, static_cast<std::uint64_t>(settings.meter.idle_timeout)};
+  return {settings.operands, static_cast<std::uint64_t>(settings.meter.idle_timeout),
+          std::move(first)};
 }
 
 std::size_t most_flows_in(const CaptureStream& stream) {

@@ -17,10 +17,10 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
 
 DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random);
 
-/// With --capacity as T if it was given, else `flows`.
-audit::Sizing sizing_for(const Settings& settings, double flows);
+/// With --capacity as T, or else the live probe's default.
+audit::Sizing sizing_for(const Settings& settings);
 
-CaptureStream open_captures(const Settings& settings);
+CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource> first = nullptr);
 
 /// A generous guess, for sizing only: compressed input may hold more.
 std::size_t most_flows_in(const CaptureStream& stream);

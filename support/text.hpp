@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -24,6 +25,9 @@ std::string as_memory(std::uint64_t bytes);
 
 /// 2023-11-14 22:13:20 UTC
 std::string as_utc(std::uint64_t nanoseconds);
+
+/// Two digits a byte, perhaps after 0x. Absent if the text is anything else.
+std::optional<std::vector<std::uint8_t>> from_hex(std::string_view text);
 
 /// The pieces between separators, without the spaces around them.
 std::vector<std::string> split(std::string_view text, char separator);

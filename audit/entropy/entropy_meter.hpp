@@ -1,11 +1,7 @@
 #pragma once
 
-#include <deque>
-#include <limits>
-#include <span>
-#include <vector>
-
 #include "audit/entropy/key_model.hpp"
+#include "audit/entropy/window_search.hpp"
 #include "dataplane/meter/key_sample.hpp"
 #include "flowtable/hash/random_source.hpp"
 
@@ -23,25 +19,18 @@ struct FieldEntropy {
   double renyi2_bits = 0;
   double min_bits = 0;
   double shannon_bits = 0;
-  double share_bits = 0;  ///< its part of the bound, given earlier keys and earlier fields
-};
-
-struct Stretch {
-  std::uint64_t first_flow = 0;
-  std::uint64_t flows = 0;
-  std::uint64_t start_time = 0;
-  std::uint64_t end_time = 0;
-  double bits = 0;  ///< the model's total cost, in bits
-
-  void extend(const Stretch& next);
+  double share_bits = 0;  ///< its part of `average_bits`, given earlier keys and earlier fields
 };
 
 struct EntropyReport {
   std::uint64_t flows = 0;
   std::uint64_t ipv6_flows = 0;
+  std::uint64_t replies = 0;
+  double average_bits = 0;  ///< the bound from staking everything, which follows Shannon entropy
   double upper_bound_bits = 0;
   double worst_window_bits = 0;
   Stretch worst_window;
+  std::vector<LowEntropyCause> causes;  ///< in the window with the least bound
   double estimate_bits = 0;
   std::uint64_t field_sample = 0;
   std::array<FieldEntropy, field_count> fields{};
@@ -49,49 +38,39 @@ struct EntropyReport {
 
   bool enough_flows() const { return flows >= least_flows; }
   double bound_bits() const { return std::min(upper_bound_bits, worst_window_bits); }
+  double key_bits() const { return ipv6_flows != 0 ? 8.0 * ipv6_key : 8.0 * ipv4_key; }
 };
 
-/// Bounds the Renyi-2 entropy of each new flow's key given all earlier keys, in bounded memory.
-///
-/// If a model gives key i probability q_i, a source with k bits per key has E[sqrt(q_i)] <=
-/// 2^(-k/2) by Cauchy-Schwarz. So by Markov, over any n keys, k <= (sum(-log2 q_i) + 2
-/// log2(1/risk)) / n.
+/// Bounds the Renyi-2 entropy of each new flow's key given all earlier keys, in bounded memory: see
+/// betting.hpp.
 class EntropyMeter {
  public:
-  explicit EntropyMeter(std::size_t expected_flows) : model_(expected_flows) {}
+  explicit EntropyMeter(std::size_t expected_flows, double risk = bound_risk)
+      : risk_(risk), model_(expected_flows), windows_(risk / 4) {}
 
   void add(const NewFlow& flow);
   EntropyReport report() const;
 
  private:
-  static constexpr std::uint64_t block_flows = 64;
-  static constexpr std::array<std::size_t, 5> window_blocks{4, 16, 64, 256, 1024};
+  void add_to_timeline(const Stretch& one);
 
-  struct WindowSearch {
-    double bits = 0;  // of the latest window
-    Stretch cheapest{.bits = std::numeric_limits<double>::infinity()};
-  };
-
-  void close_block();
-
+  double risk_;
   KeyModel model_;
   Stretch whole_;
+  std::vector<std::uint64_t> keys_by_cost_ = std::vector<std::uint64_t>(greatest_cost + 1);
   std::uint64_t ipv6_flows_ = 0;
+  std::uint64_t replies_ = 0;
   FieldBits field_bits_{};
   double probability_sum_ = 0;
-
-  Stretch block_;
-  std::deque<Stretch> blocks_;
-  std::array<WindowSearch, window_blocks.size()> searches_;
-  std::uint64_t windows_tried_ = 0;
+  WindowSearch windows_;
 
   std::vector<Stretch> timeline_;
-  std::uint64_t flows_per_point_ = block_flows;
+  std::uint64_t flows_per_point_ = 64;
 
   std::vector<FiveTuple> reservoir_;
   flowtable::RandomSource reservoir_random_{1};
 };
 
-EntropyReport measure_entropy(std::span<const NewFlow> flows);
+EntropyReport measure_entropy(std::span<const NewFlow> flows, double risk = bound_risk);
 
 }  // namespace flowtab::audit

@@ -30,7 +30,7 @@ struct KeyModel::State {
   unsigned last_versions = 0;
 
   template <class Word>
-  FieldBits observe(std::optional<VersionModel<Word>>& model, const FiveTuple& key) {
+  Surprise observe(std::optional<VersionModel<Word>>& model, const FiveTuple& key) {
     if (!model) model.emplace(expected_keys);
     return model->observe(fields_of<Word>(key));
   }
@@ -42,13 +42,14 @@ KeyModel::KeyModel(std::size_t expected_keys) : state_(std::make_unique<State>()
 
 KeyModel::~KeyModel() = default;
 
-FieldBits KeyModel::observe(const FiveTuple& key) {
+Surprise KeyModel::observe(const FiveTuple& key) {
   State& state = *state_;
-  FieldBits bits = key.ipv6 ? state.observe(state.ipv6, key) : state.observe(state.ipv4, key);
+  Surprise surprise = key.ipv6 ? state.observe(state.ipv6, key) : state.observe(state.ipv4, key);
   const std::array<double, 2> said{key.ipv6 ? 0.0 : 1.0, key.ipv6 ? 1.0 : 0.0};
-  bits[proto] -= std::log2(state.version[state.last_versions].mix_and_learn(said, 128).probability);
+  surprise.bits[proto] -=
+      std::log2(state.version[state.last_versions].mix_and_learn(said, 128).probability);
   state.last_versions = (state.last_versions << 1 | (key.ipv6 ? 1U : 0U)) & 3;
-  return bits;
+  return surprise;
 }
 
 }  // namespace flowtab::audit

@@ -14,6 +14,12 @@ constexpr std::array<std::string_view, field_count> field_names{"proto", "src_ip
                                                                 "dst_port", "src_port"};
 using FieldBits = std::array<double, field_count>;
 
+struct Surprise {
+  FieldBits
+      bits;  ///< -log2 of the probability given to each field; the IP version counts with `proto`
+  bool is_reply;  ///< to a key that the model remembers
+};
+
 /// An adaptive model of a stream of flow keys. It commits to a probability distribution over the
 /// next key before it sees that key, which is all that the entropy bound asks of it: a better model
 /// gives a tighter bound, and no model gives a wrong one.
@@ -23,8 +29,7 @@ class KeyModel {
   explicit KeyModel(std::size_t expected_keys);
   ~KeyModel();
 
-  /// -log2 of the probability given to each field. The IP version counts with `proto`.
-  FieldBits observe(const FiveTuple& key);
+  Surprise observe(const FiveTuple& key);
 
  private:
   struct State;

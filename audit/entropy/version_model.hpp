@@ -25,7 +25,7 @@ class VersionModel {
   VersionModel(const VersionModel&) = delete;
   VersionModel& operator=(const VersionModel&) = delete;
 
-  FieldBits observe(const Fields<Word>& key) {
+  Surprise observe(const Fields<Word>& key) {
     counts_.forget_if_full();
     const Fields<Word> reply = mirror(key);
     // The whole key decides what is learnt from it, and never what was predicted for it.
@@ -48,7 +48,7 @@ class VersionModel {
       bits[f] = -std::log2(panels_[f].conclude(reason));
     }
     remember(key, reply, walk);
-    return bits;
+    return {bits, is_reply};
   }
 
  private:

@@ -4,13 +4,14 @@
 
 #include <numeric>
 
-#include "audit/report/svg_plot.hpp"
 #include "flowtable/table/ideal_loads.hpp"
+#include "report/svg_plot.hpp"
 
 namespace flowtab::audit {
 namespace {
 
 using flowtable::Family;
+using report::SvgPlot;
 
 double number(std::size_t index) { return static_cast<double>(index); }
 
@@ -64,7 +65,7 @@ std::string timeline_chart(const Audit& audit) {
   plot.box({seconds(entropy.worst_window.start_time), seconds(entropy.worst_window.end_time)},
            {0, most * 1.08}, "shade");
   plot.x_axis("seconds into the capture");
-  plot.y_axis("bits per new flow, at most");
+  plot.y_axis("mean bits per new flow");
   plot.horizontal(needed, "bad");
   plot.line(points, "main");
   plot.legend("main", "model's cost");
@@ -81,7 +82,7 @@ std::string fields_chart(const EntropyReport& entropy) {
   SvgPlot plot("Where the randomness comes from", {0, field_count}, {0, most * 1.08}, 290);
   plot.y_axis("bits");
   constexpr std::array<std::pair<const char*, const char*>, 4> series{
-      {{"main", "share of the bound"},
+      {{"main", "share of the average"},
        {"calm", "Shannon"},
        {"second", "Renyi-2"},
        {"ink", "min-entropy"}}};
@@ -121,7 +122,8 @@ std::string loads_chart(const Audit& audit) {
   for (const auto& [style, family] :
        {std::pair{"main", Family::tabulation}, std::pair{"bad", Family::multiply_shift},
         std::pair{"second", Family::matrix}}) {
-    add(style, flowtable::describe(family).name, audit.trials_of(family).worst_chained_loads);
+    add(style, flowtable::describe(family).name,
+        audit.trials.find(flowtable::describe(family).name)->worst_chained_loads);
   }
 
   SvgPlot plot("Bucket loads under each hash's worst seed", {0, loads}, {0, most * 1.08}, 290);
@@ -143,20 +145,20 @@ std::string loads_chart(const Audit& audit) {
 
 std::string seeds_chart(const Audit& audit, Structure structure, std::string_view title,
                         std::string_view axis) {
-  const Metric& metric = audit.trials.front().first_of(structure).metric;
+  const Metric& metric = audit.trials.hashes.front().first_of(structure).metric;
   SvgPlot::Range range{std::max(0.0, metric.ideal - metric.tolerance),
                        metric.ideal + metric.tolerance};
-  for (const HashTrials& trials : audit.trials) {
+  for (const HashTrials& trials : audit.trials.hashes) {
     range = {std::min(range.low, trials.first_of(structure).min()),
              std::max(range.high, trials.first_of(structure).max())};
   }
-  SvgPlot plot(title, range, {0, number(audit.trials.size())}, 290, 100);
+  SvgPlot plot(title, range, {0, number(audit.trials.hashes.size())}, 290, 100);
   plot.x_axis(axis);
   plot.vertical(metric.ideal, "ink");
-  for (std::size_t i = 0; i < audit.trials.size(); ++i) {
-    const Spread& spread = audit.trials[i].first_of(structure);
-    const double y = number(audit.trials.size() - i) - 0.5;
-    plot.y_label(y, audit.trials[i].hash.name);
+  for (std::size_t i = 0; i < audit.trials.hashes.size(); ++i) {
+    const Spread& spread = audit.trials.hashes[i].first_of(structure);
+    const double y = number(audit.trials.hashes.size() - i) - 0.5;
+    plot.y_label(y, audit.trials.hashes[i].hash.name);
     for (const double value : spread.values) plot.dot(value, y, spread.off() ? "bad" : "main");
   }
   plot.legend("main", "a seed");
@@ -170,7 +172,7 @@ std::string seeds_chart(const Audit& audit, Structure structure, std::string_vie
 std::string charts(const Audit& audit) {
   if (!audit.entropy.enough_flows()) return "";
   std::string html = thresholds_chart(audit) + timeline_chart(audit) + fields_chart(audit.entropy);
-  if (audit.trials.empty()) return html;
+  if (audit.trials.hashes.empty()) return html;
   return html + loads_chart(audit) +
          seeds_chart(audit, Structure::chained, "Spread over seeds: chained hashing",
                      "fraction of bins that are not empty") +

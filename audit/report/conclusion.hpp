@@ -6,17 +6,27 @@
 
 namespace flowtab::audit {
 
-struct Conclusion {
-  flowtable::Family hash;
-  std::string flags;  ///< for `flowtab run`
-  std::string headline;
-  std::vector<std::string> reasons;
+/// A paragraph of the conclusion.
+struct Finding {
+  std::string_view topic;
+  std::string text;
 };
 
-/// A 2-universal hash is advised only when no trial and no bound speaks against it.
+struct Conclusion {
+  flowtable::Family hash;
+  std::uint64_t capacity;  ///< for the peak of concurrent flows
+  bool rss_on_ports;
+  std::string flags;    ///< for the hash
+  std::string command;  ///< with all the advice
+  std::string headline;
+  std::vector<Finding> findings;
+};
+
+/// A 2-universal hash is advised only when the trials filled the deployed table, and neither they
+/// nor the bound speak against it.
 Conclusion conclude(const Audit& audit);
 
-/// One or two sentences on the bound against the threshold for flowtab's own table.
+/// A few sentences on the bound against the threshold for flowtab's own table, and on its causes.
 std::string entropy_verdict(const EntropyReport& entropy, std::span<const Threshold> thresholds,
                             const Sizing& sizing);
 

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "audit/report/conclusion.hpp"
+#include "dataplane/export/text/digits.hpp"
 
 namespace flowtab::audit {
 namespace {
@@ -23,17 +24,14 @@ void add_requirement(Json& row, const Requirement& requirement) {
   row["theorem"] = requirement.theorem;
   row["required_bits"] = requirement.required_bits;
   if (requirement.verdict) row["verdict"] = name_of(*requirement.verdict);
+  if (requirement.lower_bound_bits) row["lower_bound_bits"] = *requirement.lower_bound_bits;
+  row["vacuous"] = requirement.vacuous();
+  row["hidden_constant"] = requirement.hidden_constant;
 }
 
-void add_trials(Json& summary, const Audit& audit) {
-  summary["trial_setup"] = {
-      {"keys", audit.trial_keys},
-      {"sampled", audit.trial_keys != 0 && audit.trial_keys < audit.entropy.flows},
-      {"seeds", audit.options.trials.seeds},
-      {"seed", std::to_string(audit.options.trials.seed)}};
+Json trial_rows(const TrialSet& set) {
   Json rows = Json::array();
-  Json hashes = Json::array();
-  for (const HashTrials& trials : audit.trials) {
+  for (const HashTrials& trials : set.hashes) {
     for (const Spread& spread : trials.spreads) {
       rows.push_back({{"structure", name_of(spread.metric.structure)},
                       {"hash", trials.hash.name},
@@ -44,12 +42,52 @@ void add_trials(Json& summary, const Audit& audit) {
                       {"max", spread.max()},
                       {"off", spread.off()}});
     }
+  }
+  return rows;
+}
+
+void add_trials(Json& summary, const Audit& audit) {
+  summary["trial_setup"] = {
+      {"keys", audit.trials.keys},
+      {"windows", audit.trials.windows},
+      {"sampled", audit.trials.keys != 0 && audit.trials.keys < audit.entropy.flows},
+      {"seeds", audit.options.trials.seeds},
+      {"seed", std::to_string(audit.options.trials.seed)}};
+  summary["trials"] = trial_rows(audit.trials);
+  summary["meter_trials"] = Json::array();
+  for (const TrialSet& set : audit.meter_trials) {
+    summary["meter_trials"].push_back({{"ip_version", set.ipv6 ? 6 : 4},
+                                       {"keys", set.keys},
+                                       {"windows", set.windows},
+                                       {"seeds", set.seeds},
+                                       {"trials", trial_rows(set)}});
+  }
+  summary["hashes"] = Json::array();
+  for (const HashTrials& trials : audit.trials.hashes) {
     if (const auto& time = trials.nanoseconds_per_key) {
-      hashes.push_back({{"hash", trials.hash.name}, {"ns_per_key", *time}});
+      summary["hashes"].push_back({{"hash", trials.hash.name},
+                                   {"ns_per_key", *time},
+                                   {"worst_window_first_flow", trials.worst_first_flow}});
     }
   }
-  summary["trials"] = std::move(rows);
-  summary["hashes"] = std::move(hashes);
+}
+
+Json causes_json(const EntropyReport& entropy) {
+  Json causes = Json::array();
+  for (const LowEntropyCause& cause : entropy.causes) {
+    causes.push_back({{"kind", cause.name()}, {"share", cause.share}});
+    if (cause.has_host()) causes.back()["host"] = address_text(cause.host, cause.ipv6);
+  }
+  return causes;
+}
+
+Json rss_json(const RssSpread& spread) {
+  return {{"key", spread.key_name()},
+          {"fields", spread.fields()},
+          {"flows", spread.flows()},
+          {"packets", spread.packets()},
+          {"flow_imbalance", imbalance(spread.flows())},
+          {"packet_imbalance", imbalance(spread.packets())}};
 }
 
 }  // namespace
@@ -66,6 +104,9 @@ void add_entropy(Json& summary, const EntropyReport& entropy) {
   summary["entropy"] = {{"flows", entropy.flows},
                         {"ipv6_flows", entropy.ipv6_flows},
                         {"upper_bound_bits", entropy.upper_bound_bits},
+                        {"average_bits", entropy.average_bits},
+                        {"replies", entropy.replies},
+                        {"causes", causes_json(entropy)},
                         {"confidence", 1 - bound_risk},
                         {"worst_window_bits", entropy.worst_window_bits},
                         {"worst_window", stretch_json(entropy.worst_window)},
@@ -94,39 +135,45 @@ void add_thresholds(Json& summary, std::span<const Threshold> thresholds, const 
   }
 }
 
-void add_tabulation_bounds(Json& summary, std::span<const TabulationBound> bounds,
-                           const Audit* audit) {
-  Json rows = Json::array();
-  for (const TabulationBound& bound : bounds) {
-    rows.push_back({{"theorem", bound.theorem},
-                    {"structure", name_of(bound.structure)},
-                    {"ideal", bound.ideal},
-                    {"bound", bound.bound}});
-    if (audit != nullptr) rows.back()["measured"] = audit->measured(bound);
+void add_bounds(Json& summary, std::span<const Bound> bounds, const Audit* audit) {
+  summary["tabulation_bounds"] = Json::array();
+  summary["further_bounds"] = Json::array();
+  for (std::size_t i = 0; i < bounds.size(); ++i) {
+    const Bound& bound = bounds[i];
+    Json row{{"theorem", bound.theorem},
+             {"quantity", bound.quantity},
+             {"structure", name_of(bound.structure)},
+             {"hash", bound.hash},
+             {"ideal", bound.ideal},
+             {"vacuous", bound.vacuous()},
+             {"hidden_constant", bound.hidden_constant}};
+    if (bound.bound) row[bound.is_attained ? "attained" : "bound"] = *bound.bound;
+    if (audit != nullptr) row["measured"] = audit->measured(bound);
+    summary[i < tabulation_mean_bounds ? "tabulation_bounds" : "further_bounds"].push_back(row);
   }
-  summary["tabulation_bounds"] = std::move(rows);
 }
 
 void add_audit(Json& summary, const Audit& audit) {
   const Conclusion conclusion = conclude(audit);
-  summary["conclusion"] = {
-      {"hash", flowtable::describe(conclusion.hash).name},
-      {"flags", conclusion.flags},
-      {"text", fmt::format("{} {}", conclusion.headline, fmt::join(conclusion.reasons, " "))}};
+  std::string text = conclusion.headline;
+  for (const Finding& finding : conclusion.findings) text += " " + finding.text;
+  summary["conclusion"] = {{"hash", flowtable::describe(conclusion.hash).name},
+                           {"flags", conclusion.flags},
+                           {"capacity", conclusion.capacity},
+                           {"rss", conclusion.rss_on_ports ? "ports" : "addresses"},
+                           {"all_flags", conclusion.command},
+                           {"text", text}};
+  summary["table"] = {
+      {"peak_flows", audit.peak_flows}, {"seconds", audit.seconds}, {"coverage", audit.coverage()}};
   add_entropy(summary, audit.entropy);
   Json timeline = Json::array();
   for (const Stretch& stretch : audit.entropy.timeline) timeline.push_back(stretch_json(stretch));
   summary["entropy"]["timeline"] = std::move(timeline);
   add_thresholds(summary, audit.thresholds, audit.options.sizing);
   add_trials(summary, audit);
-  add_tabulation_bounds(summary, audit.tabulation_bounds, &audit);
-  for (const RssSpread& spread : audit.rss) {
-    summary["rss"].push_back({{"key", spread.key_name()},
-                              {"flows", spread.flows()},
-                              {"packets", spread.packets()},
-                              {"flow_imbalance", imbalance(spread.flows())},
-                              {"packet_imbalance", imbalance(spread.packets())}});
-  }
+  add_bounds(summary, audit.bounds, &audit);
+  for (const RssSpread& spread : audit.rss) summary["rss"].push_back(rss_json(spread));
+  if (audit.rss_with_ports) summary["rss_with_ports"] = rss_json(*audit.rss_with_ports);
 }
 
 }  // namespace flowtab::audit

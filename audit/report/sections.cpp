@@ -20,10 +20,14 @@ std::string_view setting_of(Structure structure) {
       "As many bins as keys; a key joins the emptiest of its d.",
       "As many bins as keys, in d groups; ties go left.",
       "Two tables, 40% full. Overflow is the share of keys that found no place.",
-      "Four filters. Overflow is the share of keys that went on to the cuckoo table.",
+      "Four filters. Overflow is the share of keys that went on to the cuckoo table. The cascade "
+      "is Aamand and Thorup's, sized by epsilon, on up to 8,192 keys.",
       "Two levels; a bin of b keys takes b^2 slots.",
       "Six independent hashes. Half of the keys go in, and the other half is looked up.",
-      "The same filter, from two hash values."};
+      "The same filter, from two hash values; then with segments of a prime size, as MV08 5.5 has "
+      "them.",
+      "The meter's own table, full. Overflow is the share of keys beyond their bucket's 8 slots.",
+      "The meter's own filter, as that table fills: the share of new keys taken for known ones."};
   return settings.at(static_cast<std::size_t>(structure));
 }
 
@@ -32,7 +36,7 @@ Section entropy_section(const Audit& audit) {
   const Stretch& worst = entropy.worst_window;
   std::string note = fmt::format(
       "Renyi-2 entropy of each new flow's key, given all earlier keys, over {} ({} IPv6) in {}. "
-      "Both bounds hold with {:g}% confidence.",
+      "The bounds hold with {:g}% confidence.",
       counted(entropy.flows, "flow"), grouped(entropy.ipv6_flows), counted(audit.packets, "packet"),
       100 * (1 - bound_risk));
   if (audit.census_restarts != 0) {
@@ -52,6 +56,7 @@ Section entropy_section(const Audit& audit) {
             grouped(worst.first_flow + worst.flows), as_utc(worst.start_time),
             static_cast<double>(worst.end_time - std::min(worst.start_time, worst.end_time)) /
                 1e9)},
+       {"average", bits(entropy.average_bits), "a looser bound, from the model's mean cost"},
        {"estimate", bits(entropy.estimate_bits), "from collisions with the model; not a bound"}}};
 }
 
@@ -59,7 +64,7 @@ Section fields_section(const EntropyReport& entropy) {
   Section section{
       "Fields",
       fmt::format(
-          "A field's share is what it adds to the bound, given the rows above it. The other "
+          "A field's share is what it adds to the average, given the rows above it. The other "
           "columns take it alone, in {}, so they cannot exceed {:.1f} bits.",
           (entropy.field_sample < entropy.flows ? "a sample of " : "") +
               counted(entropy.field_sample, "flow"),
@@ -77,40 +82,45 @@ Section fields_section(const EntropyReport& entropy) {
 
 Section safety_section(const Audit& audit) {
   Section section{
-      "Trials",
+      "Hashes",
       fmt::format(
-          "{} {} through each hash and structure, under {} (--seed {}). OFF marks a worst seed "
-          "that ideal hashing would not give, by a margin that matters.",
-          audit.trial_keys < audit.entropy.flows ? "A sample of the first" : "All",
-          counted(audit.trial_keys, "flow"), counted(audit.options.trials.seeds, "seed"),
+          "OFF marks a worst seed and window that ideal hashing would not give, by a margin "
+          "that matters. The meter is flowtab's own table and filter. --seed {} repeats this.",
           audit.options.trials.seed),
-      "lr" + std::string(structure_names.size(), 'l'),
-      {{"hash", "ns/key", "chained", "linear", "d-choice", "d-left", "cuckoo", "filter", "perfect",
-        "bloom", "double"}}};
-  for (const HashTrials& trials : audit.trials) {
+      "lr" + std::string(textbook_structures + 1, 'l'),
+      {{"hash", "ns/key", "meter", "chained", "linear", "d-choice", "d-left", "cuckoo", "filter",
+        "perfect", "bloom", "double"}}};
+  for (const HashTrials& trials : audit.trials.hashes) {
     const auto& time = trials.nanoseconds_per_key;
-    auto& row = section.rows.emplace_back(
-        std::vector{std::string(trials.hash.name), time ? fmt::format("{:.1f}", *time) : "-"});
-    for (std::size_t i = 0; i < structure_names.size(); ++i) {
+    const char* const in_meter = audit.off_in_the_meter(trials.hash.name) ? "OFF" : "ok";
+    const bool tried = trials.hash.kind == Contestant::Kind::family && !audit.meter_trials.empty();
+    auto& row = section.rows.emplace_back(std::vector<std::string>{
+        std::string(trials.hash.name), time ? fmt::format("{:.1f}", *time) : "-",
+        tried ? in_meter : "-"});
+    for (std::size_t i = 0; i < textbook_structures; ++i) {
       row.emplace_back(trials.off_in(static_cast<Structure>(i)) ? "OFF" : "ok");
     }
   }
   return section;
 }
 
-Section trials_section(const Audit& audit, Structure structure) {
+Section trials_section(const TrialSet& set, Structure structure) {
   Section section{fmt::format("Trials: {}", name_of(structure)),
                   std::string(setting_of(structure)),
                   "l",
                   {{"hash"}, {"ideal"}}};
-  for (const Spread& spread : audit.trials.front().spreads) {
+  if (structure >= Structure::meter_table) {
+    section.title += set.ipv6 ? ", IPv6" : ", IPv4";
+    section.note += fmt::format(" {} on {} of {}.", counted(set.seeds, "seed"),
+                                counted(set.windows, "window"), counted(set.keys, "flow"));
+  }
+  for (const Spread& spread : set.hashes.front().spreads) {
     if (spread.metric.structure != structure) continue;
     section.alignment += "rrl";
-    section.rows[0].insert(section.rows[0].end(),
-                           {fmt::format("mean {}", spread.metric.name), "worst seed", ""});
+    section.rows[0].insert(section.rows[0].end(), {std::string(spread.metric.name), "worst", ""});
     section.rows[1].insert(section.rows[1].end(), {figure(spread.metric.ideal), "", ""});
   }
-  for (const HashTrials& trials : audit.trials) {
+  for (const HashTrials& trials : set.hashes) {
     auto& row = section.rows.emplace_back(1, std::string(trials.hash.name));
     for (const Spread& spread : trials.spreads) {
       if (spread.metric.structure != structure) continue;
@@ -123,16 +133,22 @@ Section trials_section(const Audit& audit, Structure structure) {
 
 Section rss_section(const Audit& audit) {
   Section section{"NIC queues",
-                  fmt::format("The busiest of {} under Toeplitz RSS on addresses and ports, as a "
-                              "multiple of an even share.",
+                  fmt::format("The busiest of {} under Toeplitz RSS, as a multiple of an even "
+                              "share. The probe sets the symmetric key.",
                               counted(audit.options.queues, "queue")),
-                  "lrr",
-                  {{"key", "flows", "packets"}}};
-  for (const RssSpread& spread : audit.rss) {
-    section.rows.push_back({std::string(spread.key_name()), bits(imbalance(spread.flows())),
-                            bits(imbalance(spread.packets()))});
-  }
+                  "llrr",
+                  {{"key", "hashing", "flows", "packets"}}};
+  const auto add = [&](const RssSpread& spread) {
+    section.rows.push_back({std::string(spread.key_name()), std::string(spread.fields()),
+                            bits(imbalance(spread.flows())), bits(imbalance(spread.packets()))});
+  };
+  std::ranges::for_each(audit.rss, add);
+  if (audit.rss_with_ports) add(*audit.rss_with_ports);
   return section;
+}
+
+std::string marks(bool vacuous, bool hidden_constant) {
+  return std::string(vacuous ? "!" : "") + (hidden_constant ? "~" : "");
 }
 
 }  // namespace
@@ -143,7 +159,9 @@ Section thresholds_section(std::span<const Threshold> thresholds, const Sizing& 
       "Thresholds",
       fmt::format(
           "Bits per key that each theorem asks for, at T = {}, M = {}, d = {} and epsilon = {:g}. "
-          "MV08 is Mitzenmacher-Vadhan, CV08 Chung-Vadhan.{}",
+          "MV08 is Mitzenmacher-Vadhan, CV08 Chung-Vadhan. Below the floor, less a constant, no "
+          "family serves every source. ! marks more bits than an IPv4 key has, and ~ a hidden "
+          "constant, taken as 1.{}",
           grouped(static_cast<std::uint64_t>(sizing.flows)),
           sizing.bins > 0 ? grouped(static_cast<std::uint64_t>(sizing.bins))
                           : "T (2T for linear probing)",
@@ -151,37 +169,44 @@ Section thresholds_section(std::span<const Threshold> thresholds, const Sizing& 
           judged ? " Refuted means that the theorem does not cover this traffic, not that the hash "
                    "fails."
                  : ""),
-      "lllrrlr",
-      {{"structure", "hash", "theorem", "leading", "required", judged ? "verdict" : "",
-        judged ? "not refuted up to T" : ""}}};
-  const auto verdict = [](const Requirement& r) {
-    return std::string(r.verdict ? name_of(*r.verdict) : "");
+      "lllrrlrlr",
+      {{"structure", "hash", "theorem", "leading", "required", "", "floor", judged ? "verdict" : "",
+        judged ? "up to T" : ""}}};
+  const auto tenths = [](std::optional<double> value) {
+    return value ? fmt::format("{:.1f}", *value) : "";
+  };
+  const auto add = [&](const Requirement& need) -> std::vector<std::string>& {
+    return section.rows.emplace_back(std::vector<std::string>{
+        "", "", std::string(need.theorem), "", tenths(need.required_bits),
+        marks(need.vacuous(), need.hidden_constant), tenths(need.lower_bound_bits),
+        std::string(need.verdict ? name_of(*need.verdict) : ""), ""});
   };
   for (const Threshold& row : thresholds) {
-    section.rows.push_back({std::string(name_of(row.structure)),
-                            row.independence == 2 ? "2-universal" : "4-wise",
-                            std::string(row.main.theorem), fmt::format("{:.1f}", row.leading_bits),
-                            fmt::format("{:.1f}", row.main.required_bits), verdict(row.main),
-                            row.max_flows ? grouped(*row.max_flows) : ""});
-    for (const Requirement& related : row.related) {
-      section.rows.push_back({"", "", std::string(related.theorem), "",
-                              fmt::format("{:.1f}", related.required_bits), verdict(related), ""});
-    }
+    std::vector<std::string>& cells = add(row.main);
+    cells[0] = name_of(row.structure);
+    cells[1] = row.independence == 2 ? "2-universal" : "4-wise";
+    cells[3] = tenths(row.leading_bits);
+    cells[8] = row.max_flows ? grouped(*row.max_flows) : "";
+    for (const Requirement& related : row.related) add(related);
   }
   return section;
 }
 
-Section tabulation_section(std::span<const TabulationBound> bounds, const Audit* audit) {
+Section bounds_section(std::span<const Bound> bounds, const Audit* audit) {
   Section section{
-      "Tabulation without entropy",
-      "Aamand and Thorup's bounds hold for any keys. With this many characters in a key they are "
-      "loose.",
-      "llrrr",
-      {{"theorem", "quantity", "ideal", "at most", audit != nullptr ? "measured" : ""}}};
-  for (const TabulationBound& bound : bounds) {
+      "Bounds without entropy",
+      "These hold for any keys; Aamand and Thorup's (AT) are for tabulation. MV08 3.12 is what a "
+      "family made for the purpose reaches. ! marks one that is vacuous at this size, and ~ a "
+      "hidden "
+      "constant, taken as 1.",
+      "llrrlrl",
+      {{"theorem", "quantity", "ideal", "bound", "", audit != nullptr ? "measured" : "", ""}}};
+  for (const Bound& bound : bounds) {
     section.rows.push_back({std::string(bound.theorem), std::string(bound.quantity),
-                            figure(bound.ideal), figure(bound.bound),
-                            audit != nullptr ? figure(audit->measured(bound)) : ""});
+                            figure(bound.ideal), bound.bound ? figure(*bound.bound) : "> 0",
+                            marks(bound.vacuous(), bound.hidden_constant),
+                            audit != nullptr ? figure(audit->measured(bound)) : "",
+                            std::string(audit != nullptr ? bound.hash : "")});
   }
   return section;
 }
@@ -190,30 +215,32 @@ std::vector<Section> evidence(const Audit& audit) {
   if (audit.entropy.flows == 0) return {};
   std::vector all{entropy_section(audit), fields_section(audit.entropy),
                   thresholds_section(audit.thresholds, audit.options.sizing)};
-  if (audit.trials.empty()) return all;
-  all.push_back(safety_section(audit));
-  for (std::size_t i = 0; i < structure_names.size(); ++i) {
-    all.push_back(trials_section(audit, static_cast<Structure>(i)));
+  if (audit.trials.hashes.empty()) return all;
+  all.insert(all.begin(), safety_section(audit));
+  for (const TrialSet& set : audit.meter_trials) {
+    all.push_back(trials_section(set, Structure::meter_table));
+    all.push_back(trials_section(set, Structure::meter_bloom));
   }
-  all.push_back(tabulation_section(audit.tabulation_bounds, &audit));
+  for (std::size_t i = 0; i < textbook_structures; ++i) {
+    all.push_back(trials_section(audit.trials, static_cast<Structure>(i)));
+  }
+  all.push_back(bounds_section(audit.bounds, &audit));
   all.push_back(rss_section(audit));
   return all;
 }
 
-std::string as_text(const Section& section) {
-  TextTable table(section.alignment);
-  for (const auto& row : section.rows) table.row(row);
-  return fmt::format("\n{}\n  {}\n\n{}", section.title, wrapped(section.note, line_width, 2),
-                     table.render());
-}
-
-std::string text_report(const Audit& audit) {
+std::string text_report(const Audit& audit, bool full) {
+  constexpr std::size_t indent = 10;
   const Conclusion conclusion = conclude(audit);
-  std::string text = fmt::format("{}\n\n    {}\n", conclusion.headline, conclusion.flags);
-  for (const std::string& reason : conclusion.reasons) {
-    text += "\n" + wrapped(reason, line_width) + "\n";
+  std::string text = fmt::format("{}\n\n    {}\n\n", conclusion.headline, conclusion.command);
+  for (const auto& [topic, words] : conclusion.findings) {
+    text += fmt::format("{:<{}}{}\n", topic, indent, wrapped(words, line_width - indent, indent));
   }
-  for (const Section& section : evidence(audit)) text += as_text(section);
+  if (full) {
+    for (const Section& section : evidence(audit)) text += as_text(section);
+  } else if (!audit.trials.hashes.empty()) {
+    text += as_text(safety_section(audit)) + "\n--full and --html PATH have the evidence.\n";
+  }
   return text;
 }
 

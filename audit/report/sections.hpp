@@ -5,15 +5,11 @@
 #include <string>
 
 #include "audit/auditor.hpp"
+#include "report/section.hpp"
 
 namespace flowtab::audit {
 
-struct Section {
-  std::string title;
-  std::string note;
-  std::string alignment;                       ///< 'l' or 'r' for each column
-  std::vector<std::vector<std::string>> rows;  ///< the first is the heading
-};
+using report::Section;
 
 /// Every section that the audit has the data for.
 std::vector<Section> evidence(const Audit& audit);
@@ -21,9 +17,9 @@ std::vector<Section> evidence(const Audit& audit);
 Section thresholds_section(std::span<const Threshold> thresholds, const Sizing& sizing);
 
 /// With the measured values beside the bounds, if there is an audit.
-Section tabulation_section(std::span<const TabulationBound> bounds, const Audit* audit);
+Section bounds_section(std::span<const Bound> bounds, const Audit* audit);
 
-std::string as_text(const Section& section);
-std::string text_report(const Audit& audit);
+/// One screen, with the conclusion first; if `full`, all the evidence after it.
+std::string text_report(const Audit& audit, bool full);
 
 }  // namespace flowtab::audit

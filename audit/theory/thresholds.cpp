@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "audit/theory/bounds.hpp"
+
 namespace flowtab::audit {
 namespace {
 
@@ -36,7 +38,16 @@ std::array<Case, 4> cases(const Sizing& sizing) {
   }};
 }
 
-Requirement needs(std::string_view theorem, double k) { return {theorem, std::log2(k), {}}; }
+Requirement needs(std::string_view theorem, double k) { return {theorem, std::log2(k)}; }
+
+Requirement needs_about(std::string_view theorem, double k) {
+  return {theorem, std::log2(k), {}, true};
+}
+
+// For hash values within epsilon of uniform, from 4-wise independence (MV08 4.10, part 2).
+double four_wise_to_uniform(double m, double t, double eps) {
+  return std::max(m * t / (eps * eps), std::sqrt(m * t * t * t) / std::pow(eps, 2.5));
+}
 
 // Section 5 restates 4.7 and 4.10 for each structure; the theorems with their own constants follow.
 // The failure probability T^-gamma of 5.3 and 5.4 is set to epsilon.
@@ -44,6 +55,11 @@ void add_applications(const Case& c, Threshold& two, Threshold& four) {
   const auto [structure, t, m, d, eps, eps_power] = c;
   if (structure == Structure::linear_probing) {
     two.main.theorem = "MV08 4.7, 5.1";
+    if (t >= m) return;
+    // The last term of 5.1, sigma sqrt(2 M T^2 / (eps K)), adds no more probes than eps T does.
+    const double sigma = 1 / std::pow(1 - (t / m), 2);
+    two.related.push_back(
+        needs_about("MV08 5.1 (sigma)", 2 * sigma * sigma * m / std::pow(eps, 3)));
   } else if (structure == Structure::chained) {
     two.main.theorem = "MV08 4.7, 5.2";
     four.main.theorem = "MV08 4.10, 5.2";
@@ -52,20 +68,22 @@ void add_applications(const Case& c, Threshold& two, Threshold& four) {
     four.related.push_back(
         needs("MV08 5.4", std::pow(t, d + 1) + (2 * std::sqrt(std::pow(t, d + 3) / eps))));
   } else if (structure == Structure::bloom) {
-    two.related.push_back(needs("MV08 5.5", m * t * t / (eps * eps)));
-    four.related.push_back(needs(
-        "MV08 5.6", std::max(m * t / (eps * eps), std::sqrt(m * t * t * t) / std::pow(eps, 2.5))));
+    // Both take segments of a prime number of bits.
+    const auto prime =
+        static_cast<double>(next_prime(static_cast<std::uint64_t>(std::ceil(std::sqrt(m)))));
+    two.related.push_back(needs_about("MV08 5.5", prime * prime * t * t / (eps * eps)));
+    four.related.push_back(needs_about("MV08 5.6", four_wise_to_uniform(prime * prime, t, eps)));
   }
 }
 
-std::array<Threshold, 4> thresholds_for(const Case& c) {
+std::array<Threshold, 4> main_thresholds(const Case& c) {
   const auto [structure, t, m, r, eps, e] = c;
   const auto row = [&](unsigned independence, std::string_view source, double log_t_multiple,
                        Requirement main) {
     return Threshold{c.structure, independence, source, log_t_multiple * std::log2(c.t),
                      main,        {},           {}};
   };
-  std::array rows{
+  return {
       row(2, "MV08", r + 2 + e, needs("MV08 4.7", m * t * t / eps)),
       row(2, "CV08", r + 1 + e, needs("CV08 3.1", m * t / eps)),
       row(4, "MV08", std::max(r + 1, (r + 3 + e) / 2),
@@ -73,9 +91,17 @@ std::array<Threshold, 4> thresholds_for(const Case& c) {
       row(4, "CV08", std::max(r + 1, (r + 2 + e) / 2),
           needs("CV08 3.4", (m * t) + std::sqrt(2 * m * t * t / eps))),
   };
-  // These two give more: hash values within epsilon of uniform.
+}
+
+std::array<Threshold, 4> thresholds_for(const Case& c) {
+  const auto [structure, t, m, r, eps, e] = c;
+  std::array rows = main_thresholds(c);
+  rows[1].main.lower_bound_bits = rows[3].main.lower_bound_bits = std::log2(m * t);
+  // These three give more: hash values within epsilon of uniform.
   rows[0].related.push_back(needs("MV08 4.6 (classic)", m * t * t / (4 * eps * eps)));
   rows[1].related.push_back(needs("CV08 3.5", m * t / (eps * eps)));
+  rows[1].related.back().lower_bound_bits = rows[1].related.back().required_bits;
+  rows[2].related.push_back(needs_about("MV08 4.10 part 2", four_wise_to_uniform(m, t, eps)));
   add_applications(c, rows[0], rows[2]);
   return rows;
 }
@@ -89,7 +115,7 @@ std::uint64_t largest_unrefuted(const Sizing& sizing, std::size_t row, double bi
     scaled.flows = static_cast<double>(middle);
     scaled.bins = sizing.bins * scaled.flows / std::max(sizing.flows, 2.0);
     const bool refuted =
-        thresholds_for(cases(scaled).at(row / 4)).at(row % 4).main.required_bits > bits;
+        main_thresholds(cases(scaled).at(row / 4)).at(row % 4).main.required_bits > bits;
     (refuted ? too_large : fits) = middle;
   }
   return fits == 1 ? 0 : fits;
@@ -136,27 +162,6 @@ const Threshold& cheap_hash_threshold(std::span<const Threshold> all) {
   return *std::ranges::find_if(all, [](const Threshold& row) {
     return row.structure == Structure::d_choice && row.independence == 2 && row.source == "CV08";
   });
-}
-
-std::vector<TabulationBound> tabulation_bounds(double keys, double bloom_keys,
-                                               unsigned characters) {
-  const auto error = [&](double balls, double bin_share) {
-    return std::pow(balls, 2 - (1.0 / characters)) * bin_share * bin_share;
-  };
-  const auto non_empty = [&](double bin_share) { return 1 - std::pow(1 - bin_share, keys); };
-  // Reducing 32 bits to n bins gives a bin at most this share of the hash values.
-  const double reduced_share = std::ceil(0x1p32 / keys) / 0x1p32;
-  const flowtable::BloomShape bloom = audited_bloom(bloom_keys);
-  const double fill = bloom.ideal_fill(bloom_keys);
-  return {
-      {"AT 1.1", "non-empty fraction, error", Structure::chained, non_empty(1 / keys),
-       error(keys, 1 / keys)},
-      {"AT 1.6", "the same at any table size", Structure::chained, non_empty(reduced_share),
-       error(keys, reduced_share)},
-      {"AT 2.1", "Bloom false-positive rate", Structure::bloom, bloom.false_positive_rate(fill),
-       std::min(1.0, bloom.false_positive_rate(fill +
-                                               (2 * error(bloom_keys, 1.0 / bloom.segment_bits))))},
-  };
 }
 
 }  // namespace flowtab::audit

@@ -30,7 +30,13 @@ std::string_view name_of(Verdict verdict);
 struct Requirement {
   std::string_view theorem;
   double required_bits = 0;
-  std::optional<Verdict> verdict;  ///< absent without traffic
+  std::optional<Verdict> verdict = {};  ///< absent without traffic
+  bool hidden_constant = false;         ///< taken as 1 here
+  /// CV08, section 1.2: with fewer bits than this, less a constant, some source defeats any family.
+  std::optional<double> lower_bound_bits = {};
+
+  /// Whether it asks for more than an IPv4 key has.
+  bool vacuous() const { return required_bits > 8.0 * ipv4_key; }
 };
 
 struct Threshold {
@@ -51,17 +57,5 @@ std::vector<Threshold> thresholds(const Sizing& sizing, const EntropyReport& ent
 
 /// The weakest condition under which a 2-universal hash is known to serve flowtab's own table.
 const Threshold& cheap_hash_threshold(std::span<const Threshold> all);
-
-/// Aamand and Thorup, "Non-Empty Bins with Simple Tabulation Hashing": these hold for any keys.
-struct TabulationBound {
-  std::string_view theorem;
-  std::string_view quantity;
-  Structure structure;
-  double ideal;
-  double bound;  ///< on the distance from `ideal`, or for Bloom filters on the rate itself
-};
-
-/// For keys of `characters` bytes, in as many bins as keys and in `audited_bloom(bloom_keys)`.
-std::vector<TabulationBound> tabulation_bounds(double keys, double bloom_keys, unsigned characters);
 
 }  // namespace flowtab::audit

@@ -35,6 +35,43 @@ BurstHash<N> key_by_key(One one) {
 }
 
 template <std::size_t N>
+BurstHash<N> draw_odd_multiplier(flowtable::RandomSource& random) {
+  std::array<std::array<std::uint64_t, flowtable::detail::digit_count<N, 8>>, 2> factors{};
+  for (auto& factor : factors) {
+    for (auto& word : factor) word = random();
+    factor[0] |= 1;
+  }
+  return key_by_key<N>([factors](const Key<N>& key) {
+    const auto words = flowtable::detail::digits<std::uint64_t, 8>(key);
+    return std::uint64_t{multiply_and_shift(factors[1], words)} << 32 |
+           multiply_and_shift(factors[0], words);
+  });
+}
+
+// A CRC is linear, so its seed changes no collision. To get several functions from it, each
+// shuffles the bits of the key's words in its own way. A turn alone would be too like a step of the
+// CRC.
+template <std::size_t N>
+BurstHash<N> draw_crc32c(flowtable::RandomSource& random) {
+  std::array<std::uint64_t, flowtable::detail::digit_count<N, 4>> turns{};
+  for (auto& each : turns) each = random();
+  return key_by_key<N>([turns](const Key<N>& key) {
+    const auto words = flowtable::detail::digits<std::uint32_t, 4>(key);
+    std::uint64_t hash = 0;
+    for (const unsigned shift : {0U, 32U}) {
+      std::array<std::uint8_t, sizeof words> shuffled;
+      for (std::size_t i = 0; i < words.size(); ++i) {
+        const auto turn = static_cast<int>((turns[i] >> shift) & 1023);
+        store_le(&shuffled[4 * i], std::rotl(byte_swap(std::rotl(words[i], turn)), turn / 32));
+      }
+      hash |= std::uint64_t{crc32c(shuffled, flowtable::half(turns[0] * turns[1], shift / 32))}
+              << shift;
+    }
+    return hash;
+  });
+}
+
+template <std::size_t N>
 BurstHash<N> draw(const Contestant& hash, flowtable::RandomSource& random) {
   const std::uint64_t seed = random();
   switch (hash.kind) {
@@ -42,12 +79,10 @@ BurstHash<N> draw(const Contestant& hash, flowtable::RandomSource& random) {
       return
           [function = flowtable::HashFunction<N>(hash.family, random)](
               auto keys, std::uint64_t* out) { function.burst(keys.data(), N, keys.size(), out); };
-    case Kind::crc32c:  // two seeds, as is commonly done; CRC is linear, so they are not
-                        // independent
-      return key_by_key<N>([seed](const Key<N>& key) {
-        return std::uint64_t{crc32c(key.bytes, flowtable::half(seed, 1))} << 32 |
-               crc32c(key.bytes, flowtable::half(seed, 0));
-      });
+    case Kind::odd_multiplier:
+      return draw_odd_multiplier<N>(random);
+    case Kind::crc32c:
+      return draw_crc32c<N>(random);
     case Kind::xxh3:
       return key_by_key<N>(
           [seed](const Key<N>& key) { return XXH3_64bits_withSeed(key.bytes.data(), N, seed); });
@@ -75,6 +110,7 @@ std::vector<Contestant> contestants() {
   for (const auto& info : flowtable::families) {
     all.push_back({info.name, Kind::family, info.family});
   }
+  all.push_back({"odd-multiplier", Kind::odd_multiplier});
   all.push_back({"crc32c", Kind::crc32c});
   all.push_back({"xxh3", Kind::xxh3});
   return all;
@@ -89,6 +125,15 @@ TrialKeys::TrialKeys(std::span<const FiveTuple> tuples) {
       ipv4_.push_back(make_key<ipv4_key>(tuple));
     }
   }
+}
+
+TrialKeys TrialKeys::last(std::uint32_t count) const {
+  TrialKeys keys;
+  keys.is_ipv6_.assign(is_ipv6_.end() - std::min(count, size()), is_ipv6_.end());
+  const auto ipv6 = std::count(keys.is_ipv6_.begin(), keys.is_ipv6_.end(), true);
+  keys.ipv6_.assign(ipv6_.end() - ipv6, ipv6_.end());
+  keys.ipv4_.assign(ipv4_.end() - (keys.size() - ipv6), ipv4_.end());
+  return keys;
 }
 
 std::vector<std::uint64_t> TrialKeys::hash_all(const Contestant& hash,

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "audit/theory/bounds.hpp"
 #include "audit/theory/thresholds.hpp"
 #include "flowtable/filter/bloom_filter.hpp"
 #include "flowtable/table/filter_set.hpp"
@@ -100,6 +101,62 @@ double false_positive_rate(std::uint32_t keys, BloomHashes hashes) {
   return positives / (keys - members);
 }
 
+// MV08 5.5: segments of a prime size p, and the bit h0 + i h1 mod p in segment i.
+flowtable::BloomShape prime_bloom(double members) {
+  flowtable::BloomShape shape = audited_bloom(members);
+  shape.segment_bits = static_cast<std::uint32_t>(next_prime(shape.segment_bits));
+  return shape;
+}
+
+double prime_false_positive_rate(std::uint32_t keys, Hashes hashes) {
+  const std::uint32_t members = bloom_members(keys);
+  const auto [segments, prime] = prime_bloom(members);
+  std::vector<std::uint8_t> bits(prime);  // bit i of each byte is segment i
+  double positives = 0;
+  for (std::uint32_t key = 0; key < keys; ++key) {
+    std::uint32_t at = flowtable::reduce(hashes(key, 0), prime);
+    const std::uint32_t step = flowtable::reduce(hashes(key, 1), prime);
+    unsigned present = 1;
+    for (unsigned i = 0; i < segments; ++i) {
+      present &= unsigned{bits[at]} >> i;
+      if (key < members) bits[at] |= static_cast<std::uint8_t>(1U << i);
+      at += at + step >= prime ? step - prime : step;
+    }
+    positives += key < members ? 0 : present;
+  }
+  return positives / (keys - members);
+}
+
+// A cascade has dozens of filters, each with its own function, so it gets only this many keys.
+constexpr std::uint32_t most_cascade_keys = 8192;
+
+double cascade_overflow(const TrialKeys& all, const Contestant& hash, double epsilon,
+                        flowtable::RandomSource& random) {
+  const TrialKeys keys = all.last(most_cascade_keys);
+  DrawnValues values(keys, hash, random);
+  std::vector<std::uint32_t> left(keys.size());
+  std::iota(left.begin(), left.end(), 0);
+  unsigned function = 0;
+  for (const std::uint32_t size : filter_cascade(keys.size(), epsilon)) {
+    std::vector<std::uint8_t> taken(size);
+    std::erase_if(left, [&](std::uint32_t key) {
+      return std::exchange(taken[flowtable::reduce(values.get(key, function), size)], 1) == 0;
+    });
+    ++function;
+  }
+  return static_cast<double>(left.size()) / keys.size();
+}
+
+// The paper allows for an overflow of the order of epsilon.
+Metric cascade_metric(std::uint32_t keys, double epsilon) {
+  double left = keys;
+  for (const std::uint32_t size : filter_cascade(keys, epsilon)) {
+    left -= size * (1 - std::pow(1 - (1.0 / size), left));
+  }
+  return {Structure::filter, "cascade_overflow_fraction", left / keys,
+          std::max(0.01, epsilon) + (3 / std::sqrt(keys) * std::sqrt(std::max(0.01, epsilon)))};
+}
+
 void add_bin_metrics(std::vector<Metric>& all, Structure structure, std::uint32_t keys,
                      unsigned choices, Placement placement) {
   const double bins = placement == Placement::left ? keys - (keys % choices) : keys;
@@ -114,7 +171,7 @@ void add_bin_metrics(std::vector<Metric>& all, Structure structure, std::uint32_
 
 }  // namespace
 
-std::vector<Metric> metrics(std::uint32_t keys, unsigned choices) {
+std::vector<Metric> metrics(std::uint32_t keys, unsigned choices, double epsilon) {
   const double n = keys;
   const double noise = 1 / std::sqrt(n);
   std::vector<Metric> all;
@@ -134,6 +191,7 @@ std::vector<Metric> metrics(std::uint32_t keys, unsigned choices) {
   all.push_back({Structure::filter, "overflow_fraction", FilterPlan(n).overflow / n,
                  std::max(0.03, 2 * noise)});
   all.push_back({Structure::filter, "build_failures", 0, 1});
+  all.push_back(cascade_metric(std::min(keys, most_cascade_keys), epsilon));
   // The sum of the squared loads has mean 2n - 1 and variance 2n, with a long tail.
   all.push_back({Structure::perfect, "slots_per_key", 2 - (1 / n), std::max(0.5, 12 * noise)});
   all.push_back({Structure::perfect, "build_failures", 0, 0.5});
@@ -144,10 +202,13 @@ std::vector<Metric> metrics(std::uint32_t keys, unsigned choices) {
   const double tolerance = std::max(rate / 2, 8 * std::sqrt(rate / (n - members)));
   all.push_back({Structure::bloom, "false_positive_rate", rate, tolerance});
   all.push_back({Structure::bloom_double, "false_positive_rate", rate, tolerance});
+  const flowtable::BloomShape prime = prime_bloom(members);
+  all.push_back({Structure::bloom_double, "prime_false_positive_rate",
+                 prime.false_positive_rate(prime.ideal_fill(members)), tolerance});
   return all;
 }
 
-Measurement measure(const TrialKeys& keys, const Contestant& hash, unsigned choices,
+Measurement measure(const TrialKeys& keys, const Contestant& hash, unsigned choices, double epsilon,
                     flowtable::RandomSource& random) {
   const std::uint32_t n = keys.size();
   DrawnValues drawn(keys, hash, random);
@@ -171,6 +232,7 @@ Measurement measure(const TrialKeys& keys, const Contestant& hash, unsigned choi
   const double unplaced = insert_all(filters, n);
   values.insert(values.end(),
                 {(static_cast<double>(filters.overflowed()) / n) + unplaced, failed(unplaced)});
+  values.push_back(cascade_overflow(keys, hash, epsilon, random));
 
   // Its bins are the chained table's, and the space that it would need is known from those.
   double slots = 0;
@@ -183,6 +245,7 @@ Measurement measure(const TrialKeys& keys, const Contestant& hash, unsigned choi
 
   values.push_back(false_positive_rate(n, hashes));
   values.push_back(false_positive_rate(n, flowtable::DoubleHashing<Hashes>{hashes}));
+  values.push_back(prime_false_positive_rate(n, hashes));
   return result;
 }
 

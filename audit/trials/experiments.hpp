@@ -19,7 +19,7 @@ struct Metric {
 };
 
 /// In the order of Measurement::values. `keys` is at least 8.
-std::vector<Metric> metrics(std::uint32_t keys, unsigned choices);
+std::vector<Metric> metrics(std::uint32_t keys, unsigned choices, double epsilon);
 
 struct Measurement {
   std::vector<double> values;
@@ -27,7 +27,7 @@ struct Measurement {
 };
 
 /// Puts the keys through every structure, under functions drawn from `random`.
-Measurement measure(const TrialKeys& keys, const Contestant& hash, unsigned choices,
+Measurement measure(const TrialKeys& keys, const Contestant& hash, unsigned choices, double epsilon,
                     flowtable::RandomSource& random);
 
 /// Bloom filters take the first half of the keys, and are asked about the rest.

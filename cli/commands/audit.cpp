@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 
+#include <filesystem>
+
 #include "audit/report/html_report.hpp"
 #include "audit/report/json_report.hpp"
 #include "audit/report/sections.hpp"
@@ -7,32 +9,69 @@
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "dataplane/monitor/status_json.hpp"
+#include "pcap/flowlog/flow_log.hpp"
+#include "support/input/decompress.hpp"
+#include "support/input/file_source.hpp"
 #include "support/log.hpp"
+#include "support/text.hpp"
 #include "support/threads.hpp"
 
 namespace flowtab {
+namespace {
 
-Exit audit_command(const Settings& settings) {
-  check_outputs(settings, settings.operands);
-  CaptureStream stream = open_captures(settings);
+using OpenSource = std::unique_ptr<ByteSource>;
+
+audit::AuditOptions audit_options(const Settings& settings, flowtable::RandomSource& random) {
+  const auto cpus = static_cast<unsigned>(std::min<std::size_t>(allowed_cpus().size(), 16));
+  return {.sizing = sizing_for(settings),
+          .trials = {settings.trials, settings.meter.choices,
+                     settings.workers != 0 ? settings.workers : cpus,
+                     settings.seed.value_or(flowtable::half(random(), 0)), settings.epsilon},
+          .sample = settings.sample,
+          .biflow = settings.decode.biflow,
+          .idle_timeout = settings.meter.idle_timeout,
+          .queues = settings.queues,
+          .rss_on_ports = settings.probe.rss_on_ports,
+          .rss_key = settings.rss_key};
+}
+
+/// The outputs, which are claimed before the work.
+class AuditReports {
+ public:
+  explicit AuditReports(const Settings& settings) : settings_(settings), summary_(settings) {
+    if (!settings.output.html.empty()) html_.emplace(settings.output.html);
+  }
+
+  void write(audit::Auditor& auditor, const PacketCounts& packets) {
+    audit::Audit audit = auditor.finish(
+        [](double share) { show_progress(fmt::format("trials ({:.0f}%)", 100 * share)); });
+    show_progress("");
+    if (html_) {
+      html_->write(audit::html_report(audit, settings_.operands));
+      html_->commit();
+    }
+    summary_.write([&] { return audit::text_report(audit, settings_.full); },
+                   [&](auto& json) {
+                     add_packets(json, packets);
+                     audit::add_audit(json, audit);
+                   });
+  }
+
+ private:
+  const Settings& settings_;
+  Summary summary_;
+  std::optional<OutputFile> html_;
+};
+
+Exit audit_captures(const Settings& settings, OpenSource first) {
+  CaptureStream stream = open_captures(settings, std::move(first));
   check_outputs(settings, stream.files());
-  Summary summary(settings);
-  std::optional<OutputFile> html;
-  if (!settings.output.html.empty()) html.emplace(settings.output.html);
-
+  AuditReports reports(settings);
   flowtable::RandomSource random(settings.seed);
-  audit::AuditOptions options;
-  options.sizing = sizing_for(settings, 0);
-  options.trials = {settings.trials, settings.meter.choices,
-                    settings.workers != 0
-                        ? settings.workers
-                        : static_cast<unsigned>(std::min<std::size_t>(allowed_cpus().size(), 16)),
-                    settings.seed.value_or(flowtable::half(random(), 0))};
-  options.sample = settings.sample;
-  options.queues = settings.queues;
-  audit::Auditor auditor(options, most_flows_in(stream));
-
-  Decoder decoder(decode_options(settings, random), random);
+  audit::Auditor auditor(audit_options(settings, random));
+  DecodeOptions decode = decode_options(settings, random);
+  decode.details = decode.payloads = false;
+  Decoder decoder(decode, random);
   PacketBatch batch(CaptureFile::max_frames);
   for (auto frames = stream.next(); !frames.empty(); frames = stream.next()) {
     batch.clear();
@@ -41,21 +80,82 @@ Exit audit_command(const Settings& settings) {
     show_reading_progress(stream, decoder);
   }
   require_known_link(decoder);
-  const audit::Audit audit = auditor.finish(
-      [](double share) { show_progress(fmt::format("trials ({:.0f}%)", 100 * share)); });
-  show_progress("");
+  reports.write(auditor, decoder.counts());
+  return report_input(stream, decoder);
+}
 
-  const Exit input = report_input(stream, decoder);
-  if (html) {
-    html->write(audit::html_report(audit, settings.operands));
-    html->commit();
+Exit audit_logs(const Settings& settings, const std::vector<std::string>& files, OpenSource first) {
+  check_outputs(settings, files);
+  FlowLog log;
+  for (const std::string& path : files) {
+    const OpenSource source = first ? std::move(first) : decompress_if_packed(open_file(path));
+    const std::string name = path == "-" ? "standard input" : "'" + path + "'";
+    if (looks_like_capture(*source)) {
+      throw UsageError(name + " is a capture among flow logs; audit the two kinds apart");
+    }
+    log.read(*source, name);
   }
-  summary.write([&] { return audit::text_report(audit); },
-                [&](auto& json) {
-                  add_packets(json, decoder.counts());
-                  audit::add_audit(json, audit);
-                });
-  return input;
+  if (!settings.decode.filter.empty() || !settings.decode.flow_filter.empty()) {
+    throw UsageError("a filter needs packets, and the input is a flow log; filter the log first");
+  }
+  AuditReports reports(settings);
+  const std::vector<LoggedFlow> flows = log.take_sorted();
+  flowtable::RandomSource random(settings.seed);
+  audit::Auditor auditor(audit_options(settings, random));
+  PacketCounts packets;
+  for (const LoggedFlow& flow : flows) {
+    auditor.add(flow.tuple, flow.packets, flow.first_time, flow.last_time);
+    packets.total += flow.packets;
+  }
+  reports.write(auditor, packets);
+  for (const std::string& warning : log.warnings()) warn(warning);
+  for (const std::string& damage : log.damage()) log_line(damage);
+  return log.damage().empty() ? Exit::done : Exit::damaged_input;
+}
+
+/// The operands, with each folder's visible files in its place.
+std::vector<std::string> files_among(const std::vector<std::string>& operands) {
+  std::vector<std::string> files;
+  for (const std::string& path : operands) {
+    std::error_code not_a_folder;
+    std::vector<std::string> inside;
+    for (const auto& entry : std::filesystem::directory_iterator(path, not_a_folder)) {
+      if (entry.is_regular_file() && !entry.path().filename().string().starts_with('.')) {
+        inside.push_back(entry.path());
+      }
+    }
+    std::ranges::sort(inside);
+    if (not_a_folder) inside = {path};
+    files.insert(files.end(), inside.begin(), inside.end());
+  }
+  return files;
+}
+
+// Damage is for the reader of captures to report.
+bool holds_capture(const std::string& path, OpenSource& source) {
+  try {
+    source = decompress_if_packed(open_file(path));
+    return !source->ensure(1) || looks_like_capture(*source);
+  } catch (const Damage&) {
+    source.reset();
+    return true;
+  }
+}
+
+}  // namespace
+
+Exit audit_command(const Settings& settings) {
+  check_outputs(settings, settings.operands);
+  const std::vector<std::string> files = files_among(settings.operands);
+  OpenSource first;  // kept, since a pipe can be read only once
+  if (files.empty()) return audit_captures(settings, nullptr);
+  if (files.front() == settings.operands.front()) {
+    return holds_capture(files.front(), first) ? audit_captures(settings, std::move(first))
+                                               : audit_logs(settings, files, std::move(first));
+  }
+  const bool captures =
+      std::ranges::any_of(files, [&](auto& path) { return holds_capture(path, first); });
+  return captures ? audit_captures(settings, nullptr) : audit_logs(settings, files, nullptr);
 }
 
 }  // namespace flowtab

@@ -46,7 +46,7 @@ struct CorePlan {
 };
 
 std::string plan_text(const CorePlan& core, unsigned workers) {
-  const audit::Section memory{
+  const report::Section memory{
       "Memory",
       fmt::format("For {} of each IP version on each of {}. A DPDK probe takes it all at the "
                   "start; --iface and replay take what the traffic needs.",
@@ -57,7 +57,7 @@ std::string plan_text(const CorePlan& core, unsigned workers) {
        {"Bloom filters", as_memory(workers * core.bloom_bytes())},
        {"together",
         as_memory(workers * (core.ipv4_bytes + core.ipv6_bytes + core.bloom_bytes()))}}};
-  audit::Section loads{
+  report::Section loads{
       "A full table under ideal hashing",
       fmt::format("{} buckets of 8 slots, which chain when full. Expected maximum load: {:.1f}. "
                   "The Bloom filter has {} hashes "
@@ -71,7 +71,7 @@ std::string plan_text(const CorePlan& core, unsigned workers) {
   for (std::size_t load = 0; load < core.loads.size(); ++load) {
     loads.rows.push_back({std::to_string(load), fmt::format("{:.3f}%", 100 * core.loads[load])});
   }
-  return audit::as_text(memory).substr(1) + audit::as_text(loads);
+  return report::as_text(memory).substr(1) + report::as_text(loads);
 }
 
 void add_plan(nlohmann::ordered_json& summary, const CorePlan& core, unsigned workers) {
@@ -96,7 +96,7 @@ void add_plan(nlohmann::ordered_json& summary, const CorePlan& core, unsigned wo
 
 std::string link_text(const LinkPlan& link, const Settings& settings) {
   const std::uint64_t hugepages = LinkPlan::hugepage_mib(settings.workers);
-  const audit::Section section{
+  const report::Section section{
       fmt::format("A link of {}bit/s", with_si_prefix(static_cast<double>(settings.link_speed))),
       fmt::format(
           "{}pps of {}-byte frames. This is a projection: it assumes {:.0f} ns a packet, workers "
@@ -114,7 +114,7 @@ std::string link_text(const LinkPlan& link, const Settings& settings) {
       {{fmt::format("sudo flowtab-setup --hugepages {} --bind ADDR", hugepages)},
        {fmt::format("sudo flowtab run --pci ADDR --workers {} --capacity {}", settings.workers,
                     settings.capacity.value_or(0))}}};
-  return audit::as_text(section).substr(1) + "\n";
+  return report::as_text(section).substr(1) + "\n";
 }
 
 }  // namespace
@@ -135,16 +135,16 @@ Exit plan_command(const Settings& given) {
   check_outputs(settings, {});
   const unsigned workers = std::max(settings.workers, 1U);
   const CorePlan core(meter_options(settings, workers, true));
-  const audit::Sizing sizing = sizing_for(settings, 0);
+  const audit::Sizing sizing = sizing_for(settings);
   const auto thresholds = audit::thresholds(sizing);
   const double keys = std::max(sizing.flows, 2.0);
-  const auto bounds = audit::tabulation_bounds(keys, keys, ipv4_key);
+  const auto bounds = audit::bounds_without_entropy(keys, keys, ipv4_key, sizing.epsilon);
   Summary(settings).write(
       [&] {
         return (settings.link_speed != 0 ? link_text(link, settings) : "") +
                plan_text(core, workers) +
-               audit::as_text(audit::thresholds_section(thresholds, sizing)) +
-               audit::as_text(audit::tabulation_section(bounds, nullptr));
+               report::as_text(audit::thresholds_section(thresholds, sizing)) +
+               report::as_text(audit::bounds_section(bounds, nullptr));
       },
       [&](auto& json) {
         if (settings.link_speed != 0) {
@@ -156,7 +156,7 @@ Exit plan_command(const Settings& given) {
         }
         add_plan(json, core, workers);
         audit::add_thresholds(json, thresholds, sizing);
-        audit::add_tabulation_bounds(json, bounds, nullptr);
+        audit::add_bounds(json, bounds, nullptr);
       });
   return Exit::done;
 }

@@ -95,8 +95,7 @@ Exit replay_command(const Settings& settings) {
   const Exit input = report_input(stream, decoder);
   const bool failed = any_output_failed(status);
   if (!failed || !stop_requested()) {
-    summary.write(status, entropy.finish(), sizing_for(settings, status.distinct_estimate()),
-                  "first");
+    summary.write(status, entropy.finish(), sizing_for(settings), "first");
   }
   return report_losses(status) || failed ? Exit::failed : input;
 }

@@ -29,7 +29,7 @@ class LiveRun {
         probe_(ports, decode),
         exporter_({probe_.workers(), true, settings.output.json.empty(), has_details(settings)},
                   open_outlets(settings, true, true)),
-        sizing_(sizing_for(settings, default_live_capacity)) {
+        sizing_(sizing_for(settings)) {
     probe_.prepare(meter_options(settings, probe_.workers(), true), settings.seed, exporter_);
   }
   ~LiveRun() { probe_.stop(); }

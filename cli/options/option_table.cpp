@@ -99,6 +99,18 @@ void set_metrics(Settings& s, Text text) {
   }
 }
 
+// A hash reads only the first 40 bytes of a longer key.
+void set_rss_key(Settings& s, Text text) {
+  std::string digits = text;
+  std::erase_if(digits, [](char c) { return c == ':' || c == ' '; });
+  const auto bytes = from_hex(digits);
+  auto& key = s.rss_key.emplace();
+  if (!bytes || bytes->size() < key.size()) {
+    throw UsageError("give at least 40 bytes in hexadecimal, with or without colons");
+  }
+  std::copy_n(bytes->begin(), key.size(), key.begin());
+}
+
 void set_entropy(Settings& s, Text text) {
   s.workload.workload = Workload::entropy;
   s.workload.entropy_bits = read_count_as<unsigned>(text, 0, 96);
@@ -108,7 +120,7 @@ void set_entropy(Settings& s, Text text) {
 constexpr std::array all_commands{
     CommandSpec{"replay", in_replay, "CAPTURE...", "Meter captures: files, folders of rotated files, or - for standard input."},
     CommandSpec{"run", in_run, "(--pci ADDR | --iface NAME | --vdev SPEC)... [-- EAL_ARGS]", "Meter live until a signal, --duration or --count."},
-    CommandSpec{"audit", in_audit, "CAPTURE...", "Measure the entropy of new flows, and try every hash in every structure."},
+    CommandSpec{"audit", in_audit, "INPUT...", "Say whether a cheap hash is safe on the traffic in captures or flow logs, and how to size the probe."},
     CommandSpec{"plan", in_plan, "(--capacity N | --link-speed BITS)", "Show memory, loads and entropy thresholds for a table or a link, with no traffic."},
     CommandSpec{"generate", in_generate, "OUT.pcap", "Write synthetic traffic, including sources of known entropy."},
     CommandSpec{"top", in_top, "", "Watch a running probe."},
@@ -144,13 +156,13 @@ constexpr std::array all_options{
                [](Settings& s, Text) { s.dedup = true; }},
     OptionSpec{"dedup-window", "SECONDS", reading, "How far apart --dedup takes copies to be. Default: 0.01.", set_dedup_window},
     OptionSpec{"with", "LIST", metering | in_plan, "Groups of further fields, for every output: names, tcp, link, stats.", add_groups},
-    OptionSpec{"biflow", "", metering | in_plan, "Put both directions in one record, with the initiator as source.",
+    OptionSpec{"biflow", "", reading | in_plan, "Put both directions in one record, with the initiator as source.",
                [](Settings& s, Text) { s.decode.biflow = true; }},
     OptionSpec{"decap", "", reading, "Meter inside VXLAN, Geneve, GRE, ERSPAN, GTP-U, L2TP, CAPWAP, TZSP and other tunnels, up to 4 deep.",
                [](Settings& s, Text) { s.decode.decap = true; }},
     OptionSpec{"separate-networks", "", metering, "Keep equal 5-tuples in different VLANs or tunnels apart.",
                [](Settings& s, Text) { s.decode.separate_networks = true; }},
-    OptionSpec{"idle-timeout", "SECONDS", metering, "End a record after this long without a packet. Default: 30.",
+    OptionSpec{"idle-timeout", "SECONDS", reading, "End a record after this long without a packet. Default: 30.",
                [](Settings& s, Text t) { s.meter.idle_timeout = read_seconds(t).count(); }},
     OptionSpec{"active-timeout", "SECONDS", metering, "End a record this long after it began. Default: 300.",
                [](Settings& s, Text t) { s.meter.active_timeout = read_seconds(t).count(); }},
@@ -161,7 +173,7 @@ constexpr std::array all_options{
                [](Settings& s, Text t) { s.meter.family = read_family(t); }},
     OptionSpec{"choices", "D", summarising, "Candidate buckets for each flow, 1 to 4. Default: 2.",
                [](Settings& s, Text t) { s.meter.choices = read_count_as<unsigned>(t, 1, 4); }},
-    OptionSpec{"capacity", "N", summarising, "Concurrent flows of each IP version, over all cores. Default: 1048576 live; replay grows up to 16777216; audit takes the flows in the trace.",
+    OptionSpec{"capacity", "N", summarising, "Concurrent flows of each IP version, over all cores. Default: 1048576; replay grows up to 16777216.",
                [](Settings& s, Text t) { s.capacity = read_count_as<std::uint32_t>(t, 1, UINT32_MAX); }},
     OptionSpec{"seed", "N", reading | in_generate, "Makes the random choices repeatable. Default: the kernel's random source; 1 for generate.",
                [](Settings& s, Text t) { s.seed = read_count(t, 0, no_limit); }},
@@ -225,7 +237,7 @@ constexpr std::array all_options{
                [](Settings& s, Text t) { s.frame_size = read_count_as<unsigned>(t, 64, 9600); }},
     OptionSpec{"trials", "N", in_audit, "Seeds to try for each hash. Default: 32.",
                [](Settings& s, Text t) { s.trials = read_count_as<unsigned>(t, 1, 10'000); }},
-    OptionSpec{"sample", "FLOWS", in_audit, "The trials take this many flows from the start of the trace. Default: 131072.",
+    OptionSpec{"sample", "FLOWS", in_audit, "The flows in each window of the trials. Default: 131072.",
                [](Settings& s, Text t) { s.sample = read_count_as<std::uint32_t>(t, 256, 4'000'000); }},
     OptionSpec{"epsilon", "E", in_audit | in_plan, "The theorems' distance from ideal hashing. Default: 0.01.",
                [](Settings& s, Text t) { s.epsilon = read_fraction(t); }},
@@ -233,6 +245,9 @@ constexpr std::array all_options{
                [](Settings& s, Text t) { s.bins = read_count(t, 2, std::uint64_t{1} << 40); }},
     OptionSpec{"queues", "N", in_audit, "NIC queues to spread the flows over. Default: 8.",
                [](Settings& s, Text t) { s.queues = read_count_as<unsigned>(t, 1, 128); }},
+    OptionSpec{"rss-key", "HEX", in_audit, "Spread them with this key, as 'ethtool -x' shows it. Default: the probe's own.", set_rss_key},
+    OptionSpec{"full", "", in_audit, "Print all the evidence after the conclusion.",
+               [](Settings& s, Text) { s.full = true; }},
 
     OptionSpec{"workload", "office|hot|backbone|wide|flood|scan", in_generate, "The shape of the traffic. Default: office.",
                [](Settings& s, Text t) { s.workload.workload = static_cast<Workload>(read_choice(t, workload_names)); }},

@@ -77,6 +77,8 @@ struct Settings {
   std::uint64_t bins = 0;
   std::uint32_t sample = 1 << 17;
   unsigned queues = 8;
+  std::optional<std::array<std::uint8_t, 40>> rss_key;
+  bool full = false;
 
   WorkloadOptions workload;
   std::uint64_t packets = 100'000;

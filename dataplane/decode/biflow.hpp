@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 
 #include "dataplane/decode/packet.hpp"
 
@@ -47,6 +48,17 @@ template <std::size_t Size>
   }
   store_le(to + (2 * Size), std::rotl(ports, 16 * static_cast<int>(swapped)));
   return swapped;
+}
+
+/// A packet's own 5-tuple, from the key that `orient` gave it.
+template <std::size_t N>
+FiveTuple as_on_the_wire(const flowtable::Key<N>& key, bool against_key) {
+  FiveTuple tuple;
+  unpack_key(key, tuple, against_key ? 1 : 0);
+  if (against_key && ip_proto::is_icmp(tuple.proto)) {
+    tuple.dst_port = icmp_reply_port(tuple.proto, std::exchange(tuple.src_port, 0));
+  }
+  return tuple;
 }
 
 /// Gives both directions of a conversation one key, and says whether this packet runs against it.

@@ -50,8 +50,8 @@ Layer skip_vendor_tag(std::uint16_t type, Cursor& cursor) {
       return after(cursor, 6, Layer::ethertype);
     case 0x88de:  // VMware Lab Manager
       return after(cursor, 22, Layer::ethertype);
-    case 0x22e5:  // Gigamon
-      return after(cursor, std::size_t{1} + cursor.u8(0), Layer::ethertype);
+    case 0x22e5:  // Gigamon, whose length counts its own byte
+      return cursor.u8(0) == 0 ? Layer::not_ip : after(cursor, cursor.u8(0), Layer::ethertype);
     case 0xd28b:
       return arista(cursor);
     case 0x8899:

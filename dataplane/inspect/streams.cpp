@@ -127,12 +127,16 @@ auto Inspector::read_tls(const Context& at, Bytes stream) -> Progress {
   if (hello == Match::needs_more) return {Progress::Kind::needs_more};
   if (hello == Match::no && !inspect::is_later_record(stream)) return {Progress::Kind::unknown};
   names_for(at.flow, App::tls);
-  // With no SYN seen, this may be a later part of a hello whose start is yet to come.
-  if (hello == Match::no && stream[0] == 22 && !at.side.anchored) return {Progress::Kind::unknown};
   Bytes message;
   const Match whole =
       hello == Match::yes ? inspect::first_handshake(stream, scratch_, message) : Match::no;
   if (whole == Match::needs_more) return {Progress::Kind::needs_more};
+  // With no SYN seen, this may be a later part of a hello whose start is yet to come.
+  constexpr std::size_t least_hello = 42;
+  if (stream[0] == 22 && !at.side.anchored &&
+      (whole == Match::no || message.size() < least_hello)) {
+    return {Progress::Kind::unknown};
+  }
   if (whole == Match::yes) take_hello(at.flow, message, App::tls);
   return {Progress::Kind::done};
 }

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "dataplane/decode/packet.hpp"
+#include "dataplane/decode/biflow.hpp"
 
 namespace flowtab {
 
@@ -26,13 +26,7 @@ class KeySample {
     if (flows_.size() == capacity) [[likely]] {
       return;
     }
-    NewFlow& flow = flows_.emplace_back();
-    unpack_key(packet.key, flow.tuple);
-    flow.time = packet.time;
-    if (packet.against_key) {  // as it was on the wire, not as --biflow sorted it
-      std::swap(flow.tuple.src, flow.tuple.dst);
-      if (!ip_proto::is_icmp(flow.tuple.proto)) std::swap(flow.tuple.src_port, flow.tuple.dst_port);
-    }
+    flows_.push_back({as_on_the_wire(packet.key, packet.against_key), packet.time});
     full_.store(flows_.size() == capacity, std::memory_order_release);
   }
 

@@ -6,6 +6,18 @@
 #include "pcap/format/pcapng_reader.hpp"
 
 namespace flowtab {
+namespace {
+
+const char* foreign_format(const ByteSource& source) {
+  const std::string_view magic(reinterpret_cast<const char*>(source.window().data()), 4);
+  for (const auto& [start, format] : {std::pair{"snoo", "snoop"}, std::pair{"GMBU", "NetMon"},
+                                      std::pair{"XCP", "NetXray"}, std::pair{"TRSN", "Sniffer"}}) {
+    if (magic.starts_with(start)) return format;
+  }
+  return nullptr;
+}
+
+}  // namespace
 
 bool starts_capture(const std::uint8_t* at) {
   for (const ByteOrder order : {ByteOrder{false}, ByteOrder{true}}) {
@@ -19,19 +31,24 @@ bool starts_capture(const std::uint8_t* at) {
   return false;
 }
 
+bool looks_like_capture(ByteSource& source) {
+  if (!source.ensure(4)) return false;
+  const auto magic = load_le<std::uint32_t>(source.window().data());
+  const auto is_pcap = [](std::uint32_t word) { return word >> 16 == 0xa1b2; };
+  // pcapng's magic number is also two empty lines.
+  const bool pcapng =
+      magic == 0x0a0d0d0a && (!source.ensure(12) || starts_capture(source.window().data()));
+  return is_pcap(magic) || is_pcap(byte_swap(magic)) || pcapng || foreign_format(source) != nullptr;
+}
+
 std::unique_ptr<CaptureReader> open_reader(ByteSource& source) {
   if (!source.ensure(1)) throw NotACapture("is empty; give a pcap or pcapng capture");
   if (source.ensure(4)) {
     if (auto reader = open_pcap(source)) return reader;
     if (auto reader = open_pcapng(source)) return reader;
-    const std::string_view magic(reinterpret_cast<const char*>(source.window().data()), 4);
-    for (const auto& [start, format] :
-         {std::pair{"snoo", "snoop"}, std::pair{"GMBU", "NetMon"}, std::pair{"XCP", "NetXray"},
-          std::pair{"TRSN", "Sniffer"}}) {
-      if (magic.starts_with(start)) {
-        throw NotACapture(std::string("is a ") + format +
-                          " capture; convert it with 'editcap -F pcapng IN OUT'");
-      }
+    if (const char* format = foreign_format(source)) {
+      throw NotACapture(std::string("is a ") + format +
+                        " capture; convert it with 'editcap -F pcapng IN OUT'");
     }
   }
   throw NotACapture(

@@ -32,6 +32,9 @@ class CaptureReader {
 /// Throws NotACapture or Damage.
 std::unique_ptr<CaptureReader> open_reader(ByteSource& source);
 
+/// By its magic number, which may be that of a format that flowtab cannot read. Throws Damage.
+bool looks_like_capture(ByteSource& source);
+
 /// Whether these 12 bytes are the start of a pcap or pcapng file. Where files were joined with cat,
 /// a reader ends at the next one.
 bool starts_capture(const std::uint8_t* at);

@@ -8,10 +8,10 @@
 
 namespace flowtab {
 
-CaptureFile::CaptureFile(const std::string& path)
+CaptureFile::CaptureFile(const std::string& path, std::unique_ptr<ByteSource> opened)
     : name_(path == "-" ? "standard input" : "'" + path + "'") {
   try {
-    source_ = decompress_if_packed(open_file(path));
+    source_ = opened ? std::move(opened) : decompress_if_packed(open_file(path));
     reader_ = open_reader(*source_);
   } catch (const NotACapture& error) {
     throw NotACapture(name_ + " " + error.what());

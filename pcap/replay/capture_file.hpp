@@ -13,7 +13,8 @@ class CaptureFile {
   static constexpr std::size_t max_frames = 256;
 
   /// Throws Failure when it cannot be read or is no capture.
-  explicit CaptureFile(const std::string& path);
+  /// `opened` is its unpacked source, if the caller has had a look at it.
+  explicit CaptureFile(const std::string& path, std::unique_ptr<ByteSource> opened = nullptr);
 
   /// The frames read ahead, reading more if there are none: empty only at the end.
   std::span<Frame> peek();

@@ -18,7 +18,9 @@ class CaptureStream {
 
   /// Checks every input first, and throws Failure if one that was named is no readable capture.
   /// Other files in a folder are skipped with a warning. See StreamClock for `longest_step`.
-  CaptureStream(const std::vector<std::string>& paths, std::uint64_t longest_step);
+  /// `first` is the first path's source, if that is open already.
+  CaptureStream(const std::vector<std::string>& paths, std::uint64_t longest_step,
+                std::unique_ptr<ByteSource> first = nullptr);
 
   /// Up to CaptureFile::max_frames frames, valid until the next call. Empty at the end, and once a
   /// stop has been requested.
@@ -45,7 +47,7 @@ class CaptureStream {
   };
 
   void add_folder(const std::string& path);
-  void add_file(const std::string& path);
+  void add_file(const std::string& path, std::unique_ptr<ByteSource> opened = nullptr);
   void open_next();
   void close_finished();
 

@@ -46,8 +46,8 @@ class Nfacctd:
                   f"aggregate: proto,in_iface,sampling_rate\nlogfile: {self.log}\n")
         self.process = flowtab.start("/usr/sbin/nfacctd", "-f", flowtab.file(config.encode(), "conf"),
                                      stderr=subprocess.DEVNULL)
-        wait_for(lambda: self.log.exists() and all(words in self.log.read_text()
-                                                   for words in ("waiting for", "cache entries")))
+        # Its plugin misses what comes before it has gone round once.
+        wait_for(lambda: self.log.exists() and "Purging cache - END" in self.log.read_text())
 
     def rows(self):
         return rows_of(self.output.read_text()) if self.output.exists() else []

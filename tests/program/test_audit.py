@@ -1,10 +1,13 @@
 """`flowtab audit` and `flowtab plan`."""
 import html.parser
 import os
+import random
 
 import pytest
 
+from captures import pcap, spaced
 from harness import tool
+from packets import SYN, ether, ipv4, tcp
 
 QUICK = ("--trials", 1, "--sample", 256)
 
@@ -16,15 +19,15 @@ def trial(audit, hash_name, structure="chained", metric="non_empty_fraction"):
 
 
 @pytest.mark.plain_build
-@pytest.mark.parametrize("bits", [0, 24, 28, 96])
+@pytest.mark.parametrize("bits", [0, 4, 12, 24, 48, 96])
 @pytest.mark.parametrize("version", [[], ["--ipv6"]])
-def test_the_bound_is_within_two_bits_above_the_truth(flowtab, bits, version):
+def test_the_bound_is_within_a_bit_above_the_truth(flowtab, bits, version):
     capture = flowtab.generate("--entropy", bits, "--packets", 65536, *version)
     entropy = flowtab.json("audit", capture, *QUICK)["entropy"]
     assert entropy["flows"] == 65536
-    assert bits <= entropy["worst_window_bits"] <= entropy["upper_bound_bits"] <= bits + 2
+    assert bits <= entropy["worst_window_bits"] <= entropy["upper_bound_bits"] <= bits + 1
     shares = sum(field["share_bits"] for field in entropy["fields"].values())
-    assert shares == pytest.approx(entropy["upper_bound_bits"], abs=0.001)
+    assert shares == pytest.approx(entropy["average_bits"], abs=0.001)
 
 
 def test_replay_gives_the_verdict_from_a_bounded_sample(flowtab):
@@ -65,22 +68,97 @@ def test_a_scan_upsets_the_cheap_hashes_and_the_conclusion_says_so(flowtab):
     assert distance("tabulation") < 0.03 and distance("random") < 0.01
     assert distance("multiply-shift") > 0.1 and distance("matrix") > 0.1
     assert audit["conclusion"]["flags"] == "--hash tabulation --choices 2"
-    unsafe = audit["conclusion"]["text"].split("did not behave")[1].split("These did")[0]
+    unsafe = audit["conclusion"]["text"].split("did not behave")[1].split(". ")[0]
     assert "multiply-shift" in unsafe and "matrix" in unsafe
 
 
+def syn(src, dst, sport, dport):
+    return ether(ipv4(tcp(sport, dport, SYN), src=src, dst=dst))
+
+
+def off(audit):
+    rows = audit["trials"] + [row for each in audit["meter_trials"] for row in each["trials"]]
+    return {row["hash"] for row in rows if row["off"]}
+
+
+@pytest.mark.plain_build
+def test_a_late_scan_among_other_flows_puts_the_cheap_families_off(flowtab):
+    others = flowtab.generate("--entropy", 96, "--packets", 200000 + 3 * 65536).read_bytes()
+    scan = flowtab.generate("--workload", "scan", "--packets", 65536).read_bytes()
+    others, scan = ([data[at + 16:at + 76] for at in range(24, len(data), 76)]
+                    for data in (others, scan))
+    order = random.Random(1).sample([scan, others], counts=[65536, 3 * 65536], k=4 * 65536)
+    scan.reverse()
+    frames = [others.pop() for _ in range(200000)] + [source.pop() for source in order]
+    audit = flowtab.json("audit", pcap(spaced(frames)), "--seed", 1, "--trials", 16)
+    assert off(audit) >= {"multiply-shift", "carter-wegman", "matrix", "toeplitz"}
+    assert not off(audit) & {"tabulation", "random", "poly5"}
+    assert audit["conclusion"]["hash"] == "tabulation"
+    assert "a scan from 192.0.2.1" in audit["conclusion"]["text"]
+
+
+@pytest.mark.plain_build
+@pytest.mark.parametrize("flows, seeds", [(300, 200), (5000, 100), (40000, 16)])
+def test_on_random_keys_nothing_is_off(flowtab, flows, seeds):
+    capture = flowtab.generate("--entropy", 96, "--packets", flows)
+    assert off(flowtab.json("audit", capture, "--trials", seeds, "--seed", 2)) == set()
+
+
 @pytest.mark.threaded
-def test_random_keys_allow_a_cheap_hash_and_no_threshold_is_called_met(flowtab):
+def test_a_cheap_hash_is_advised_only_for_a_table_that_the_trace_fills(flowtab):
     capture = flowtab.generate("--entropy", 96, "--packets", 1500)
     options = ("--trials", 3, "--sample", 1000, "--seed", 1, "--queues", 4, "--workers", 2)
-    audit = flowtab.json("audit", capture, *options)
-    assert audit["conclusion"]["hash"] == "multiply-shift"
+    audit = flowtab.json("audit", capture, *options, "--capacity", 1500)
+    assert audit["conclusion"]["all_flags"] == "--hash multiply-shift --choices 2 --capacity 1500"
     assert {row["verdict"] for row in audit["thresholds"]} == {"not-refuted"}
     assert len({row["structure"] for row in audit["trials"]}) == 9
-    assert len({row["hash"] for row in audit["trials"]}) == 10
+    assert len({row["hash"] for row in audit["trials"]}) == 11
     assert [(len(key["flows"]), sum(key["packets"])) for key in audit["rss"]] == [(4, 1500)] * 2
     text = flowtab.run("audit", capture, *options).stdout
-    assert text.startswith("Use multiply-shift") and "sample of the first 1,000 flows" in text
+    assert text.startswith("Use tabulation. The trace is too short")
+    assert "1,047,076 too few" in " ".join(text.split()) and "2 windows of 1,000 flows" in text
+    assert len(text.splitlines()) <= 50 < len(
+        flowtab.run("audit", capture, *options, "--full").stdout.splitlines())
+
+
+def test_replies_are_named_and_are_no_new_keys_with_biflow(flowtab):
+    dice, frames = random.Random(1), []
+    for _ in range(3000):
+        key = [dice.getrandbits(bits) for bits in (32, 32, 16, 16)]
+        frames += [syn(*key), syn(key[1], key[0], key[3], key[2])][:1 + (dice.random() < 1 / 3)]
+    one_way = flowtab.json("audit", pcap(spaced(frames)), *QUICK)
+    assert one_way["entropy"]["upper_bound_bits"] <= 8
+    assert "replies that mirror" in one_way["conclusion"]["text"]
+    entropy = flowtab.json("audit", pcap(spaced(frames)), *QUICK, "--biflow")["entropy"]
+    assert entropy["flows"] == 3000 and entropy["upper_bound_bits"] >= 96
+
+
+def test_a_refuted_bound_is_printed_below_the_threshold(flowtab):
+    capture = flowtab.generate("--entropy", 36, "--packets", 2000)
+    bound = flowtab.json("audit", capture, *QUICK)["entropy"]["worst_window_bits"]
+    epsilon = 1000**3 / 2**(bound + 0.001)
+    text = flowtab.json("audit", capture, *QUICK, "--capacity", 1000, "--epsilon",
+                        f"{epsilon:.12f}")["conclusion"]["text"]
+    shown = [float(text.split(words)[1].split()[0]) for words in ("and at most", "hash takes")]
+    assert ": refuted" in text and shown[0] < shown[1]
+
+
+def test_the_peak_of_concurrent_flows_is_that_of_the_meter(flowtab):
+    capture = flowtab.generate("--entropy", 96, "--packets", 6400)
+    options = ("--idle-timeout", 0.0032)
+    peak = flowtab.json("audit", capture, *QUICK, *options)["table"]["peak_flows"]
+    assert 3200 <= peak <= 3200 * 33 / 32  # a flow each microsecond
+
+
+def test_queues_are_judged_by_what_the_probe_hashes(flowtab):
+    dice = random.Random(1)
+    capture = flowtab.file(pcap(spaced(syn("10.0.0.1", "10.0.0.2", dice.getrandbits(16), 443)
+                                       for _ in range(2000))))
+    audit = flowtab.json("audit", capture, *QUICK)
+    assert [row["packet_imbalance"] for row in audit["rss"]] == [8, 8]
+    assert audit["conclusion"]["all_flags"].endswith("--rss ports")
+    given = flowtab.json("audit", capture, *QUICK, "--rss", "ports", "--rss-key", "00:" * 39 + "00")
+    assert given["rss"][1]["packet_imbalance"] < 1.3 and given["rss"][2]["packet_imbalance"] == 8
 
 
 @pytest.mark.parametrize("flows", [0, 1, 50])

@@ -38,7 +38,8 @@ def test_tshark_reads_the_test_frames_the_same_way(flowtab):
         capture += ng.packet(0, wrap(ipv4(tcp(1000 + number))), number)
     found = tshark_totals(flowtab.file(capture), "-dmpls.label==101,pwethcw",
                           "-dudp.port==7932,hp_erm", "-ol2tp.cookie_size:4 Byte Cookie",
-                          "-ol2tp.l2_specific:None", "-dl2tp.pw_type==0,eth")
+                          "-ol2tp.l2_specific:None", "-dl2tp.pw_type==0,eth",
+                          "-dethertype==0x8905,ttag")
     assert [name for number, name in enumerate(name for name in named if name not in BEYOND_TSHARK)
             if 1000 + number not in {key[2] for key in found}] == []
     assert totals(flowtab.flows(capture, "--decap")) == found

@@ -58,7 +58,7 @@ LINKS = {
     "arista": (1, lambda ip: ether(u16(1, 0x10) + bytes(8) + typed(ip), 0xD28B)),
     "arista, 48 bits": (1, lambda ip: ether(u16(1, 0x120) + bytes(6) + typed(ip), 0xD28B)),
     "cisco timestamp": (1, lambda ip: ether(bytes(6) + typed(ip), 0x8905)),
-    "gigamon": (1, lambda ip: ether(bytes([5, 1, 3, 0, 0, 9]) + typed(ip), 0x22E5)),
+    "gigamon": (1, lambda ip: ether(bytes([6, 2, 3, 0, 0, 9]) + typed(ip), 0x22E5)),
     "vmware lab": (1, lambda ip: ether(bytes(22) + typed(ip), 0x88DE)),
     "batman": (1, lambda ip: ether(u16(0x400F, 0x3200) + MACS[:6] + ether(ip), 0x4305)),
     "marvell edsa": (285, lambda ip: ether(bytes(6) + typed(ip), 0xDADA)),
@@ -98,7 +98,7 @@ def outer(payload, proto, **options):
 
 
 def over_udp(port, payload):
-    return outer(udp(50000, port, payload), 17)
+    return outer(udp(50000 + port % 1000, port, payload), 17)
 
 
 def vxlan(ip, vni=7):

@@ -157,7 +157,8 @@ class DpdkPort final : public Port {
     rte_eth_conf conf{};
     if (plan_.rss_types != 0) {
       conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
-      conf.rx_adv_conf.rss_conf.rss_key = symmetric_rss_key().data();
+      static auto key = symmetric_rss_key;  // DPDK keeps the pointer
+      conf.rx_adv_conf.rss_conf.rss_key = key.data();
       conf.rx_adv_conf.rss_conf.rss_key_len = static_cast<std::uint8_t>(plan_.key_length);
       conf.rx_adv_conf.rss_conf.rss_hf = plan_.rss_types;
     }

@@ -46,7 +46,7 @@ QueuePlan plan_rss(const PortCapabilities& port, const QueueNeeds& needs) {
   if (vmxnet3) plan.queues = std::bit_floor(plan.queues);
 
   const bool takes_key =
-      vmxnet3 || (port.hash_key_size != 0 && port.hash_key_size <= symmetric_rss_key().size());
+      vmxnet3 || (port.hash_key_size != 0 && port.hash_key_size <= symmetric_rss_key.size());
   if (plan.rss_types == 0 || !takes_key || plan.queues == 1) {
     return {.needs_software = "it cannot spread flows by RSS", .caveat = {}};
   }
@@ -88,15 +88,6 @@ QueuePlan plan_queues(const PortCapabilities& port, const QueueNeeds& needs) {
   if (needs.dispatch == Dispatch::hardware || needs.workers == 1) plan.needs_software = {};
   if (!plan.needs_software.empty()) plan.caveat = {};  // fragments share a queue, and so a decoder
   return plan;
-}
-
-std::span<std::uint8_t> symmetric_rss_key() {
-  static auto key = [] {
-    std::array<std::uint8_t, 64> bytes{};
-    for (std::size_t i = 0; i < bytes.size(); ++i) bytes[i] = i % 2 == 0 ? 0x6d : 0x5a;
-    return bytes;
-  }();
-  return key;
 }
 
 }  // namespace flowtab

@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "dataplane/capture/port.hpp"
+#include "dataplane/capture/rss_key.hpp"
 
 namespace flowtab {
 
@@ -20,9 +21,5 @@ QueuePlan plan_queues(const PortCapabilities& port, const QueueNeeds& needs);
 
 /// Whether the device's arguments fix its number of queues, all of which must be polled.
 bool has_fixed_queues(std::string_view driver);
-
-/// 0x6d5a repeated. With a period of 16 bits, swapping addresses and ports leaves the Toeplitz hash
-/// as it was. Static, because drivers read it as late as port start.
-std::span<std::uint8_t> symmetric_rss_key();
 
 }  // namespace flowtab

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <functional>
 #include <numeric>
+#include <random>
 
 #include "audit/entropy/entropy_meter.hpp"
 #include "tests/unit/keys.hpp"
@@ -105,11 +106,12 @@ std::vector<Source> sources() {
 }
 
 // With a quarter of the 65,536 flows at which two bits are promised, learning costs more per flow.
-TEST(Entropy, TheBoundIsAboveTheTruthAndWithinTwoBitsOfIt) {
+TEST(Entropy, TheAverageIsAboveTheTruthAndWithinTwoBitsOfIt) {
   for (const Source& source : sources()) {
     const EntropyReport report = measure(source, 16384);
-    EXPECT_GE(report.upper_bound_bits, source.bits) << source.name;
-    EXPECT_LE(report.upper_bound_bits, source.bits + 2) << source.name;
+    EXPECT_GE(report.average_bits, source.bits) << source.name;
+    EXPECT_LE(report.average_bits, source.bits + 2) << source.name;
+    EXPECT_LE(report.upper_bound_bits, report.average_bits) << source.name;
   }
 }
 
@@ -140,7 +142,7 @@ TEST(Entropy, TheModelNeverSpendsMoreThanAllOfItsProbability) {
       for (std::uint64_t i = 0; i < 300 + seed; ++i) {
         model.observe(key_number(seed % 2 == 0 ? random() : i * 3));
       }
-      const FieldBits bits = model.observe(key_number(next));
+      const FieldBits bits = model.observe(key_number(next)).bits;
       sum += std::exp2(-std::accumulate(bits.begin(), bits.end(), 0.0));
     }
     EXPECT_LE(sum, 1 + 1e-9);
@@ -153,11 +155,80 @@ TEST(Entropy, AScanHiddenInRandomTrafficShowsInTheWorstWindow) {
     return i - 30'001 < 4096 ? scan_key(i) : any_key(r);
   };
   const EntropyReport report = measure({"", 0, next}, 65536);
-  EXPECT_GT(report.upper_bound_bits, 90);
+  EXPECT_GT(report.average_bits, 90);
   EXPECT_LT(report.worst_window_bits, 1);
-  EXPECT_GE(report.worst_window.first_flow, 30'001);
-  EXPECT_LE(report.worst_window.first_flow + report.worst_window.flows, 30'001 + 4096);
+  EXPECT_GE(report.worst_window.first_flow, 30'001 - 256);
+  EXPECT_LE(report.worst_window.first_flow + report.worst_window.flows, 30'001 + 4096 + 256);
+  ASSERT_FALSE(report.causes.empty());
+  EXPECT_EQ(report.causes[0].kind, LowEntropyCause::Kind::scan);
+  EXPECT_EQ(report.causes[0].host, scan_key(0).src);
   EXPECT_EQ(report.worst_window.start_time, report.worst_window.first_flow * 1000);
+}
+
+// A key is, with probability 1/4, the reply to the one before: 2 log2(4) bits of Renyi-2 entropy.
+TEST(Entropy, AQuarterOfRepliesLeavesFourBitsAndIsNamed) {
+  const auto next = [](RandomSource& r, std::uint64_t i, const Past& past) {
+    return i != 0 && r() % 4 == 0 ? test::reversed(past.back().tuple) : any_key(r);
+  };
+  const EntropyReport report = measure({"", 4, next}, 32768);
+  EXPECT_GT(report.average_bits, 70);
+  EXPECT_GE(report.bound_bits(), 4);
+  EXPECT_LE(report.upper_bound_bits, 8);
+  ASSERT_FALSE(report.causes.empty());
+  EXPECT_EQ(report.causes[0].kind, LowEntropyCause::Kind::replies);
+}
+
+TEST(Entropy, PortsThatCountUpAreNamed) {
+  const EntropyReport report = measure(sources().at(8), 8192);
+  ASSERT_FALSE(report.causes.empty());
+  EXPECT_EQ(report.causes[0].kind, LowEntropyCause::Kind::counting_ports);
+}
+
+// The bettor knows the source, and stakes in proportion to the square of its probabilities. That
+// makes the bet fair at the true entropy, so nothing but Ville's inequality holds the errors down.
+// The allowance is the risk itself, with no margin.
+TEST(Betting, TheBoundFallsBelowTheTruthNoMoreOftenThanItsRiskAllows) {
+  constexpr double risk = 0.25;
+  constexpr int runs = 400;
+  constexpr double rare_keys = 1 << 20;
+  for (const double likeliest : {0.5, 0.1, 0.02, 0.002}) {
+    const double rare = (1 - likeliest) / rare_keys;
+    const double collision = (likeliest * likeliest) + (rare_keys * rare * rare);
+    const double truth = -std::log2(collision);
+    RandomSource random(7);
+    int below = 0;
+    double sum = 0;
+    for (int run = 0; run < runs; ++run) {
+      constexpr std::uint64_t keys = 20'000;
+      const std::uint64_t hits = std::binomial_distribution<std::uint64_t>(keys, likeliest)(random);
+      const std::array costs{
+          CostCount{cost_in_steps(-std::log2(likeliest * likeliest / collision)), hits},
+          CostCount{cost_in_steps(-std::log2(rare * rare / collision)), keys - hits}};
+      const double bound = in_bits(least_refuted(costs, risk, greatest_cost));
+      below += bound < truth ? 1 : 0;
+      sum += bound;
+    }
+    EXPECT_LE(below, risk * runs) << likeliest;
+    EXPECT_LT(sum / runs, truth + 1.5) << likeliest;
+  }
+}
+
+TEST(Entropy, AtALooseRiskSkewedSourcesAreRarelyUnderrated) {
+  constexpr double risk = 0.2;
+  constexpr int runs = 25;
+  for (const unsigned one_in : {2U, 16U}) {
+    const double likeliest = (1.0 / one_in) + ((1 - (1.0 / one_in)) / 256);
+    const double truth = -std::log2((likeliest * likeliest) + (std::pow(1 - likeliest, 2) / 255));
+    RandomSource random(one_in);
+    int below = 0;
+    for (int run = 0; run < runs; ++run) {
+      Past past(600);
+      for (NewFlow& flow : past)
+        flow.tuple = tcp4(1, 2, random() % one_in == 0 ? 0 : random() % 256, 80);
+      below += measure_entropy(past, risk).bound_bits() < truth ? 1 : 0;
+    }
+    EXPECT_LE(below, risk * runs) << one_in;
+  }
 }
 
 TEST(Entropy, FieldsAndEstimateMatchClosedFormsOnASkewedPort) {

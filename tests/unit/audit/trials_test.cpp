@@ -25,10 +25,10 @@ TEST(Trials, WithTheRandomHashEveryStructureMatchesItsClosedFormOrFluidLimit) {
   const TrialKeys packed(distinct_keys(keys));
   flowtable::RandomSource random(1);
   for (unsigned choices = 2; choices <= 4; ++choices) {
-    const std::vector<Metric> expected = metrics(keys, choices);
+    const std::vector<Metric> expected = metrics(keys, choices, 0.01);
     std::vector<Spread> spreads(expected.size());
     for (int seed = 0; seed < seeds; ++seed) {
-      const Measurement one = measure(packed, contestants().front(), choices, random);
+      const Measurement one = measure(packed, contestants().front(), choices, 0.01, random);
       ASSERT_EQ(one.values.size(), expected.size());
       for (std::size_t i = 0; i < expected.size(); ++i) spreads[i].values.push_back(one.values[i]);
     }
@@ -47,15 +47,94 @@ TEST(Trials, WithTheRandomHashEveryStructureMatchesItsClosedFormOrFluidLimit) {
   }
 }
 
+TrialSet trials_on(const std::vector<FiveTuple>& keys, std::uint32_t window,
+                   const TrialOptions& options) {
+  WindowTrials trials(window, options);
+  for (const FiveTuple& key : keys) trials.add(key);
+  return trials.finish();
+}
+
 TEST(Trials, ResultsFollowFromTheSeedAndNotFromTheThreads) {
-  const auto keys = distinct_keys(500);
-  const auto alone = run_trials(keys, {.seeds = 3, .threads = 1, .seed = 9});
-  const auto together = run_trials(keys, {.seeds = 3, .threads = 3, .seed = 9});
-  for (std::size_t hash = 0; hash < alone.size(); ++hash) {
-    for (std::size_t i = 0; i < alone[hash].spreads.size(); ++i) {
-      EXPECT_EQ(alone[hash].spreads[i].values, together[hash].spreads[i].values);
+  const auto keys = distinct_keys(5000);
+  const TrialSet alone = trials_on(keys, 256, {.seeds = 3, .threads = 1, .seed = 9});
+  const TrialSet together = trials_on(keys, 256, {.seeds = 3, .threads = 3, .seed = 9});
+  EXPECT_EQ(alone.windows, 20);
+  for (std::size_t hash = 0; hash < alone.hashes.size(); ++hash) {
+    for (std::size_t i = 0; i < alone.hashes[hash].spreads.size(); ++i) {
+      EXPECT_EQ(alone.hashes[hash].spreads[i].values, together.hashes[hash].spreads[i].values);
     }
   }
+}
+
+// Tolerances as above. The fluid limit of a table with 4,000 buckets is within 0.3 of its maximum.
+TEST(Trials, OnRandomKeysTheMetersTableAndFilterMatchTheirIdeals) {
+  for (unsigned choices = 1; choices <= 2; ++choices) {
+    MeterTrials<ipv4_key> trials(20'000, 1 << 17, {.seeds = 2, .choices = choices, .seed = 3});
+    flowtable::RandomSource random(2);
+    for (int i = 0; i < 20'000; ++i) {
+      trials.add(make_key<ipv4_key>(test::tcp4(random(), random(), random(), random())));
+    }
+    const TrialSet set = trials.finish();
+    ASSERT_EQ(set.hashes.size(), flowtable::families.size());
+    for (const auto& [metric, tolerance] : {std::pair{0U, 1.2}, {1U, 0.002}, {2U, 0.00003}}) {
+      double sum = 0;
+      for (const HashTrials& hash : set.hashes) {
+        sum += hash.spreads[metric].mean();
+        EXPECT_FALSE(hash.off_anywhere()) << hash.hash.name;
+      }
+      EXPECT_NEAR(sum / 7, set.hashes[0].spreads[metric].metric.ideal, tolerance) << choices;
+    }
+  }
+}
+
+TEST(Baselines, AnOddMultiplierKeepsTheTopBitsOfTheWideProduct) {
+  using flowtable::detail::Uint128;
+  flowtable::RandomSource random(5);
+  for (int i = 0; i < 100; ++i) {
+    const std::array a{random() | 1, random()};
+    const std::array x{random(), random()};
+    const Uint128 product = (Uint128{a[1]} << 64 | a[0]) * (Uint128{x[1]} << 64 | x[0]);
+    EXPECT_EQ(multiply_and_shift(a, x), static_cast<std::uint32_t>(product >> 96));
+    EXPECT_EQ(multiply_and_shift(a, {0, 1ULL << 63}), 1U << 31);  // the lecture notes' example
+  }
+}
+
+// Every polynomial of degree up to 2 over the field of 11, on keys 1 to 7 and the stranger 0.
+TEST(Bounds, TheBadFamilyOfProposition312ReachesItsFigureAndStaysWithin311) {
+  constexpr unsigned q = 11;
+  constexpr unsigned keys = 7;
+  double hits = 0;
+  for (unsigned coefficients = 0; coefficients < q * q; ++coefficients) {
+    bool hit = false;
+    for (unsigned x = 1; x <= keys; ++x) {
+      hit |= ((coefficients / q * x * x) + (coefficients % q * x)) % q == 0;
+    }
+    hits += hit ? 1 : 0;
+  }
+  EXPECT_NEAR(hits / (q * q), segment_hit_attained(2, keys, q), 1e-12);
+  EXPECT_DOUBLE_EQ(segment_hit_at_most(2, keys, q), 7.0 / 11);
+  EXPECT_NEAR(segment_hit_at_most(4, keys, q), (7.0 / 11) - (21.0 / 121) + (35.0 / 1331), 1e-12);
+}
+
+TEST(Bounds, TailBoundsAreVacuousForLongKeysAndNotForShortOnes) {
+  const auto azuma = [](double characters) {
+    const auto all = bounds_without_entropy(1 << 20, 1 << 19, characters, 0.01);
+    return *std::ranges::find(all, "AT 1.4", &Bound::theorem);
+  };
+  EXPECT_TRUE(azuma(13).vacuous() && azuma(13).hidden_constant);
+  EXPECT_FALSE(azuma(2).vacuous());
+  EXPECT_NEAR(azuma(2).bound.value_or(0), 2 * std::sqrt(2 * 0x1p30 * std::log(100)) / 0x1p20, 1e-9);
+}
+
+TEST(Bounds, ACascadeHasThePapersNumberOfFiltersAndSegmentsArePrime) {
+  for (const double epsilon : {0.25, 0.01, 0.001}) {
+    const auto sizes = filter_cascade(1 << 20, epsilon);
+    const double slots = std::accumulate(sizes.begin(), sizes.end(), 0.0);
+    EXPECT_GE(slots, (1 - epsilon) * 0x1p20);
+    EXPECT_LE(slots, 0x1p20);
+    EXPECT_LE(sizes.size(), std::ceil(2 * std::pow(std::log2(epsilon), 2)));
+  }
+  EXPECT_EQ(next_prime(65522), 65537);
 }
 
 TEST(Baselines, Crc32cGivesItsStandardCheckValue) {
@@ -65,9 +144,10 @@ TEST(Baselines, Crc32cGivesItsStandardCheckValue) {
 
 TEST(RssSpread, TheDefaultKeyGivesMicrosoftsVerificationValues) {
   FiveTuple tuple = test::tcp4(0x420995bb, 0xa18e6450, 2794, 1766);
-  EXPECT_EQ(RssSpread::with_default_key(1).hash(tuple), 0x51ccc178);
+  EXPECT_EQ(RssSpread("", default_rss_key, 1, true).hash(tuple), 0x51ccc178);
+  EXPECT_EQ(RssSpread("", default_rss_key, 1, false).hash(tuple), 0x323e8fc2);
   tuple.proto = ip_proto::icmp;
-  EXPECT_EQ(RssSpread::with_default_key(1).hash(tuple), 0x323e8fc2);
+  EXPECT_EQ(RssSpread("", default_rss_key, 1, true).hash(tuple), 0x323e8fc2);
 }
 
 TEST(Thresholds, RequiredBitsAreTheTheoremsExpressions) {
@@ -91,6 +171,10 @@ TEST(Thresholds, RequiredBitsAreTheTheoremsExpressions) {
   EXPECT_DOUBLE_EQ(chained("CV08 3.5"), 16 + 16 + 8);
   EXPECT_DOUBLE_EQ(bits.at({Structure::d_choice, "MV08 5.3"}), 1 + 64 + 4);
   EXPECT_DOUBLE_EQ(bits.at({Structure::linear_probing, "CV08 3.1"}), 17 + 16 + 4 + 16);
+  EXPECT_DOUBLE_EQ(chained("MV08 4.10 part 2"), ((16 + 48) / 2.0) + (4 * 2.5));
+  EXPECT_DOUBLE_EQ(bits.at({Structure::linear_probing, "MV08 5.1 (sigma)"}), 1 + 4 + 17 + (3 * 20));
+  EXPECT_NEAR(bits.at({Structure::bloom, "MV08 5.5"}), (2 * std::log2(94559)) + 32 + 8, 1e-9);
+  EXPECT_EQ(cheap_hash_threshold(thresholds({65536, 0, 2, 0.0625})).main.lower_bound_bits, 48);
 }
 
 TEST(Thresholds, TheLargestUnrefutedTableSolvesTheTheoremForT) {
@@ -109,7 +193,7 @@ TEST(Auditor, BoundsItsMemoryByStartingAfreshAndStillCountsEveryPacket) {
   AuditOptions options;
   options.trials.seeds = 1;
   options.census_limit = 1000;
-  Auditor auditor(options, 0);
+  Auditor auditor(options);
   PacketBatch batch(100);
   for (const FiveTuple& tuple : distinct_keys(2500)) {
     batch.clear();

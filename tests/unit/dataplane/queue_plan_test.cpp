@@ -92,12 +92,12 @@ std::uint32_t soft_rss(const FiveTuple& tuple, bool with_ports) {
   }
   if (with_ports) words.push_back(std::uint32_t{tuple.src_port} << 16 | tuple.dst_port);
   return rte_softrss(words.data(), static_cast<std::uint32_t>(words.size()),
-                     symmetric_rss_key().data());
+                     symmetric_rss_key.data());
 }
 
 TEST(SymmetricKey, GivesBothDirectionsOneHashUnderRteSoftrss) {
   flowtable::RandomSource random(1);
-  const auto audited = audit::RssSpread::with_symmetric_key(8);
+  const auto audited = audit::RssSpread("", audit::probe_rss_key(), 8, true);
   std::set<std::uint32_t> seen;
   for (int round = 0; round < 1000; ++round) {
     FiveTuple tuple{};

@@ -1,4 +1,4 @@
-#include "audit/report/svg_plot.hpp"
+#include "report/svg_plot.hpp"
 
 #include <fmt/core.h>
 
@@ -7,9 +7,9 @@
 #include <cmath>
 #include <vector>
 
-#include "support/text.hpp"
+#include "report/page.hpp"
 
-namespace flowtab::audit {
+namespace flowtab::report {
 namespace {
 
 constexpr double width = 520;
@@ -35,15 +35,6 @@ SvgPlot::Range widened(SvgPlot::Range range) {
 }
 
 }  // namespace
-
-std::string escaped(std::string_view text) {
-  std::string result;
-  for (const char c : printable(text)) {
-    const bool special = std::string_view("<>&\"'").find(c) != std::string_view::npos;
-    result += special ? fmt::format("&#{};", static_cast<int>(c)) : std::string(1, c);
-  }
-  return result;
-}
 
 SvgPlot::SvgPlot(std::string_view title, Range x, Range y, double height, double left_margin)
     : title_(escaped(title)),
@@ -133,4 +124,4 @@ std::string SvgPlot::render() const {
       title_, width, height_, body_);
 }
 
-}  // namespace flowtab::audit
+}  // namespace flowtab::report

@@ -4,10 +4,7 @@
 #include <string>
 #include <string_view>
 
-namespace flowtab::audit {
-
-/// Text made safe for HTML content and quoted attributes.
-std::string escaped(std::string_view text);
+namespace flowtab::report {
 
 /// An inline SVG chart, drawn in data coordinates. `style` arguments are CSS class names.
 class SvgPlot {
@@ -48,4 +45,4 @@ class SvgPlot {
   std::string body_;
 };
 
-}  // namespace flowtab::audit
+}  // namespace flowtab::report

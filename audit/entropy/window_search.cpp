@@ -1,0 +1,55 @@
+#include "audit/entropy/window_search.hpp"
+
+#include <algorithm>
+
+namespace flowtab::audit {
+namespace {
+
+constexpr std::array<std::size_t, 5> window_lengths{256, 1024, 4096, 16384, 65536};
+constexpr std::size_t longest_window = window_lengths.back();
+
+}  // namespace
+
+void Stretch::extend(const Stretch& next) {
+  if (flows == 0) {
+    *this = next;
+    return;
+  }
+  flows += next.flows;
+  bits += next.bits;
+  end_time = next.end_time;
+}
+
+void WindowSearch::add(const ForeseenKey& key, std::uint64_t time) {
+  if (costs_.size() == 2 * longest_window) {
+    costs_.erase(costs_.begin(), costs_.begin() + longest_window);
+  }
+  if (recent_.size() == longest_window) recent_.pop_front();
+  costs_.push_back(cost_in_steps(key.bits));
+  recent_.emplace_back(key, time);
+  ++flows_;
+  for (const std::size_t length : window_lengths) {
+    if (flows_ >= length && flows_ % (length / 4) == 0) try_last(length);
+  }
+}
+
+void WindowSearch::try_last(std::size_t length) {
+  // Window n takes 1 / n(n + 1) of the risk, which adds up to 1 however long the stream is.
+  ++windows_;
+  const Steps bound = least_refuted(std::span<const Steps>(costs_).last(length),
+                                    risk_ / windows_ / (windows_ + 1), worst_.bound);
+  if (bound == worst_.bound) return;
+  const auto first = recent_.end() - static_cast<std::ptrdiff_t>(length);
+  worst_ = {bound, {flows_ - length, length, first->second, recent_.back().second, 0}, {}, 0};
+  constexpr std::size_t enough_to_explain = 4096;
+  for (auto each = recent_.end(); each != first;) {
+    const ForeseenKey& key = (--each)->first;
+    worst_.stretch.bits += key.bits;
+    if (worst_.foreseen.size() == enough_to_explain) continue;
+    ++worst_.looked_at;
+    if (key.bits <= in_bits(bound) + 2) worst_.foreseen.push_back(key);
+  }
+  std::ranges::reverse(worst_.foreseen);
+}
+
+}  // namespace flowtab::audit

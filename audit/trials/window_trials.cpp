@@ -1,0 +1,129 @@
+#include "audit/trials/window_trials.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace flowtab::audit {
+namespace {
+
+constexpr std::size_t further_seeds = 15;
+
+// How far the collisions in as many bins as keys are from the ideal number. Too few count as well:
+// they betray keys that are regular to this function.
+double stray(const TrialKeys& keys, const Contestant& hash, std::uint64_t seed) {
+  flowtable::RandomSource random(seed);
+  std::vector<std::uint32_t> loads(keys.size());
+  std::uint64_t pairs = 0;
+  for (const std::uint64_t value : keys.hash_all(hash, random)) {
+    pairs += loads[flowtable::reduce(flowtable::half(value, 0), keys.size())]++;
+  }
+  return std::abs(static_cast<double>(pairs) - ((keys.size() - 1) / 2.0));
+}
+
+}  // namespace
+
+void WindowTrials::add(const FiveTuple& key) {
+  if (latest_.size() == window_keys_) latest_.pop_front();
+  latest_.push_back(key);
+  ++flows_;
+  if (++untried_ == window_keys_) close_window();
+}
+
+// The last window reaches back into the one before, so that all are of one size.
+void WindowTrials::cut() {
+  if (closed_ == 0 && latest_.size() >= least_trial_keys) {
+    window_keys_ = static_cast<std::uint32_t>(latest_.size());
+  }
+  if (untried_ != 0 && latest_.size() == window_keys_) close_window();
+  latest_.clear();
+  untried_ = 0;
+}
+
+void WindowTrials::close_window() {
+  const std::vector<FiveTuple> keys(latest_.begin(), latest_.end());
+  windows_.push_back({TrialKeys(keys), flows_ - keys.size(), {}});
+  untried_ = 0;
+  if (++closed_ == 1) return;  // alone, it needs no screening
+  if (closed_ == 2) screen(windows_.front());
+  screen(windows_.back());
+  if (windows_.size() > most_windows) {
+    windows_.erase(std::ranges::min_element(
+        windows_, {}, [](const Window& window) { return std::ranges::max(window.strays); }));
+  }
+}
+
+void WindowTrials::screen(Window& window) const {
+  const std::vector<Contestant> hashes = contestants();
+  window.strays.resize(hashes.size() * options_.seeds);
+  run_jobs(window.strays.size(), options_, [&](std::size_t job, std::uint64_t seed) {
+    window.strays[job] = stray(window.keys, hashes[job / options_.seeds], seed);
+  });
+}
+
+// A scan that is a small part of its window upsets few functions of a weak family. So many more are
+// screened on the family's worst window, and the worst of them takes the place of the mildest.
+void WindowTrials::search_further(const Contestant& hash, std::span<Draw> draws) const {
+  const Window* const window = std::ranges::max(draws, {}, &Draw::stray).window;
+  std::vector<Draw> more(further_seeds * draws.size());
+  TrialOptions other_seeds = options_;
+  other_seeds.seed = draws.front().seed + 1;
+  run_jobs(more.size(), other_seeds, [&](std::size_t job, std::uint64_t seed) {
+    more[job] = {seed, window, stray(window->keys, hash, seed)};
+  });
+  Draw& mildest = *std::ranges::min_element(draws, {}, &Draw::stray);
+  mildest = std::max(mildest, std::ranges::max(more, {}, &Draw::stray),
+                     [](const Draw& a, const Draw& b) { return a.stray < b.stray; });
+}
+
+auto WindowTrials::choose_draws(std::span<const Contestant> hashes) const -> std::vector<Draw> {
+  std::vector<Draw> draws(hashes.size() * options_.seeds);
+  run_jobs(draws.size(), options_, [&](std::size_t job, std::uint64_t seed) {
+    const auto stray_in = [&](const Window& one) { return closed_ == 1 ? 0 : one.strays[job]; };
+    const Window& window = *std::ranges::max_element(windows_, {}, stray_in);
+    draws[job] = {seed, &window, stray_in(window)};
+  });
+  for (std::size_t i = 0; closed_ > 1 && i < hashes.size(); ++i) {
+    if (hashes[i].kind == Contestant::Kind::family &&
+        flowtable::describe(hashes[i].family).independence < 4) {
+      search_further(hashes[i], std::span(draws).subspan(i * options_.seeds, options_.seeds));
+    }
+  }
+  return draws;
+}
+
+TrialSet WindowTrials::finish(const std::function<void(double)>& progress) {
+  cut();
+  if (windows_.empty()) return {};
+  const std::vector<Contestant> hashes = contestants();
+  const std::vector<Draw> draws = choose_draws(hashes);
+  std::vector<Measurement> measured(draws.size());
+  const auto one_seed = [&](std::size_t job, std::uint64_t /*seed*/) {
+    flowtable::RandomSource random(draws[job].seed);
+    measured[job] = measure(draws[job].window->keys, hashes[job / options_.seeds], options_.choices,
+                            options_.epsilon, random);
+  };
+  run_jobs(measured.size(), options_, one_seed, progress);
+
+  TrialSet set{window_keys_, closed_, options_.seeds, false, {}};
+  const std::vector<Metric> expected = metrics(window_keys_, options_.choices, options_.epsilon);
+  for (const Contestant& hash : hashes) {
+    const std::size_t first_job = set.hashes.size() * options_.seeds;
+    HashTrials trials{hash, windows_.front().keys.nanoseconds_per_key(hash), {}};
+    for (std::size_t i = 0; i < expected.size(); ++i) {
+      Spread& spread = trials.spreads.emplace_back(Spread{expected[i], {}});
+      for (const Measurement& one : std::span(measured).subspan(first_job, options_.seeds)) {
+        spread.values.push_back(one.values.at(i));
+      }
+    }
+    const Spread& filled = trials.first_of(Structure::chained);
+    const std::size_t worst_job =
+        first_job + static_cast<std::size_t>(std::ranges::find(filled.values, filled.worst()) -
+                                             filled.values.begin());
+    trials.worst_chained_loads = measured[worst_job].chained_loads;
+    trials.worst_first_flow = draws[worst_job].window->first_flow;
+    set.hashes.push_back(std::move(trials));
+  }
+  return set;
+}
+
+}  // namespace flowtab::audit

@@ -1,0 +1,12 @@
+report_needs = [monitor_dep]
+report_lib = static_library(
+  'report',
+  files(
+    'page.cpp',
+    'section.cpp',
+    'svg_plot.cpp',
+  ),
+  dependencies: report_needs + [dependency('nettle')],
+  implicit_include_directories: false,
+)
+report_dep = declare_dependency(link_with: report_lib, dependencies: report_needs)

@@ -1,0 +1,69 @@
+#include "report/page.hpp"
+
+#include <fmt/core.h>
+#include <nettle/base64.h>
+#include <nettle/sha2.h>
+
+#include <array>
+
+#include "report/page_script.hpp"
+#include "report/page_style.hpp"
+#include "support/text.hpp"
+
+namespace flowtab::report {
+namespace {
+
+std::string script_text(Script script) {
+  return std::string(table_script).append(script == Script::live ? live_script : "");
+}
+
+std::string sha256_base64(std::string_view text) {
+  sha256_ctx context{};
+  sha256_init(&context);
+  sha256_update(&context, text.size(), reinterpret_cast<const std::uint8_t*>(text.data()));
+  std::array<std::uint8_t, SHA256_DIGEST_SIZE> digest{};
+  sha256_digest(&context, digest.size(), digest.data());
+  std::string encoded(BASE64_ENCODE_RAW_LENGTH(digest.size()), '\0');
+  base64_encode_raw(encoded.data(), digest.size(), digest.data());
+  return encoded;
+}
+
+}  // namespace
+
+std::string escaped(std::string_view text) {
+  std::string result;
+  for (const char c : printable(text)) {
+    const bool special = std::string_view("<>&\"'").find(c) != std::string_view::npos;
+    result += special ? fmt::format("&#{};", static_cast<int>(c)) : std::string(1, c);
+  }
+  return result;
+}
+
+std::string security_policy(Script script) {
+  std::string policy =
+      "default-src 'none'; base-uri 'none'; form-action 'none'; style-src 'unsafe-inline'";
+  if (script == Script::none) return policy;
+  policy += fmt::format("; script-src 'sha256-{}'", sha256_base64(script_text(script)));
+  return policy + (script == Script::live ? "; connect-src 'self'; img-src 'self'" : "");
+}
+
+std::string page(std::string_view title, std::string_view body, Script script) {
+  const bool scripted = script != Script::none;
+  return fmt::format(
+      R"(<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{0}">
+<title>{1}</title><style>{2}</style></head><body>
+<nav><h1>{1}</h1>{3}</nav>
+<main>{4}</main>{5}</body></html>
+)",
+      security_policy(script), escaped(title), page_style,
+      scripted ? R"(<span id="state" class="flag" role="status"></span>)"
+                 R"(<input id="search" type="search" placeholder="Search the tables" )"
+                 R"(aria-label="Search the tables">)"
+               : "",
+      body, scripted ? "<script>" + script_text(script) + "</script>" : "");
+}
+
+}  // namespace flowtab::report
