@@ -32,7 +32,7 @@ json_dep = dependency('nlohmann_json', include_type: 'system')
 
 # These are loaded when a feature first needs them: see support/shared_library.hpp.
 headers_of = {}
-foreach name : ['libcrypto', 'libcurl']
+foreach name : ['libcrypto', 'libcurl', 'libevent_extra', 'libmaxminddb', 'rdkafka']
   headers_of += {name: dependency(name, include_type: 'system').partial_dependency(includes: true, compile_args: true)}
 endforeach
 

@@ -10,6 +10,7 @@ cli_lib = static_library(
     'commands/replay.cpp',
     'commands/run.cpp',
     'commands/top.cpp',
+    'disguise.cpp',
     'options/command_line.cpp',
     'options/config_file.cpp',
     'options/option_table.cpp',

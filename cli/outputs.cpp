@@ -6,11 +6,13 @@
 #include <filesystem>
 #include <set>
 
+#include "cli/disguise.hpp"
 #include "cli/options/config_file.hpp"
 #include "dataplane/export/backlog.hpp"
 #include "dataplane/export/clickhouse/destination.hpp"
 #include "dataplane/export/destination/collector.hpp"
 #include "dataplane/export/ipfix/file.hpp"
+#include "dataplane/export/kafka/destination.hpp"
 #include "dataplane/record/catalogue.hpp"
 #include "pcap/replay/capture_file.hpp"
 #include "support/memory.hpp"
@@ -38,6 +40,7 @@ std::vector<std::string> all_paths(const OutputSettings& output) {
   std::vector<std::string> paths = record_paths(output);
   if (!output.json.empty()) paths.push_back(output.json);
   if (!output.html.empty()) paths.push_back(output.html);
+  if (!output.alerts.empty()) paths.push_back(output.alerts);
   return paths;
 }
 
@@ -52,10 +55,21 @@ std::string identity(const std::string& path, int standard_stream) {
   return fs::weakly_canonical(fs::absolute(path, ignored), ignored);
 }
 
-std::string host_name() {
-  std::array<char, 256> name{};
-  gethostname(name.data(), name.size() - 1);
-  return name.data();
+std::string probe_name(const OutputSettings& output) {
+  return output.probe_name.empty() ? host_name() : output.probe_name;
+}
+
+std::vector<std::string> text_fields(const Settings& settings) {
+  const std::vector<std::string>& given = settings.output.fields;
+  return given.empty() ? default_field_names(field_groups(settings)) : given;
+}
+
+KafkaOptions kafka_options(const Settings& settings) {
+  const OutputSettings& output = settings.output;
+  return {output.kafka_brokers, output.kafka_topic,
+          parse_kafka_properties(output.kafka_config.empty() ? ""
+                                                             : read_text_file(output.kafka_config)),
+          text_fields(settings), probe_name(output)};
 }
 
 ClickHouseOptions clickhouse_options(const Settings& settings) {
@@ -66,7 +80,7 @@ ClickHouseOptions clickhouse_options(const Settings& settings) {
   };
   ClickHouseOptions options{output.clickhouse,
                             output.clickhouse_table,
-                            output.probe_name.empty() ? host_name() : output.probe_name,
+                            probe_name(output),
                             from_environment("CLICKHOUSE_USER"),
                             from_environment("CLICKHOUSE_PASSWORD"),
                             field_groups(settings)};
@@ -127,7 +141,8 @@ void check_queue_memory(const Settings& settings) {
   const OutputSettings& output = settings.output;
   if (!output.queue_records) return;
   const std::size_t outputs = output.ipfix.size() + output.netflow.size() +
-                              (output.flows.empty() ? 0 : 1) + (output.clickhouse.empty() ? 0 : 1);
+                              (output.flows.empty() ? 0 : 1) + (output.clickhouse.empty() ? 0 : 1) +
+                              (output.kafka_topic.empty() ? 0 : 1);
   const std::uint64_t bytes =
       outputs * Backlog::bytes_for(*output.queue_records, has_details(settings));
   if (bytes > memory_limit()) {
@@ -139,10 +154,17 @@ void check_queue_memory(const Settings& settings) {
 
 }  // namespace
 
+std::string host_name() {
+  std::array<char, 256> name{};
+  gethostname(name.data(), name.size() - 1);
+  return name.data();
+}
+
 unsigned field_groups(const Settings& settings) {
   unsigned groups = settings.meter.groups;
   if (settings.decode.biflow) groups |= group_biflow;
   if (settings.decode.separate_networks) groups |= group_networks;
+  if (!settings.geoip.empty()) groups |= group_geo;
   for (const std::string& name : settings.output.fields) {
     groups |= catalogue[field_index(name)].groups & metered_groups;
   }
@@ -162,9 +184,11 @@ void check_outputs(const Settings& settings, std::span<const std::string> inputs
     throw UsageError("standard output can carry only one output; give the others a file");
   }
   std::vector<std::string> read(inputs.begin(), inputs.end());
-  for (const std::string& path : {settings.config, output.clickhouse_credentials}) {
+  for (const std::string& path :
+       {settings.config, output.clickhouse_credentials, output.kafka_config, settings.anonymize}) {
     if (!path.empty()) read.push_back(path);
   }
+  read.insert(read.end(), settings.geoip.begin(), settings.geoip.end());
   for (std::string& path : read) path = identity(path, STDIN_FILENO);
   std::vector<std::string> written;
   for (const std::string& path : paths) {
@@ -195,10 +219,40 @@ void check_outputs(const Settings& settings, std::span<const std::string> inputs
     throw UsageError("rotation needs files; give --flows PATH or --ipfix file:PATH");
   }
   if (!output.clickhouse.empty()) make_clickhouse_destination(clickhouse_options(settings));
+  if (!settings.alerts && !output.alerts.empty()) {
+    throw UsageError("--no-alerts leaves nothing for --alerts to write; give only one of them");
+  }
+  for (const std::string& name : output.fields) {
+    if ((catalogue[field_index(name)].groups & group_geo) != 0 && settings.geoip.empty()) {
+      throw UsageError(fmt::format("the field {} needs a database; give --geoip PATH", name));
+    }
+  }
+  anonymizer_key(settings);
+  if (!settings.check_only) return;
+  if (!settings.geoip.empty()) const GeoIp opened(settings.geoip);
+  kafka_options(settings);
 }
 
 void spare_captures(const Settings& settings) {
   for (const std::string& path : all_paths(settings.output)) refuse_capture(path);
+}
+
+Exporter::Options exporter_options(const Settings& settings, unsigned meters, bool live) {
+  const OutputSettings& output = settings.output;
+  const bool records_alone =
+      output.json.empty() && output.html.empty() && output.alerts.empty() && !settings.web;
+  Exporter::Options options{meters, live, records_alone,
+                            (field_groups(settings) & metered_groups) != 0};
+  if (!settings.geoip.empty() || !settings.anonymize.empty()) {
+    options.enricher = std::make_shared<Enricher>(settings.geoip, anonymizer_key(settings));
+  }
+  return options;
+}
+
+std::unique_ptr<AlertDesk> open_alert_desk(const Settings& settings, unsigned meters, bool live) {
+  if (!settings.alerts) return nullptr;
+  return std::make_unique<AlertDesk>(AlertDesk::Options{
+      settings.thresholds, meters, live, settings.output.alerts, anonymizer_key(settings)});
 }
 
 std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live,
@@ -209,10 +263,8 @@ std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool
   files.prompt = prompt;
   std::vector<std::unique_ptr<Destination>> destinations;
   if (!output.flows.empty()) {
-    const auto fields =
-        output.fields.empty() ? default_field_names(field_groups(settings)) : output.fields;
-    destinations.push_back(
-        make_file_destination(output.flows, make_text_encoder(output.format, fields), files));
+    destinations.push_back(make_file_destination(
+        output.flows, make_text_encoder(output.format, text_fields(settings)), files));
   }
   for (const ExportTarget& target : output.ipfix) {
     destinations.push_back(open_target(settings, target, ipfix::Version::ipfix, files));
@@ -223,6 +275,8 @@ std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool
   if (!output.clickhouse.empty()) {
     destinations.push_back(make_clickhouse_destination(clickhouse_options(settings)));
   }
+  if (!output.kafka_topic.empty())
+    destinations.push_back(make_kafka_destination(kafka_options(settings)));
 
   std::vector<std::unique_ptr<Outlet>> outlets;
   outlets.reserve(destinations.size());

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "cli/options/settings.hpp"
-#include "dataplane/export/outlet.hpp"
+#include "dataplane/alerts/alert_desk.hpp"
+#include "dataplane/export/exporter.hpp"
 
 namespace flowtab {
 
@@ -15,6 +16,14 @@ void spare_captures(const Settings& settings);
 /// The groups of fields that are on, by any option.
 unsigned field_groups(const Settings& settings);
 bool has_details(const Settings& settings);
+
+std::string host_name();
+
+/// Opens the databases of --geoip. Throws Failure.
+Exporter::Options exporter_options(const Settings& settings, unsigned meters, bool live);
+
+/// Null with --no-alerts. Throws Failure.
+std::unique_ptr<AlertDesk> open_alert_desk(const Settings& settings, unsigned meters, bool live);
 
 /// Claims every output of records; none is touched before its `begin`. Files get each record at
 /// once if `prompt`. Throws Failure.

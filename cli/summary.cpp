@@ -47,6 +47,13 @@ void Summary::write(const RunStatus& status, const audit::EntropyReport& entropy
       });
 }
 
+std::string entropy_summary(const audit::EntropyReport& entropy, const audit::Sizing& sizing,
+                            std::string_view sample) {
+  return fmt::format("{} This is from the {} {}; 'flowtab audit' tells more.",
+                     audit::entropy_verdict(entropy, audit::thresholds(sizing, entropy), sizing),
+                     sample, counted(entropy.flows, "new flow"));
+}
+
 void write_to_stdout(std::string_view text) { OutputFile("-").write(text); }
 
 void report_merging(const RunStatus& status) {

@@ -31,6 +31,10 @@ class Summary {
   bool print_text_;
 };
 
+/// The verdict for a page, with the sample that it comes from.
+std::string entropy_summary(const audit::EntropyReport& entropy, const audit::Sizing& sizing,
+                            std::string_view sample);
+
 void write_to_stdout(std::string_view text);
 
 /// Warns of each output that got sums in place of records.

@@ -42,6 +42,12 @@ export_needs = [meter_dep]
 export_lib = static_library(
   'export',
   files(
+    'alerts/alert.cpp',
+    'alerts/alert_desk.cpp',
+    'alerts/suspects.cpp',
+    'enrich/address_spellings.cpp',
+    'enrich/anonymizer.cpp',
+    'enrich/geoip.cpp',
     'export/backlog.cpp',
     'export/clickhouse/destination.cpp',
     'export/clickhouse/http_client.cpp',
@@ -55,12 +61,14 @@ export_lib = static_library(
     'export/ipfix/file.cpp',
     'export/ipfix/layout.cpp',
     'export/ipfix/session.cpp',
+    'export/kafka/destination.cpp',
+    'export/kafka/producer.cpp',
     'export/outlet.cpp',
     'export/queued_outlet.cpp',
     'export/text/digits.cpp',
     'export/text/text_encoder.cpp',
   ),
-  dependencies: export_needs + [headers_of['libcurl']],
+  dependencies: export_needs + [json_dep, headers_of['libcurl'], headers_of['libmaxminddb'], headers_of['rdkafka']],
   implicit_include_directories: false,
 )
 export_dep = declare_dependency(link_with: export_lib, dependencies: export_needs)
@@ -71,7 +79,7 @@ monitor_lib = static_library(
   files(
     'host/host_checks.cpp',
     'host/interface.cpp',
-    'monitor/metrics_server.cpp',
+    'monitor/http_server.cpp',
     'monitor/page_server.cpp',
     'monitor/prometheus.cpp',
     'monitor/run_status.cpp',
@@ -79,7 +87,7 @@ monitor_lib = static_library(
     'monitor/status_socket.cpp',
     'monitor/status_text.cpp',
   ),
-  dependencies: monitor_needs,
+  dependencies: monitor_needs + [headers_of['libevent_extra']],
   implicit_include_directories: false,
 )
 monitor_dep = declare_dependency(link_with: monitor_lib, dependencies: monitor_needs)

@@ -10,6 +10,7 @@ capture_lib = static_library(
     'format/capture_reader.cpp',
     'format/pcap_reader.cpp',
     'format/pcapng_reader.cpp',
+    'generate/payloads.cpp',
     'generate/pcap_writer.cpp',
     'generate/workloads.cpp',
     'replay/capture_file.cpp',

@@ -35,11 +35,13 @@ th[tabindex] { cursor: pointer; }
 th[aria-sort=ascending]::after { content: " \25b4"; } th[aria-sort=descending]::after { content: " \25be"; }
 .r, .b { text-align: right; } .flag { color: var(--bad); font-weight: 600; }
 meter { width: 56px; height: 12px; margin-left: 8px; }
+@media (max-width: 520px) { meter { display: none; } th, td { padding: 3px 6px; } }
 meter::-webkit-meter-bar { background: var(--rule); border: 0; }
 meter::-webkit-meter-optimum-value { background: var(--main); } meter::-moz-meter-bar { background: var(--main); }
 svg text { font-size: 11px; fill: var(--soft); }
 polyline { fill: none !important; stroke-width: 2; }
 rect, circle { stroke: none !important; } circle { opacity: .5; }
+rect { shape-rendering: crispEdges; }
 .main { fill: var(--main); stroke: var(--main); } .bad { fill: var(--bad); stroke: var(--bad); }
 .second { fill: var(--second); } .calm { fill: var(--calm); } .shade { fill: var(--shade); }
 .ink { fill: var(--ink); stroke: var(--ink); stroke-dasharray: 4 3; }

@@ -30,6 +30,13 @@ std::vector<double> ticks(SvgPlot::Range range) {
   return values;
 }
 
+std::string with_short_prefix(double value) {
+  constexpr std::string_view prefixes = "kMGTPE";
+  std::size_t i = 0;
+  for (value /= 1000; value >= 1000 && i + 1 < prefixes.size(); value /= 1000) ++i;
+  return fmt::format("{:.4g}{}", value, prefixes[i]);
+}
+
 SvgPlot::Range widened(SvgPlot::Range range) {
   return range.high > range.low ? range : SvgPlot::Range{range.low, range.low + 1};
 }
@@ -77,7 +84,7 @@ void SvgPlot::x_axis(std::string_view label) {
 void SvgPlot::y_axis(std::string_view label) {
   for (const double y : ticks(y_)) {
     horizontal(y, "grid");
-    y_label(y, fmt::format("{:.10g}", y));
+    y_label(y, y < 1000 ? fmt::format("{:.10g}", y) : with_short_prefix(y));
   }
   body_ += fmt::format(
       R"svg(<text transform="translate(11 {:.1f}) rotate(-90)" text-anchor="middle">{}</text>)svg",

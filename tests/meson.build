@@ -23,6 +23,7 @@ if gtest_dep.found()
       'unit/flowtable/hash_test.cpp',
       'unit/flowtable/table_test.cpp',
       'unit/pcap/stream_clock_test.cpp',
+      'unit/report/digest_test.cpp',
     ),
     link_whole: dpdk_tests,
     dependencies: [gtest_dep, audit_dep, capture_dep, live_dep],

@@ -5,6 +5,7 @@
 #include "audit/report/html_report.hpp"
 #include "audit/report/json_report.hpp"
 #include "audit/report/sections.hpp"
+#include "cli/disguise.hpp"
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
@@ -46,6 +47,7 @@ class AuditReports {
     audit::Audit audit = auditor.finish(
         [](double share) { show_progress(fmt::format("trials ({:.0f}%)", 100 * share)); });
     show_progress("");
+    Disguise(settings_).apply(audit.entropy);
     if (html_) {
       html_->write(audit::html_report(audit, settings_.operands));
       html_->commit();

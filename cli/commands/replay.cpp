@@ -1,11 +1,16 @@
 #include "pcap/replay/replay.hpp"
 
+#include <fmt/format.h>
+
 #include <future>
 
+#include "cli/disguise.hpp"
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "dataplane/export/exporter.hpp"
+#include "report/page.hpp"
+#include "report/traffic/traffic_view.hpp"
 #include "support/log.hpp"
 #include "support/stop.hpp"
 #include "support/threads.hpp"
@@ -48,6 +53,46 @@ class EntropyJob {
   std::future<audit::EntropyReport> report_;
 };
 
+/// The page of --html.
+class TrafficReport {
+ public:
+  explicit TrafficReport(const Settings& settings)
+      : settings_(settings), file_(settings.output.html) {}
+
+  void add(Records records) { digest_.add(records, settings_.decode.biflow); }
+
+  void write(const RunStatus& status, const Meters& meters, const audit::EntropyReport& entropy) {
+    Timeline timeline = digest_.starts;
+    for (const auto& meter : meters) timeline.add(meter->timeline());
+    const report::TrafficView view{status, digest_, report::rate_points(timeline, digest_),
+                                   entropy_summary(entropy, sizing_for(settings_), "first")};
+    // A capture's name may hold an address.
+    const std::string title = settings_.anonymize.empty()
+                                  ? fmt::format("flowtab: {}", fmt::join(settings_.operands, ", "))
+                                  : "flowtab: anonymised traffic";
+    file_.write(
+        report::page(title.substr(0, 300), report::traffic_html(view), report::Script::tables));
+    file_.commit();
+  }
+
+ private:
+  const Settings& settings_;
+  OutputFile file_;
+  report::Digest digest_{1 << 14};
+};
+
+RunStatus status_of(const MeterOptions& options, const Meters& meters, const Exporter& exporter,
+                    const Disguise& disguise) {
+  RunStatus status;
+  status.family = options.family;
+  for (const auto& meter : meters) status.cores.emplace_back().meter = meter->stats();
+  disguise.apply(status);
+  if ((options.groups & group_names) != 0) status.gather_names();
+  status.outputs = exporter.status();
+  status.top_flows = exporter.top_flows();
+  return status;
+}
+
 }  // namespace
 
 Exit replay_command(const Settings& settings) {
@@ -60,8 +105,18 @@ Exit replay_command(const Settings& settings) {
   options.most_flows = most_flows_in(stream);
 
   Summary summary(settings);
-  Exporter exporter({workers, false, settings.output.json.empty(), has_details(settings)},
-                    open_outlets(settings, false, stream.has_pipe()));
+  const Disguise disguise(settings);
+  Exporter::Options exporting = exporter_options(settings, workers, false);
+  std::optional<TrafficReport> report;
+  if (!settings.output.html.empty()) {
+    exporting.observer = [page = &report.emplace(settings)](Records records) {
+      page->add(records);
+    };
+    options.timeline = true;
+  }
+  Exporter exporter(exporting, open_outlets(settings, false, stream.has_pipe()));
+  const auto alerts = open_alert_desk(settings, workers, false);
+  if (alerts) options.lookouts = &alerts->lookouts();
   flowtable::RandomSource random(settings.seed);
   Decoder decoder(decode_options(settings, random), random);
   Meters meters;
@@ -70,34 +125,36 @@ Exit replay_command(const Settings& settings) {
   }
 
   exporter.begin();
+  if (alerts) alerts->begin();
   stop_on_signals();
-  EntropyJob entropy(meters);
+  EntropyJob job(meters);
+  const bool wants_entropy = summary.wanted() || report;
   replay(stream, decoder, meters, [&] {
     show_reading_progress(stream, decoder);
-    if (summary.wanted()) entropy.start_if_ready();
+    if (wants_entropy) job.start_if_ready();
   });
   require_known_link(decoder);
-  if (summary.wanted()) entropy.start();
+  if (wants_entropy) job.start();
   run_in_parallel(workers, [&](unsigned core) { meters[core]->flush(stream.clock().now()); });
+  const bool alerts_lost = alerts && !alerts->finish();
   exporter.finish();
   show_progress("");
 
-  RunStatus status;
-  status.family = options.family;
+  RunStatus status = status_of(options, meters, exporter, disguise);
   status.seconds = std::chrono::duration<double>(SteadyClock::now() - started).count();
   status.packets = decoder.counts();
   status.backward_steps = stream.clock().backward_steps();
-  for (const auto& meter : meters) status.cores.emplace_back().meter = meter->stats();
-  if ((options.groups & group_names) != 0) status.gather_names();
-  status.outputs = exporter.status();
-  status.top_flows = exporter.top_flows();
+  if (alerts) status.alerts = alerts->history();
 
   const Exit input = report_input(stream, decoder);
   const bool failed = any_output_failed(status);
   if (!failed || !stop_requested()) {
-    summary.write(status, entropy.finish(), sizing_for(settings), "first");
+    audit::EntropyReport entropy = job.finish();
+    disguise.apply(entropy);
+    if (report) report->write(status, meters, entropy);
+    summary.write(status, entropy, sizing_for(settings), "first");
   }
-  return report_losses(status) || failed ? Exit::failed : input;
+  return report_losses(status) || failed || alerts_lost ? Exit::failed : input;
 }
 
 }  // namespace flowtab

@@ -3,16 +3,18 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
+#include "cli/disguise.hpp"
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "dataplane/capture/dpdk/devices.hpp"
 #include "dataplane/capture/dpdk/telemetry.hpp"
 #include "dataplane/capture/probe.hpp"
-#include "dataplane/monitor/metrics_server.hpp"
+#include "dataplane/monitor/http_server.hpp"
 #include "dataplane/monitor/prometheus.hpp"
 #include "dataplane/monitor/status_json.hpp"
 #include "dataplane/monitor/status_socket.hpp"
+#include "report/traffic/live_site.hpp"
 #include "support/log.hpp"
 #include "support/stop.hpp"
 
@@ -26,16 +28,27 @@ class LiveRun {
  public:
   LiveRun(const Settings& settings, const ProbeOptions& ports, const DecodeOptions& decode)
       : settings_(settings),
+        disguise_(settings),
+        site_(settings.web
+                  ? std::make_unique<report::LiveSite>("flowtab on " + host_name(), decode.biflow)
+                  : nullptr),
         probe_(ports, decode),
-        exporter_({probe_.workers(), true, settings.output.json.empty(), has_details(settings)},
-                  open_outlets(settings, true, true)),
+        exporter_(exporting(), open_outlets(settings, true, true)),
+        alerts_(open_alert_desk(settings, probe_.workers(), true)),
         sizing_(sizing_for(settings)) {
-    probe_.prepare(meter_options(settings, probe_.workers(), true), settings.seed, exporter_);
+    MeterOptions meter = meter_options(settings, probe_.workers(), true);
+    if (alerts_) meter.lookouts = &alerts_->lookouts();
+    probe_.prepare(meter, settings.seed, exporter_);
+    started_ = SteadyClock::now();
+    update_site();
   }
   ~LiveRun() { probe_.stop(); }
 
   void meter_until_told() {
-    probe_.start([&] { exporter_.begin(); });
+    probe_.start([&] {
+      exporter_.begin();
+      if (alerts_) alerts_->begin();
+    });
     const auto started = SteadyClock::now();
     started_ = started;
     const auto end =
@@ -47,6 +60,7 @@ class LiveRun {
          now = SteadyClock::now()) {
       if (now >= next_measurement) {
         measure_entropy();
+        update_site();
         next_measurement = now + 1s;
       }
       if (now >= next_loss_report) next_loss_report = now + (log_new_losses() ? 10s : 1s);
@@ -65,6 +79,7 @@ class LiveRun {
     exporter_.expect_flush();
     measure_entropy();  // makes room for the workers' last new flows
     probe_.stop();
+    const bool alerts_lost = alerts_ && !alerts_->finish();
     exporter_.finish();
     measure_entropy();
     RunStatus last = status();
@@ -76,9 +91,10 @@ class LiveRun {
     report_merging(last);
     report_losses(last);
     summary.write(last, entropy_, sizing_, "latest");
-    return any_output_failed(last) || port_lost_ ? Exit::failed : Exit::done;
+    return any_output_failed(last) || port_lost_ || alerts_lost ? Exit::failed : Exit::done;
   }
 
+  report::LiveSite& site() const { return *site_; }
   bool uses_dpdk() const { return probe_.uses_dpdk(); }
 
   /// For any thread.
@@ -90,6 +106,8 @@ class LiveRun {
     now.outputs = exporter_.status();
     now.separate_networks = settings_.decode.separate_networks;
     probe_.read_status(now);
+    disguise_.apply(now);
+    if (alerts_) now.alerts = alerts_->history();
     if ((field_groups(settings_) & group_names) != 0) now.gather_names();
     const std::lock_guard lock(gauge_mutex_);
     now.entropy = gauge_;
@@ -97,6 +115,16 @@ class LiveRun {
   }
 
  private:
+  Exporter::Options exporting() const {
+    Exporter::Options options = exporter_options(settings_, probe_.workers(), true);
+    if (site_) options.observer = [this](Records records) { site_->add(records); };
+    return options;
+  }
+
+  void update_site() {
+    if (site_) site_->note(status(), entropy_summary(entropy_, sizing_, "latest"));
+  }
+
   // Over the latest new flows: a second's first on a busy link, and several seconds' on a quiet
   // one.
   void measure_entropy() {
@@ -107,6 +135,7 @@ class LiveRun {
       recent_.erase(recent_.begin(), recent_.end() - KeySample::capacity);
     }
     entropy_ = audit::measure_entropy(recent_);
+    disguise_.apply(entropy_);
     if (!entropy_.enough_flows()) return;
     const double required =
         audit::cheap_hash_threshold(audit::thresholds(sizing_)).main.required_bits;
@@ -146,8 +175,11 @@ class LiveRun {
   }
 
   const Settings& settings_;
+  Disguise disguise_;
+  std::unique_ptr<report::LiveSite> site_;
   Probe probe_;
   Exporter exporter_;
+  std::unique_ptr<AlertDesk> alerts_;
   audit::Sizing sizing_;
   std::atomic<SteadyClock::time_point> started_{SteadyClock::now()};
   std::vector<NewFlow> recent_;
@@ -172,6 +204,30 @@ std::unique_ptr<StatusSocket> open_status_socket(const Settings& settings, const
     warn(fmt::format("'flowtab top' will not find this probe: {}", fault.what()));
     return nullptr;
   }
+}
+
+std::unique_ptr<HttpServer> serve_metrics(const Settings& settings, const LiveRun& run) {
+  if (!settings.metrics) return nullptr;
+  return std::make_unique<HttpServer>(
+      HttpServer::Options{"--metrics", *settings.metrics, std::nullopt},
+      [&run](std::string_view path) -> std::optional<HttpReply> {
+        if (path != "/metrics") return std::nullopt;
+        return HttpReply{std::string(prometheus_type), prometheus_text(run.status())};
+      });
+}
+
+std::unique_ptr<HttpServer> serve_web(const Settings& settings, const LiveRun& run) {
+  if (!settings.web) return nullptr;
+  std::vector<std::string> hosts = settings.web_hosts;
+  hosts.insert(hosts.end(), {"localhost", host_name(), settings.web->host});
+  auto server = std::make_unique<HttpServer>(
+      HttpServer::Options{"--web", *settings.web, hosts},
+      [&run](std::string_view path) { return run.site().reply(path); });
+  const std::string& host = settings.web->host;
+  const std::string shown = host.find(':') == std::string::npos ? host : "[" + host + "]";
+  log_line(fmt::format("the live page is at http://{}:{}/", host.empty() ? "127.0.0.1" : shown,
+                       settings.web->port));
+  return server;
 }
 
 }  // namespace
@@ -199,8 +255,8 @@ Exit run_command(const Settings& settings) {
   Summary summary(settings);
   flowtable::RandomSource random(settings.seed);
   LiveRun run(settings, ports, decode_options(settings, random));
-  const auto metrics_page = [&run] { return prometheus_text(run.status()); };
-  const auto metrics = settings.metrics ? serve_metrics(*settings.metrics, metrics_page) : nullptr;
+  const auto metrics = serve_metrics(settings, run);
+  const auto web = serve_web(settings, run);
   const auto socket = open_status_socket(settings, run);
   std::optional<Telemetry> telemetry;
   if (run.uses_dpdk()) telemetry.emplace([&run] { return run.status(); });

@@ -81,7 +81,7 @@ class View {
                        count(packets["total"]), count(packets["non_ip"]),
                        count(packets["malformed"]), count(packets["filtered"]),
                        count(now_["flows"]["records"])) +
-           entropy() + "\n" + cores() + "\n" + ports() + outputs() + names() +
+           entropy() + alerts() + "\n" + cores() + "\n" + ports() + outputs() + names() +
            "\nLargest live flows\n" + flows();
   }
 
@@ -105,6 +105,18 @@ class View {
     return fmt::format(
         "Entropy of new flows: at most {:.1f} bits; a 2-universal hash needs {:.1f}\n",
         gauge["upper_bound_bits"].get<double>(), gauge["required_bits"].get<double>());
+  }
+
+  std::string alerts() const {
+    std::string lines;
+    for (const Json& alert : now_.value("alerts", Json::array())) {
+      if (!alert["end"].is_null() || std::ranges::count(lines, '\n') == 3) continue;
+      lines +=
+          printable(fmt::format("ALERT: {} {}", alert.contains("source") ? "scan by" : "flood to",
+                                alert.value("source", alert.value("target", "")))) +
+          "\n";
+    }
+    return lines;
   }
 
   std::string cores() const {

@@ -92,12 +92,33 @@ void add_pci(Settings& s, Text text) {
   s.probe.pci.push_back(*address + text.substr(driver_arguments));
 }
 
-void set_metrics(Settings& s, Text text) {
-  s.metrics = parse_endpoint(text);
-  if (!s.metrics) {
+Endpoint read_listener(Text text) {
+  const auto endpoint = parse_endpoint(text);
+  if (!endpoint)
     throw UsageError("'" + text + "' will not do; give PORT, HOST:PORT or [IPV6]:PORT");
+  return *endpoint;
+}
+
+void set_kafka(Settings& s, Text text) {
+  const std::size_t slash = text.rfind('/');
+  s.output.kafka_topic = slash == std::string::npos ? "" : text.substr(slash + 1);
+  s.output.kafka_brokers = text.substr(0, slash);
+  if (s.output.kafka_brokers.starts_with("kafka://")) s.output.kafka_brokers.erase(0, 8);
+  const std::string& topic = s.output.kafka_topic;
+  const auto is_legal = [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '.' || c == '_' || c == '-';
+  };
+  const auto is_broker = [](Text broker) {
+    return parse_endpoint(broker, 9092) && broker.find_first_of("@/") == std::string::npos;
+  };
+  if (topic.empty() || topic.size() > 249 || !std::ranges::all_of(topic, is_legal) ||
+      !std::ranges::all_of(split(s.output.kafka_brokers, ','), is_broker)) {
+    throw UsageError(
+        "give HOST:PORT,HOST:PORT/TOPIC, with letters, digits, '.', '_' and '-' in the topic");
   }
 }
+
+double read_threshold(Text text) { return static_cast<double>(read_count(text, 0, no_limit)); }
 
 // A hash reads only the first 40 bytes of a longer key.
 void set_rss_key(Settings& s, Text text) {
@@ -145,7 +166,7 @@ constexpr std::array all_options{
     OptionSpec{"fields", "LIST", metering, "The columns of --flows, with commas between them.", set_fields},
     OptionSpec{"json", "PATH", summarising, "Write the summary as JSON; - is standard output.",
                [](Settings& s, Text t) { s.output.json = read_path(t); }},
-    OptionSpec{"html", "PATH", in_audit, "Write the report as one self-contained page.",
+    OptionSpec{"html", "PATH", in_replay | in_audit, "Write the report as one self-contained page.",
                [](Settings& s, Text t) { s.output.html = read_path(t); }},
     OptionSpec{"quiet", "", summarising, "Do not print the readable summary.",
                [](Settings& s, Text) { s.quiet = true; }},
@@ -212,7 +233,10 @@ constexpr std::array all_options{
                [](Settings& s, Text t) { s.output.clickhouse_table = t; }},
     OptionSpec{"clickhouse-credentials", "PATH", metering, "A file that holds USER:PASSWORD. Default: CLICKHOUSE_USER and CLICKHOUSE_PASSWORD from the environment.",
                [](Settings& s, Text t) { s.output.clickhouse_credentials = read_path(t); }},
-    OptionSpec{"probe-name", "NAME", metering, "The name on each ClickHouse row. Default: the host's name.",
+    OptionSpec{"kafka", "BROKERS/TOPIC", metering, "Send each record to Kafka as JSON, with the keys of --fields.", set_kafka},
+    OptionSpec{"kafka-config", "PATH", metering, "A file of librdkafka's properties, such as those for TLS and SASL.",
+               [](Settings& s, Text t) { s.output.kafka_config = read_path(t); }},
+    OptionSpec{"probe-name", "NAME", metering, "The name on each ClickHouse row and Kafka message. Default: the host's name.",
                [](Settings& s, Text t) { s.output.probe_name = t; }},
     OptionSpec{"export-queue", "RECORDS", in_run, "Records that may wait for each output before the smallest are merged into sums. Default: 262144, or 65536 with field groups.",
                [](Settings& s, Text t) { s.output.queue_records = read_count(t, 1, 1 << 28); }},
@@ -223,7 +247,30 @@ constexpr std::array all_options{
     OptionSpec{"rotate-size", "BYTES", metering, "Start new flow and IPFIX files at this size, such as 100M.",
                [](Settings& s, Text t) { s.output.files.rotate_bytes = read_count(t, 1, no_limit); }},
 
-    OptionSpec{"metrics", "HOST:PORT", in_run, "Serve Prometheus metrics at /metrics; on loopback if only a port is given.", set_metrics},
+    OptionSpec{"geoip", "PATH", metering, "Add countries and autonomous systems from this database in MaxMind's format.",
+               [](Settings& s, Text t) { s.geoip.push_back(read_path(t)); }, true},
+    OptionSpec{"anonymize", "KEYFILE", reading, "Hide every address with Crypto-PAn. The file holds 32 characters or 64 hex digits.",
+               [](Settings& s, Text t) { s.anonymize = read_path(t); }},
+
+    OptionSpec{"alerts", "PATH", metering, "Write a line of JSON as each flood or scan starts, and one as it ends.",
+               [](Settings& s, Text t) { s.output.alerts = read_path(t); }},
+    OptionSpec{"alert-packets", "RATE", metering, "Packets a second to one destination that make a flood; 0 is never. Default: 1M.",
+               [](Settings& s, Text t) { s.thresholds.flood[0] = read_threshold(t); }},
+    OptionSpec{"alert-bits", "RATE", metering, "The same in bits. Default: 10G.",
+               [](Settings& s, Text t) { s.thresholds.flood[1] = read_threshold(t); }},
+    OptionSpec{"alert-flows", "RATE", metering, "The same in new flows. Default: 20k.",
+               [](Settings& s, Text t) { s.thresholds.flood[2] = read_threshold(t); }},
+    OptionSpec{"alert-probes", "RATE", metering, "Hosts or ports a second that one source tries, to make a scan; 0 is never. Default: 500.",
+               [](Settings& s, Text t) { s.thresholds.probes = read_threshold(t); }},
+    OptionSpec{"no-alerts", "", metering, "Do not look for floods and scans.",
+               [](Settings& s, Text) { s.alerts = false; }},
+
+    OptionSpec{"metrics", "HOST:PORT", in_run, "Serve Prometheus metrics at /metrics; on loopback if only a port is given.",
+               [](Settings& s, Text t) { s.metrics = read_listener(t); }},
+    OptionSpec{"web", "HOST:PORT", in_run, "Serve a live page of the traffic and a JSON API; on loopback if only a port is given.",
+               [](Settings& s, Text t) { s.web = read_listener(t); }},
+    OptionSpec{"web-host", "NAME", in_run, "A further name that --web answers to, besides addresses, localhost and the host's own.",
+               [](Settings& s, Text t) { s.web_hosts.push_back(t); }, true},
     OptionSpec{"socket", "PATH", in_run | in_top, "The status socket that top reads. Default: PID.sock in the user's runtime folder.",
                [](Settings& s, Text t) { s.socket = read_path(t); }},
     OptionSpec{"interval", "SECONDS", in_top, "Time between updates. Default: 1.",
@@ -249,7 +296,7 @@ constexpr std::array all_options{
     OptionSpec{"full", "", in_audit, "Print all the evidence after the conclusion.",
                [](Settings& s, Text) { s.full = true; }},
 
-    OptionSpec{"workload", "office|hot|backbone|wide|flood|scan", in_generate, "The shape of the traffic. Default: office.",
+    OptionSpec{"workload", "office|hot|backbone|wide|flood|scan|browsing", in_generate, "The shape of the traffic. Default: office.",
                [](Settings& s, Text t) { s.workload.workload = static_cast<Workload>(read_choice(t, workload_names)); }},
     OptionSpec{"entropy", "BITS", in_generate, "Instead of a workload: a new flow in every packet, with this many random bits, 0 to 96.", set_entropy},
     OptionSpec{"packets", "N", in_generate, "How many packets. Default: 100000.",

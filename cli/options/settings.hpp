@@ -4,8 +4,10 @@
 #include <string>
 #include <vector>
 
+#include "dataplane/alerts/alert.hpp"
 #include "dataplane/capture/probe_options.hpp"
 #include "dataplane/decode/decoder.hpp"
+#include "dataplane/enrich/anonymizer.hpp"
 #include "dataplane/export/destination/file.hpp"
 #include "dataplane/export/ipfix/session_options.hpp"
 #include "dataplane/export/text/text_encoder.hpp"
@@ -45,7 +47,11 @@ struct OutputSettings {
   std::string clickhouse;
   std::string clickhouse_table = "flowtab.flows";
   std::string clickhouse_credentials;
+  std::string kafka_brokers;
+  std::string kafka_topic;
+  std::string kafka_config;
   std::string probe_name;
+  std::string alerts;
 };
 
 /// All that the command line and the config file can say.
@@ -63,10 +69,16 @@ struct Settings {
   std::optional<std::uint64_t> seed;
   unsigned workers = 0;
   OutputSettings output;
+  std::vector<std::string> geoip;
+  std::string anonymize;
+  bool alerts = true;
+  AlertThresholds thresholds;
 
   ProbeOptions probe;
   std::optional<std::chrono::nanoseconds> duration;
   std::optional<Endpoint> metrics;
+  std::optional<Endpoint> web;
+  std::vector<std::string> web_hosts;
   std::string socket;
 
   std::uint64_t link_speed = 0;

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <tuple>
@@ -34,6 +36,14 @@ constexpr std::uint8_t ack = 0x10;
 
 /// An IPv6 address, or an IPv4 one followed by zeros.
 using Address = std::array<std::uint8_t, 16>;
+
+/// The length of the prefix that two addresses share.
+inline unsigned common_bits(const Address& one, const Address& other) {
+  const auto [at, theirs] = std::ranges::mismatch(one, other);
+  if (at == one.end()) return 128;
+  return static_cast<unsigned>((8 * (at - one.begin())) +
+                               std::countl_zero(static_cast<std::uint8_t>(*at ^ *theirs)));
+}
 
 struct FiveTuple {
   Address src;

@@ -92,6 +92,8 @@ bool Exporter::drain_rings() {
   for (const auto& ring : rings_) {
     const std::uint64_t backlog = ring->backlog();
     const std::size_t count = ring->consume(records_per_write, [&](Records records) {
+      if (options_.enricher) records = options_.enricher->enrich(records);
+      if (options_.observer) options_.observer(records);
       for (const FlowRecord& record : records) top_flows_.offer(record);
       for (const auto& outlet : outlets_) outlet->write(records);
     });

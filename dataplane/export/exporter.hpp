@@ -4,6 +4,7 @@
 #include <thread>
 #include <vector>
 
+#include "dataplane/enrich/enricher.hpp"
 #include "dataplane/export/outlet.hpp"
 #include "dataplane/meter/record_ring.hpp"
 #include "dataplane/meter/top_flows.hpp"
@@ -19,6 +20,9 @@ class Exporter {
     /// Ask the run to stop when no outlet will take records any more.
     bool stop_when_unread;
     bool with_details = false;
+    std::shared_ptr<Enricher> enricher = {};
+    /// Sees every record as the outlets get it.
+    std::function<void(Records)> observer = {};
   };
 
   Exporter(const Options& options, std::vector<std::unique_ptr<Outlet>> outlets);

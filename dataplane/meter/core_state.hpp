@@ -2,6 +2,7 @@
 
 #include "dataplane/inspect/inspector.hpp"
 #include "dataplane/meter/key_sample.hpp"
+#include "dataplane/meter/lookout.hpp"
 #include "dataplane/meter/meter_options.hpp"
 #include "dataplane/meter/meter_stats.hpp"
 #include "dataplane/meter/record_ring.hpp"
@@ -18,6 +19,7 @@ struct CoreState {
   KeySample sample;
   MeterStats stats;
   std::unique_ptr<Inspector> inspector;  ///< with the group `names`
+  Lookout* lookout = nullptr;
 };
 
 }  // namespace flowtab

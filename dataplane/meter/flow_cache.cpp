@@ -246,6 +246,7 @@ template <std::size_t N>
 [[gnu::noinline]] void FlowCache<N>::admit(const Packet<N>& packet, const Probe& probe) {
   const bool returning = core_.bloom.test_and_set(probe.hash);
   if (!returning) core_.sample.offer(packet);
+  if (core_.lookout != nullptr) core_.lookout->see_new_flow(packet);
   if (table_.full() && wheel_.may_be_due(packet.clock)) [[unlikely]] {
     expire(packet.clock);
   }

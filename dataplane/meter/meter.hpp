@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "dataplane/meter/flow_cache.hpp"
+#include "dataplane/meter/timeline.hpp"
 
 namespace flowtab {
 
@@ -32,6 +33,7 @@ class Meter {
 
   const MeterStats& stats();
   KeySample& sample() { return state_.sample; }
+  const Timeline& timeline() const { return timeline_; }
 
  private:
   template <std::size_t N>
@@ -42,6 +44,7 @@ class Meter {
 
   CoreState state_;
   PerKeySize<Cache> caches_;
+  Timeline timeline_;
 };
 
 }  // namespace flowtab

@@ -3,12 +3,15 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <deque>
 #include <vector>
 
 #include "dataplane/decode/frame.hpp"
 #include "flowtable/hash/family.hpp"
 
 namespace flowtab {
+
+class Lookout;
 
 /// The settings of one core's meter. Times are in nanoseconds.
 struct MeterOptions {
@@ -27,6 +30,9 @@ struct MeterOptions {
   unsigned groups = 0;  ///< of fields
   /// What records call each Frame::interface. Those beyond the list count from 1.
   std::vector<std::uint32_t> interface_numbers = {};
+
+  std::deque<Lookout>* lookouts = nullptr;  ///< one for each core, if there are alerts
+  bool timeline = false;
 
   std::uint32_t interface_number(std::uint16_t interface) const {
     return interface < interface_numbers.size() ? interface_numbers[interface] : interface + 1U;

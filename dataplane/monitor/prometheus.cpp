@@ -140,6 +140,19 @@ void add_inspection(Page& page, const RunStatus& status) {
   page.sample(label("budget", "work"), status.names->over_work_budget);
 }
 
+void add_alert_counts(Page& page, const RunStatus& status) {
+  if (!status.alerts) return;
+  page.family("alerts_total", "Alerts raised.");
+  page.sample(label("kind", "flood"), status.alerts->raised[0]);
+  page.sample(label("kind", "scan"), status.alerts->raised[1]);
+  page.family("alerts_ongoing", "Alerts that have not ended.");
+  for (const std::string_view kind : {"flood", "scan"}) {
+    page.sample(label("kind", kind), std::ranges::count_if(status.alerts->alerts, [&](auto& alert) {
+                  return alert.ongoing && alert.kind_name() == kind;
+                }));
+  }
+}
+
 void add_outputs(Page& page, const RunStatus& status) {
   const auto each = [&](auto... metric) { page.each(status.outputs, "output", metric...); };
   each("export_up", "Whether the output takes records.",
@@ -169,6 +182,7 @@ std::string prometheus_text(const RunStatus& status) {
   add_tables(page, status);
   add_cores(page, status);
   add_inspection(page, status);
+  add_alert_counts(page, status);
   add_outputs(page, status);
   return page.text();
 }

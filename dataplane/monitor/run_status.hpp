@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "dataplane/alerts/alert.hpp"
 #include "dataplane/decode/decoder.hpp"
 #include "dataplane/export/outlet.hpp"
 #include "dataplane/meter/meter_stats.hpp"
@@ -42,6 +43,7 @@ struct RunStatus {
   TopFlows top_flows;  ///< live ones while running; at the end, records
   std::optional<EntropyGauge> entropy;
   std::optional<InspectionStats> names;  ///< of all cores, with the group `names`
+  std::optional<AlertHistory> alerts;    ///< unless they are off
 
   /// Sets `names` from the cores.
   void gather_names();

@@ -109,6 +109,13 @@ void add_packets(Json& summary, const PacketCounts& packets) {
                         {"filtered", packets.filtered}};
 }
 
+void add_alerts(Json& summary, const RunStatus& status) {
+  summary["alerts"] = Json::array();
+  if (!status.alerts) return;
+  for (const Alert& alert : status.alerts->alerts)
+    summary["alerts"].push_back(Json::parse(alert.json()));
+}
+
 void add_status(Json& summary, const RunStatus& status) {
   summary["seconds"] = status.seconds;
   summary["hash"] = flowtable::describe(status.family).name;
@@ -136,6 +143,7 @@ void add_status(Json& summary, const RunStatus& status) {
   for (const FlowRecord& record : status.top_flows.records()) {
     summary["top_flows"].push_back(flow_json(record));
   }
+  add_alerts(summary, status);
   if (status.names) summary["names"] = names_json(*status.names);
   if (status.entropy) {
     summary["entropy"] = {{"flows", status.entropy->flows},

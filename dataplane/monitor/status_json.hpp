@@ -13,6 +13,7 @@ nlohmann::ordered_json new_summary();
 std::string summary_text(const nlohmann::ordered_json& summary);
 
 void add_packets(nlohmann::ordered_json& summary, const PacketCounts& packets);
+void add_alerts(nlohmann::ordered_json& summary, const RunStatus& status);
 void add_status(nlohmann::ordered_json& summary, const RunStatus& status);
 
 }  // namespace flowtab

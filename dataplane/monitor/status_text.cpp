@@ -46,6 +46,10 @@ std::string totals(const RunStatus& status) {
   if (packets.duplicates != 0) {
     text += labelled("Copies", counted(packets.duplicates, "packet") + " left out by --dedup");
   }
+  for (std::size_t i = 0;
+       status.alerts && i < std::min<std::size_t>(status.alerts->alerts.size(), 5); ++i) {
+    text += labelled("Alert", status.alerts->alerts[i].describe());
+  }
   for (const PortStatus& port : status.ports) {
     text += labelled("Port", fmt::format("{}: {} received, {} missed, {} bad", printable(port.name),
                                          grouped(port.packets),

@@ -9,6 +9,7 @@
 #include <map>
 
 #include "dataplane/decode/biflow.hpp"
+#include "dataplane/decode/protocol_names.hpp"
 #include "pcap/flowlog/log_time.hpp"
 #include "support/text.hpp"
 
@@ -73,32 +74,12 @@ std::uint8_t read_protocol(const LogRow& row, bool ipv6) {
   if (const auto number = whole_number(cell); number && *number < 256) {
     return static_cast<std::uint8_t>(*number);
   }
-  static const std::map<std::string, std::uint8_t> numbers{{"icmp", 1},
-                                                           {"igmp", 2},
-                                                           {"ipip", 4},
-                                                           {"tcp", 6},
-                                                           {"udp", 17},
-                                                           {"dccp", 33},
-                                                           {"ipv6", 41},
-                                                           {"rsvp", 46},
-                                                           {"gre", 47},
-                                                           {"esp", 50},
-                                                           {"ah", 51},
-                                                           {"icmp6", 58},
-                                                           {"icmpv6", 58},
-                                                           {"eigrp", 88},
-                                                           {"ospf", 89},
-                                                           {"pim", 103},
-                                                           {"vrrp", 112},
-                                                           {"l2tp", 115},
-                                                           {"sctp", 132},
-                                                           {"udplite", 136},
-                                                           {"frag6", 44},
-                                                           {"nohe6", 59},
-                                                           {"unknowntransport", 255}};
   const std::string name = letters_and_digits(cell);
-  if (name == "icmp" && ipv6) return ip_proto::icmpv6;
-  if (const auto known = numbers.find(name); known != numbers.end()) return known->second;
+  if (name == "icmp6" || (name == "icmp" && ipv6)) return ip_proto::icmpv6;
+  if (name == "unknowntransport") return 255;  // Zeek's, with no ip_proto column
+  for (const auto& [number, known] : protocol_names) {
+    if (name == known) return number;
+  }
   protoent entry{};
   protoent* found = nullptr;
   std::array<char, 1024> room{};

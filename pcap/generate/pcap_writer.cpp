@@ -51,7 +51,7 @@ void append_pcap_record(std::string& out, const SyntheticPacket& packet, std::ui
   const std::size_t header_bytes = tcp ? 20 : 8;
   const auto transport_bytes = static_cast<std::uint16_t>(header_bytes + packet.payload_bytes);
 
-  std::array<std::uint8_t, record_header + snap_length> record{};
+  std::array<std::uint8_t, record_header + (2 * snap_length)> record{};
   std::uint8_t* const frame = &record[record_header];
   frame[0] = frame[6] = frame[11] = 2;  // locally administered MAC addresses
   frame[5] = 1;
@@ -60,21 +60,24 @@ void append_pcap_record(std::string& out, const SyntheticPacket& packet, std::ui
   std::uint8_t* const transport = addresses + (2 * tuple.address_size());
   store_be(store_be(transport, tuple.src_port), tuple.dst_port);
   if (tcp) {
+    store_be(store_be(transport + 4, packet.seq), packet.ack);
     transport[12] = 0x50;
     transport[13] = packet.tcp_flags;
     store_be<std::uint16_t>(transport + 14, 1024);
   } else {
     store_be(transport + 4, transport_bytes);
   }
-  // The payload is zeros, which add nothing to the sum.
-  store_be(transport + (tcp ? 16 : 6), checksum(addresses, transport + header_bytes,
-                                                std::uint32_t{tuple.proto} + transport_bytes));
+  // Any other payload is zeros, which add nothing to the sum.
+  const std::uint8_t* const end = std::ranges::copy(packet.payload, transport + header_bytes).out;
+  store_be(transport + (tcp ? 16 : 6),
+           checksum(addresses, end, std::uint32_t{tuple.proto} + transport_bytes));
 
   const auto wire =
       std::max(least_frame, static_cast<std::uint32_t>(transport - frame) + transport_bytes);
-  const std::array<std::uint32_t, 4> header{static_cast<std::uint32_t>(time_us / 1'000'000),
-                                            static_cast<std::uint32_t>(time_us % 1'000'000),
-                                            std::min(wire, snap_length), wire};
+  const std::array<std::uint32_t, 4> header{
+      static_cast<std::uint32_t>(time_us / 1'000'000),
+      static_cast<std::uint32_t>(time_us % 1'000'000),
+      packet.payload.empty() ? std::min(wire, snap_length) : wire, wire};
   store_le(record.data(), header);
   out.append(reinterpret_cast<const char*>(record.data()), record_header + header[2]);
 }

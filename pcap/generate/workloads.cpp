@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "flowtable/hash/random_source.hpp"
+#include "pcap/generate/payloads.hpp"
 
 namespace flowtab {
 namespace {
@@ -77,8 +78,8 @@ std::vector<Endpoints> population(Dice& dice, std::size_t size) {
 class Generator {
  public:
   explicit Generator(const WorkloadOptions& options) : options_(options), dice_(options.seed) {
-    constexpr std::array<std::uint32_t, 7> usual_flows{2000,   10'000, 1'000'000, 2'000'000,
-                                                       10'000, 0,      0};
+    constexpr std::array<std::uint32_t, 8> usual_flows{2000,   10'000, 1'000'000, 2'000'000,
+                                                       10'000, 0,      300,       0};
     const std::uint32_t flows = options.flows != 0
                                     ? options.flows
                                     : usual_flows[static_cast<std::size_t>(options.workload)];
@@ -91,6 +92,8 @@ class Generator {
     switch (options_.workload) {
       case Workload::office:
         return office();
+      case Workload::browsing:
+        return browsing(step);
       case Workload::backbone:
         return minimal(flows_[popularity_.draw(dice_)], tcp_flag::ack);
       case Workload::flood:
@@ -116,6 +119,8 @@ class Generator {
     Endpoints ends{};
     unsigned sent = 0;
     unsigned length = 0;
+    std::size_t site = 0;
+    std::array<std::uint32_t, 2> next_seq{};
   };
 
   // IPv6 addresses are in 2001:db8::/96, and end in the IPv4 one.
@@ -156,8 +161,32 @@ class Generator {
   }
 
   // 200 hosts that count their ports up: DNS lookups, and TCP with handshake, data and close.
-  SyntheticPacket office() {
+  SyntheticPacket office() { return next_of(conversations_[dice_.below(conversations_.size())]); }
+
+  // The same at a changing pace, with sequence numbers and a name in each first request.
+  SyntheticPacket browsing(std::uint64_t step) {
     Conversation& talk = conversations_[dice_.below(conversations_.size())];
+    SyntheticPacket packet = next_of(talk);
+    const std::uint16_t port = talk.ends.dst_port;
+    if (talk.sent == 1) talk.next_seq = {dice_.word(), dice_.word()};
+    if (talk.sent == 1 && port == 53)
+      packet.payload = dns_query(site_name(popularity_.draw(dice_)));
+    if (talk.sent == 3 && port != 22) {
+      packet.payload = (port == 80 ? http_request : tls_client_hello)(site_name(talk.site));
+    }
+    if (!packet.payload.empty())
+      packet.payload_bytes = static_cast<std::uint16_t>(packet.payload.size());
+    const unsigned side = (talk.sent - 1) % 2;
+    packet.seq = talk.next_seq[side];
+    packet.ack = talk.sent == 1 ? 0 : talk.next_seq[1 - side];
+    talk.next_seq[side] +=
+        packet.payload_bytes + ((packet.tcp_flags & ~tcp_flag::ack) != 0 ? 1U : 0U);
+    if (step % 2048 == 0) pace_ = std::clamp(pace_ + dice_.below(7), 7U, 23U) - 3;
+    packet.gap_us = packet.gap_us * pace_ / 8;
+    return packet;
+  }
+
+  SyntheticPacket next_of(Conversation& talk) {
     if (talk.sent == talk.length) talk = start_conversation();
     const unsigned sent = talk.sent++;
     const bool from_client = sent % 2 == 0;
@@ -181,11 +210,12 @@ class Generator {
     const std::uint32_t host = dice_.below(connections_.size());
     const std::uint32_t client = 0x0a000101 + host;
     if (dice_.below(4) == 0) return {{client, 0x0a000035, dice_.port(1024, 65536), 53}, 0, 2};
-    const Endpoints& server = flows_[popularity_.draw(dice_)];
+    const std::size_t site = popularity_.draw(dice_);
+    const Endpoints& server = flows_[site];
     const auto port =
         static_cast<std::uint16_t>(49152 + (((host * 7919) + connections_[host]++) % 16384));
     const auto exchanges = static_cast<unsigned>(2 / (dice_.fraction() + 0.002));  // heavy-tailed
-    return {{client, server.dst, port, server.dst_port}, 0, 5 + (2 * exchanges)};
+    return {{client, server.dst, port, server.dst_port}, 0, 5 + (2 * exchanges), site};
   }
 
   WorkloadOptions options_;
@@ -193,6 +223,7 @@ class Generator {
   std::vector<Endpoints> flows_;
   Zipf popularity_{0};
   std::uint64_t step_ = 0;
+  std::uint32_t pace_ = 8;
   std::array<Conversation, 64> conversations_{};
   std::array<std::uint32_t, 200> connections_{};
 };

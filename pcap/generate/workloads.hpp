@@ -3,15 +3,16 @@
 #include <array>
 #include <cstdint>
 #include <functional>
+#include <string>
 #include <string_view>
 
 #include "dataplane/decode/five_tuple.hpp"
 
 namespace flowtab {
 
-enum class Workload : std::uint8_t { office, hot, backbone, wide, flood, scan, entropy };
-constexpr std::array<std::string_view, 6> workload_names{"office", "hot",   "backbone",
-                                                         "wide",   "flood", "scan"};
+enum class Workload : std::uint8_t { office, hot, backbone, wide, flood, scan, browsing, entropy };
+constexpr std::array<std::string_view, 7> workload_names{"office", "hot",  "backbone", "wide",
+                                                         "flood",  "scan", "browsing"};
 
 struct WorkloadOptions {
   Workload workload = Workload::office;
@@ -26,6 +27,9 @@ struct SyntheticPacket {
   std::uint8_t tcp_flags;
   std::uint16_t payload_bytes;
   std::uint32_t gap_us;  ///< until the next packet
+  std::uint32_t seq = 0;
+  std::uint32_t ack = 0;
+  std::string payload = {};  ///< all of it, where it is more than zeros
 };
 
 /// An endless stream of packets, the same for the same options.

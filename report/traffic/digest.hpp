@@ -1,0 +1,76 @@
+#pragma once
+
+#include "dataplane/meter/timeline.hpp"
+#include "dataplane/record/flow_details.hpp"
+#include "dataplane/record/flow_record.hpp"
+#include "report/traffic/leaders.hpp"
+
+namespace flowtab::report {
+
+struct Host {
+  Address address;
+  std::uint32_t asn;
+  std::array<char, 3> country;
+  bool ipv6;
+};
+
+struct HostPair {
+  std::array<Address, 2> ends;
+  bool ipv6;
+};
+
+struct Service {
+  std::uint16_t proto;
+  std::uint16_t port;  ///< or ICMP's type
+};
+
+using Name = std::array<char, 255>;  ///< padded with zeros
+
+/// Counts in classes that grow tenfold, the first of which ends at `First`.
+template <std::uint64_t First>
+struct Decades {
+  std::array<std::uint64_t, 8> counts{};
+
+  void add(std::uint64_t value) {
+    std::size_t i = 0;
+    for (std::uint64_t end = First; value >= end && i + 1 < counts.size(); end *= 10) ++i;
+    ++counts[i];
+  }
+  void add(const Decades& other) {
+    for (std::size_t i = 0; i < counts.size(); ++i) counts[i] += other.counts[i];
+  }
+};
+
+/// What the pages say of any number of records, in bounded memory. Only the Leaders are sketches.
+struct Digest {
+  /// Each ranking is exact up to this many keys.
+  explicit Digest(std::size_t keys)
+      : hosts(keys),
+        conversations(keys),
+        services(keys),
+        names(keys),
+        countries(1024),
+        networks(keys) {}
+
+  void add(Records records, bool biflow);
+  void add(const Digest& other);
+
+  Volume total;
+  std::uint64_t ipv6_bytes = 0;
+  std::uint64_t first_time = UINT64_MAX;
+  std::uint64_t last_time = 0;
+  std::array<Volume, 256> protocols{};
+  Leaders<Host> hosts;
+  Leaders<HostPair> conversations;
+  Leaders<Service> services;
+  Leaders<Name> names;
+  Leaders<std::array<char, 3>> countries;
+  Leaders<std::uint32_t> networks;
+  Decades<100> sizes;          ///< bytes
+  Decades<100'000> durations;  ///< nanoseconds, as are the round trips
+  Decades<10'000> client_round_trips;
+  Decades<10'000> server_round_trips;
+  Timeline starts;  ///< of the records
+};
+
+}  // namespace flowtab::report

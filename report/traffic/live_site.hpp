@@ -1,0 +1,54 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <mutex>
+
+#include "dataplane/monitor/http_server.hpp"
+#include "report/traffic/traffic_view.hpp"
+
+namespace flowtab::report {
+
+/// The last five minutes of a probe, as a page and as JSON. Three threads use it: one adds records,
+/// one notes the status each second, and one asks for pages.
+class LiveSite {
+ public:
+  LiveSite(std::string title, bool biflow) : title_(std::move(title)), biflow_(biflow) {}
+
+  void add(Records records);
+  void note(RunStatus status, std::string entropy_verdict);
+
+  /// Each page is made at most once for each `note`, however often it is asked for.
+  std::optional<HttpReply> reply(std::string_view path);
+
+ private:
+  static constexpr std::chrono::seconds slice_time{30};
+  static constexpr std::chrono::seconds memory{300};
+  static constexpr std::size_t slice_keys = 2048;
+
+  struct Slice {
+    SteadyClock::time_point start;
+    std::shared_ptr<Digest> digest;
+  };
+  struct Moment {
+    RunStatus status;
+    RunStatus earlier;
+    std::vector<RatePoint> rates;
+    std::string entropy_verdict;
+  };
+
+  Digest recent_records();
+  HttpReply make_reply(std::string_view path, const Moment& moment);
+
+  std::string title_;
+  bool biflow_;
+
+  std::mutex mutex_;
+  std::deque<Slice> slices_;  // only the last still changes
+  std::shared_ptr<const Moment> moment_;
+
+  std::shared_ptr<const Moment> cached_moment_;
+  std::map<std::string, HttpReply, std::less<>> cache_;
+};
+
+}  // namespace flowtab::report

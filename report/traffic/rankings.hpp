@@ -1,0 +1,31 @@
+#pragma once
+
+#include <string>
+
+#include "report/section.hpp"
+#include "report/traffic/digest.hpp"
+
+namespace flowtab::report {
+
+/// A digest's leaders by name, for a page and for the API.
+struct Ranking {
+  struct Row {
+    std::vector<std::string> labels;
+    Volume volume;
+    std::uint64_t error;
+  };
+
+  std::string_view key;
+  std::string_view title;
+  std::string_view note;
+  std::vector<std::string> columns;
+  std::vector<Row> rows;
+  std::uint64_t floor;  ///< as in Leaders
+};
+
+/// Those that have any row.
+std::vector<Ranking> rankings(const Digest& digest);
+
+Section as_section(const Ranking& ranking, std::uint64_t total_bytes);
+
+}  // namespace flowtab::report

@@ -1,0 +1,119 @@
+#include "report/traffic/traffic_charts.hpp"
+
+#include <fmt/core.h>
+
+#include <numeric>
+
+#include "report/svg_plot.hpp"
+#include "support/text.hpp"
+
+namespace flowtab::report {
+namespace {
+
+constexpr double chart_height = 200;
+
+std::string rate_chart(const TrafficView& view, std::size_t which, std::string_view title,
+                       std::string_view unit) {
+  const bool live = view.status.live;
+  const std::uint64_t origin = live ? view.rates.back().end : view.rates.front().start;
+  const auto span = static_cast<double>(view.rates.back().end - view.rates.front().start) / 1e9;
+  const bool in_minutes = span > 900;
+  const auto x_of = [&](std::uint64_t time) {
+    return static_cast<double>(static_cast<std::int64_t>(time - origin)) /
+           (in_minutes ? 6e10 : 1e9);
+  };
+  double most = 0;
+  for (const RatePoint& point : view.rates) most = std::max(most, point.rates[which]);
+  const double top = most > 0 ? most * 1.08 : 1;
+  SvgPlot plot(
+      title,
+      {std::min(x_of(view.rates.front().start), live ? -30.0 : 0), x_of(view.rates.back().end)},
+      {0, top}, chart_height, 56);
+  if (view.status.alerts && !view.status.alerts->alerts.empty()) {
+    for (const Alert& alert : view.status.alerts->alerts) {
+      if (alert.end < view.rates.front().start) continue;
+      plot.box({x_of(alert.start), x_of(alert.ongoing ? view.rates.back().end : alert.end)},
+               {0, top}, "shade", alert.describe());
+    }
+    plot.legend("shade", "alert");
+  }
+  plot.x_axis(live ? "seconds from now"
+                   : fmt::format("{} from {}", in_minutes ? "minutes" : "seconds", as_utc(origin)));
+  plot.y_axis(unit);
+  for (const RatePoint& point : view.rates) {
+    if (point.rates[which] == 0) continue;
+    plot.box(
+        {x_of(point.start), x_of(point.end)}, {0, point.rates[which]}, "main",
+        fmt::format("{}: {}{}", as_utc(point.start), with_si_prefix(point.rates[which]), unit));
+  }
+  return plot.render();
+}
+
+struct Bars {
+  std::string_view name;
+  std::vector<double> counts;
+};
+
+/// One or two series side by side, each as shares of its own total.
+std::string share_chart(std::string_view title, std::string_view axis,
+                        const std::vector<std::string>& classes, const std::vector<Bars>& series) {
+  const auto percent = [](const Bars& bars, std::size_t i) {
+    const double total = std::accumulate(bars.counts.begin(), bars.counts.end(), 0.0);
+    return total > 0 ? 100 * bars.counts[i] / total : 0;
+  };
+  double most = 0;
+  for (const Bars& bars : series) {
+    for (std::size_t i = 0; i < classes.size(); ++i) most = std::max(most, percent(bars, i));
+  }
+  if (most == 0) return "";
+  SvgPlot plot(title, {0, static_cast<double>(classes.size())}, {0, most * 1.08}, chart_height, 56);
+  plot.y_axis(axis);
+  const double width = 0.8 / static_cast<double>(series.size());
+  for (std::size_t s = 0; s < series.size(); ++s) {
+    const char* const style = s == 0 ? "main" : "calm";
+    if (series.size() > 1) plot.legend(style, series[s].name);
+    for (std::size_t i = 0; i < classes.size(); ++i) {
+      const double x = static_cast<double>(i) + 0.1 + (width * static_cast<double>(s));
+      if (s == 0) plot.x_label(static_cast<double>(i) + 0.5, classes[i]);
+      plot.box({x, x + width}, {0, percent(series[s], i)}, style,
+               fmt::format("{}: {:.0f}", series[s].name, series[s].counts[i]));
+    }
+  }
+  return plot.render();
+}
+
+template <std::uint64_t First>
+Bars bars_of(std::string_view name, const Decades<First>& decades) {
+  return {name, {decades.counts.begin(), decades.counts.end()}};
+}
+
+}  // namespace
+
+std::string rate_charts(const TrafficView& view) {
+  if (view.rates.empty()) return "";
+  return rate_chart(view, 1, "Traffic", "bit/s") + rate_chart(view, 2, "New flows", "flows/s");
+}
+
+std::string flow_charts(const Digest& digest) {
+  return share_chart("Flow sizes", "% of records",
+                     {"<100 B", "<1 kB", "<10 kB", "<100 kB", "<1 MB", "<10 MB", "<100 MB", "more"},
+                     {bars_of("records", digest.sizes)}) +
+         share_chart("Flow durations", "% of records",
+                     {"<0.1 ms", "<1 ms", "<10 ms", "<0.1 s", "<1 s", "<10 s", "<100 s", "more"},
+                     {bars_of("records", digest.durations)}) +
+         share_chart("Round trips at the handshake", "% of those measured",
+                     {"<10 us", "<0.1 ms", "<1 ms", "<10 ms", "<0.1 s", "<1 s", "<10 s", "more"},
+                     {bars_of("to the server", digest.server_round_trips),
+                      bars_of("to the client", digest.client_round_trips)});
+}
+
+std::string bucket_chart(const TableSummary& table) {
+  if (table.peak_flows == 0) return "";
+  std::vector<std::string> loads(std::min<std::size_t>(table.bucket_loads.size(), 16));
+  for (std::size_t load = 0; load < loads.size(); ++load) loads[load] = std::to_string(load);
+  return share_chart("Flows in a bucket, with the table at its fullest", "% of buckets", loads,
+                     {{"measured", {table.bucket_loads.begin(), table.bucket_loads.end()}},
+                      {"ideal hashing", table.ideal_bucket_loads}});
+}
+
+}  // namespace flowtab::report

@@ -1,0 +1,135 @@
+#include "report/traffic/traffic_view.hpp"
+
+#include <fmt/core.h>
+
+#include <nlohmann/json.hpp>
+
+#include "dataplane/monitor/status_json.hpp"
+#include "report/page.hpp"
+#include "report/traffic/probe_sections.hpp"
+#include "report/traffic/rankings.hpp"
+#include "report/traffic/traffic_charts.hpp"
+#include "support/text.hpp"
+
+namespace flowtab::report {
+namespace {
+
+std::string tile(std::string_view name, const std::string& value) {
+  return fmt::format("<div><dt>{}</dt><dd>{}</dd></div>", name, escaped(value));
+}
+
+std::string capture_totals(const TrafficView& view) {
+  const Digest& digest = view.digest;
+  const PacketCounts& packets = view.status.packets;
+  const bool any = digest.total.packets != 0;
+  const double seconds = any ? static_cast<double>(digest.last_time - digest.first_time) / 1e9 : 0;
+  return fmt::format(
+      "<dl>{}{}{}{}{}</dl><p>{}Of {} read, {} were not IP, {} malformed and {} filtered.</p>",
+      tile("Packets", grouped(digest.total.packets)), tile("Bytes", grouped(digest.total.bytes)),
+      tile("Flow records", grouped(digest.total.flows)),
+      tile("Duration", fmt::format("{:.{}f} s", seconds, seconds < 100 ? 3 : 0)),
+      tile("Bytes in IPv6",
+           fmt::format("{:.1f}%", 100 * static_cast<double>(digest.ipv6_bytes) /
+                                      std::max(1.0, static_cast<double>(digest.total.bytes)))),
+      any ? fmt::format("From {} to {}. ", as_utc(digest.first_time), as_utc(digest.last_time))
+          : "No packet was metered. ",
+      counted(packets.total, "packet"), grouped(packets.non_ip), grouped(packets.malformed),
+      grouped(packets.filtered));
+}
+
+std::string live_totals(const TrafficView& view) {
+  const RunStatus& status = view.status;
+  const Rates now = view.rates.empty() ? Rates{} : view.rates.back().rates;
+  std::optional<std::uint64_t> dropped = 0;
+  for (const PortStatus& port : status.ports) {
+    dropped = dropped && port.missed ? std::optional(*dropped + *port.missed) : std::nullopt;
+  }
+  return fmt::format(
+      "<dl>{}{}{}{}{}{}</dl><p>Up for {} s. The rankings cover the {} that ended in the last five "
+      "minutes, so a long flow joins them at its active timeout.</p>",
+      tile("Traffic", with_si_prefix(now[1]) + "bit/s"),
+      tile("Packet rate", with_si_prefix(now[0]) + "pps"),
+      tile("New flows", with_si_prefix(now[2]) + "/s"),
+      tile("Live flows", grouped(status.tables().flows)),
+      tile("Packets", grouped(status.packets.total)),
+      tile("Dropped", dropped ? grouped(*dropped) : "unknown"),
+      grouped(static_cast<std::uint64_t>(status.seconds)),
+      counted(view.digest.total.flows, "flow"));
+}
+
+std::string grid(const std::string& html) { return "<div class=\"grid\">" + html + "</div>\n"; }
+
+}  // namespace
+
+std::vector<RatePoint> rate_points(const Timeline& timeline, const Digest& digest) {
+  std::vector<RatePoint> points;
+  for (const Timeline::Bin& bin : timeline.bins()) {
+    const std::uint64_t from = timeline.start_of(points.size());
+    const std::uint64_t start = std::max(from, digest.first_time);
+    const std::uint64_t end =
+        std::clamp(digest.last_time, start, start + (timeline.width() - (start - from)));
+    // A sliver of a bin would make a spike of one packet.
+    const double seconds = static_cast<double>(std::max(end - start, timeline.width() / 2)) / 1e9;
+    points.push_back(
+        {start,
+         end,
+         {static_cast<double>(bin.packets) / seconds, 8 * static_cast<double>(bin.bytes) / seconds,
+          static_cast<double>(bin.flows) / seconds}});
+  }
+  return points;
+}
+
+std::string traffic_html(const TrafficView& view) {
+  const RunStatus& status = view.status;
+  std::string html = status.live ? live_totals(view) : capture_totals(view);
+  if (status.alerts && !status.alerts->alerts.empty()) {
+    html += "<div class=\"short\">" + as_html(alerts_section(*status.alerts)) + "</div>";
+  }
+  std::string probe;
+  for (const Section& section : probe_sections(status, view.earlier)) probe += as_html(section);
+  std::string tables;
+  for (const Ranking& ranking : rankings(view.digest)) {
+    tables += as_html(as_section(ranking, view.digest.total.bytes));
+    if (ranking.key == "conversations" && !status.live) tables += as_html(flows_section(status));
+  }
+  const bool any_live = status.live && !status.top_flows.records().empty();
+  const std::string verdict = fmt::format("<section><h2>Entropy</h2><div>{}</div></section>",
+                                          escaped(view.entropy_verdict));
+  // An operator looks at a probe's health first.
+  return html +
+         grid(rate_charts(view) + (status.live ? probe : "") +
+              (any_live ? as_html(flows_section(status)) : "") + tables + flow_charts(view.digest) +
+              bucket_chart(status.tables()) + (status.live ? "" : probe) + verdict);
+}
+
+std::string traffic_json(const TrafficView& view) {
+  using Json = nlohmann::ordered_json;
+  const auto with_volume = [](Json object, const Volume& volume) {
+    object.update({{"bytes", volume.bytes}, {"packets", volume.packets}, {"flows", volume.flows}});
+    return object;
+  };
+  Json json = new_summary();
+  json["total"] = with_volume(Json::object(), view.digest.total);
+  json["rates"] = Json::array();
+  for (const auto& [start, end, rates] : view.rates) {
+    json["rates"].push_back({{"time", static_cast<double>(end / 1'000'000) / 1e3},
+                             {"packets", rates[0]},
+                             {"bits", rates[1]},
+                             {"flows", rates[2]}});
+  }
+  json["rankings"] = Json::object();
+  for (const Ranking& ranking : rankings(view.digest)) {
+    for (const Ranking::Row& row : ranking.rows) {
+      Json object{{"error_bytes", row.error}};
+      for (std::size_t i = 0; i < row.labels.size(); ++i) {
+        std::string key = ranking.columns[i] == "AS" ? "asn" : ranking.columns[i];
+        std::ranges::replace(key, ' ', '_');
+        object[key] = row.labels[i];
+      }
+      json["rankings"][std::string(ranking.key)].push_back(with_volume(object, row.volume));
+    }
+  }
+  return summary_text(json);
+}
+
+}  // namespace flowtab::report

@@ -1,0 +1,66 @@
+#include <gtest/gtest.h>
+
+#include <map>
+
+#include "dataplane/enrich/address_spellings.hpp"
+#include "dataplane/meter/timeline.hpp"
+#include "report/traffic/leaders.hpp"
+
+namespace flowtab::report {
+namespace {
+
+TEST(Leaders, EveryTrueCountLiesWithinItsErrorAlsoAfterMerging) {
+  flowtable::RandomSource random(1);
+  std::map<std::uint64_t, std::uint64_t> truth;
+  Leaders<std::uint64_t> all(64);
+  for (int part = 0; part < 5; ++part) {
+    Leaders<std::uint64_t> leaders(64);
+    for (int i = 0; i < 5000; ++i) {
+      const std::uint64_t key = random() % (1 + (random() % (1 + (random() % 900))));
+      const std::uint64_t bytes = 1 + (random() % 1500);
+      truth[key] += bytes;
+      leaders.add(key, {bytes, 1, 1});
+    }
+    all.add(leaders);
+  }
+  EXPECT_EQ(all.top(1).at(0).key, 0);
+  for (const auto& entry : all.top(64)) {
+    EXPECT_LE(entry.volume.bytes, truth[entry.key]);
+    EXPECT_GE(entry.at_most(), std::exchange(truth[entry.key], 0));
+  }
+  for (const auto& [key, bytes] : truth) EXPECT_LE(bytes, all.floor());
+}
+
+TEST(Timeline, KeepsEveryCountInItsBinInAnyOrderOfTimes) {
+  flowtable::RandomSource random(2);
+  std::vector<std::uint64_t> times;
+  std::array<Timeline, 2> halves;
+  for (unsigned i = 0; i < 2000; ++i) {
+    times.push_back((1ULL << 60) + (random() >> (63 - (i / 50))) - (1ULL << (i / 50)));
+    halves.at(i < 1200 ? 0 : 1).at(times.back()).add({1, 0, 0});
+  }
+  Timeline& whole = halves[0];
+  whole.add(halves[1]);
+  EXPECT_LE(whole.bins().size(), Timeline::most_bins);
+  std::uint64_t total = 0;
+  for (std::size_t i = 0; i < whole.bins().size(); ++i) {
+    const auto inside = [&](std::uint64_t time) {
+      return time - whole.start_of(i) < whole.width();
+    };
+    EXPECT_EQ(whole.bins()[i].packets, std::ranges::count_if(times, inside));
+    total += whole.bins()[i].packets;
+  }
+  EXPECT_EQ(total, times.size());
+}
+
+TEST(AddressSpellings, AreMaskedAndOrdinaryNamesAreNot) {
+  EXPECT_EQ(without_address_spellings("ec2-192-0-2-7.eu.example"), "ecx.eu.example");
+  EXPECT_EQ(without_address_spellings("2.0.192.in-addr.arpa"), "x.in-addr.arpa");
+  EXPECT_EQ(without_address_spellings("via [fe80::1]"), "via [x]");
+  for (const char* name : {"www.example.com", "curl/7.88.1", "a1.b2.example", "cafe.be"}) {
+    EXPECT_EQ(without_address_spellings(name), name);
+  }
+}
+
+}  // namespace
+}  // namespace flowtab::report
