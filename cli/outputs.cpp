@@ -244,7 +244,9 @@ Exporter::Options exporter_options(const Settings& settings, unsigned meters, bo
   Exporter::Options options{meters, live, records_alone,
                             (field_groups(settings) & metered_groups) != 0};
   if (!settings.geoip.empty() || !settings.anonymize.empty()) {
-    options.enricher = std::make_shared<Enricher>(settings.geoip, anonymizer_key(settings));
+    options.make_enricher = [&settings] {
+      return std::make_unique<Enricher>(settings.geoip, anonymizer_key(settings));
+    };
   }
   return options;
 }

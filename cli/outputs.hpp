@@ -19,7 +19,6 @@ bool has_details(const Settings& settings);
 
 std::string host_name();
 
-/// Opens the databases of --geoip. Throws Failure.
 Exporter::Options exporter_options(const Settings& settings, unsigned meters, bool live);
 
 /// Null with --no-alerts. Throws Failure.

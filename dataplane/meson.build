@@ -34,6 +34,9 @@ meter_lib = static_library(
     'record/flow_sums.cpp',
   ),
   dependencies: meter_needs + [dependency('libpcap', include_type: 'system'), dependency('nettle')],
+  override_options: get_option('optimization') == '2' ? ['optimization=3'] : [],
+  # At that level GCC 12 sees an overflow in fmt where there is none.
+  cpp_args: cpp.get_id() == 'gcc' ? ['-Wno-stringop-overflow'] : [],
   implicit_include_directories: false,
 )
 meter_dep = declare_dependency(link_with: meter_lib, dependencies: meter_needs)

@@ -2,7 +2,9 @@
 
 #include <openssl/core_names.h>
 #include <openssl/evp.h>
-#include <openssl/kdf.h>
+
+#include <algorithm>
+#include <vector>
 
 #include "support/shared_library.hpp"
 
@@ -21,12 +23,14 @@ struct Libcrypto {
   FLOWTAB_IMPORT(EVP_DigestFinal_ex);
   FLOWTAB_IMPORT(EVP_DigestInit_ex2);
   FLOWTAB_IMPORT(EVP_DigestUpdate);
-  FLOWTAB_IMPORT(EVP_KDF_CTX_free);
-  FLOWTAB_IMPORT(EVP_KDF_CTX_new);
-  FLOWTAB_IMPORT(EVP_KDF_CTX_set_params);
-  FLOWTAB_IMPORT(EVP_KDF_derive);
-  FLOWTAB_IMPORT(EVP_KDF_fetch);
-  FLOWTAB_IMPORT(EVP_KDF_free);
+  FLOWTAB_IMPORT(EVP_MAC_CTX_free);
+  FLOWTAB_IMPORT(EVP_MAC_CTX_new);
+  FLOWTAB_IMPORT(EVP_MAC_CTX_set_params);
+  FLOWTAB_IMPORT(EVP_MAC_fetch);
+  FLOWTAB_IMPORT(EVP_MAC_final);
+  FLOWTAB_IMPORT(EVP_MAC_free);
+  FLOWTAB_IMPORT(EVP_MAC_init);
+  FLOWTAB_IMPORT(EVP_MAC_update);
   FLOWTAB_IMPORT(EVP_MD_CTX_free);
   FLOWTAB_IMPORT(EVP_MD_CTX_new);
   FLOWTAB_IMPORT(EVP_MD_fetch);
@@ -43,24 +47,39 @@ const Libcrypto& ssl() {
 template <class T>
 using Owned = std::unique_ptr<T, void (*)(T*)>;
 
-OSSL_PARAM octets(const char* name, Crypto::Bytes bytes) {
-  static std::uint8_t nothing = 0;  // OpenSSL takes a null pointer for no value at all
-  auto* data = bytes.empty() ? &nothing : const_cast<std::uint8_t*>(bytes.data());
-  return OSSL_PARAM_octet_string(name, data, bytes.size());
-}
-
-Owned<EVP_KDF_CTX> make_hkdf(int mode) {
-  const Owned<EVP_KDF> kdf(ssl().EVP_KDF_fetch(nullptr, "HKDF", nullptr), ssl().EVP_KDF_free);
-  Owned<EVP_KDF_CTX> context(ssl().EVP_KDF_CTX_new(kdf.get()), ssl().EVP_KDF_CTX_free);
-  std::string digest = "SHA256";
-  const std::array<OSSL_PARAM, 3> settings{
-      {OSSL_PARAM_utf8_string(OSSL_KDF_PARAM_DIGEST, digest.data(), digest.size()),
-       OSSL_PARAM_int(OSSL_KDF_PARAM_MODE, &mode), OSSL_PARAM_END}};
-  if (!context || ssl().EVP_KDF_CTX_set_params(context.get(), settings.data()) != 1) {
-    throw Failure("OpenSSL offers no HKDF with SHA-256; check its configuration");
+// A block of HKDF is one HMAC. OpenSSL's own HKDF sets that up anew each time, at thrice the cost.
+class Hmac {
+ public:
+  Hmac() {
+    const Owned<EVP_MAC> mac(ssl().EVP_MAC_fetch(nullptr, "HMAC", nullptr), ssl().EVP_MAC_free);
+    if (mac) context_.reset(ssl().EVP_MAC_CTX_new(mac.get()));
+    std::string digest = "SHA256";
+    const std::array<OSSL_PARAM, 2> settings{
+        {OSSL_PARAM_utf8_string(OSSL_MAC_PARAM_DIGEST, digest.data(), digest.size()),
+         OSSL_PARAM_END}};
+    if (!context_ || ssl().EVP_MAC_CTX_set_params(context_.get(), settings.data()) != 1) {
+      throw Failure("OpenSSL offers no HMAC with SHA-256; check its configuration");
+    }
   }
-  return context;
-}
+
+  Crypto::Digest run(Crypto::Bytes key, Crypto::Bytes text, Crypto::Bytes more = {}) {
+    const bool same_key = std::ranges::equal(key, key_);
+    if (!same_key) key_.assign(key.begin(), key.end());
+    ssl().EVP_MAC_init(context_.get(), same_key ? nullptr : key.data(), same_key ? 0 : key.size(),
+                       nullptr);
+    for (const Crypto::Bytes part : {text, more}) {
+      if (!part.empty()) ssl().EVP_MAC_update(context_.get(), part.data(), part.size());
+    }
+    Crypto::Digest digest{};
+    std::size_t size = 0;
+    ssl().EVP_MAC_final(context_.get(), digest.data(), &size, digest.size());
+    return digest;
+  }
+
+ private:
+  Owned<EVP_MAC_CTX> context_{nullptr, ssl().EVP_MAC_CTX_free};
+  std::vector<std::uint8_t> key_;
+};
 
 Owned<EVP_CIPHER_CTX> make_cipher(const EVP_CIPHER* cipher, int encrypts) {
   Owned<EVP_CIPHER_CTX> context(ssl().EVP_CIPHER_CTX_new(), ssl().EVP_CIPHER_CTX_free);
@@ -90,8 +109,8 @@ struct Hasher {
 struct Crypto::State {
   Hasher sha256{"SHA256"};
   Hasher md5{"MD5"};
-  Owned<EVP_KDF_CTX> extract = make_hkdf(EVP_KDF_HKDF_MODE_EXTRACT_ONLY);
-  Owned<EVP_KDF_CTX> expand = make_hkdf(EVP_KDF_HKDF_MODE_EXPAND_ONLY);
+  Hmac extract;
+  Hmac expand;
   Owned<EVP_CIPHER_CTX> blocks = make_cipher(ssl().EVP_aes_128_ecb(), 1);
   Owned<EVP_CIPHER_CTX> gcm = make_cipher(ssl().EVP_aes_128_gcm(), 0);
 };
@@ -110,17 +129,12 @@ bool Crypto::md5(std::string_view text, Block& digest) {
 }
 
 Crypto::Digest Crypto::extract(Bytes salt, Bytes material) {
-  const std::array<OSSL_PARAM, 3> inputs{
-      {octets(OSSL_KDF_PARAM_SALT, salt), octets(OSSL_KDF_PARAM_KEY, material), OSSL_PARAM_END}};
-  Digest secret{};
-  ssl().EVP_KDF_derive(state_->extract.get(), secret.data(), secret.size(), inputs.data());
-  return secret;
+  return state_->extract.run(salt, material);
 }
 
 void Crypto::expand(const Digest& secret, Bytes info, std::span<std::uint8_t> out) {
-  const std::array<OSSL_PARAM, 3> inputs{
-      {octets(OSSL_KDF_PARAM_KEY, secret), octets(OSSL_KDF_PARAM_INFO, info), OSSL_PARAM_END}};
-  ssl().EVP_KDF_derive(state_->expand.get(), out.data(), out.size(), inputs.data());
+  const Digest first_block = state_->expand.run(secret, info, std::array<std::uint8_t, 1>{1});
+  std::copy_n(first_block.begin(), std::min(out.size(), first_block.size()), out.begin());
 }
 
 void Crypto::set_block_key(const Block& key) {

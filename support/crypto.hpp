@@ -26,7 +26,7 @@ class Crypto {
   /// False where policy forbids MD5.
   bool md5(std::string_view text, Block& digest);
 
-  /// HKDF with SHA-256 (RFC 5869).
+  /// HKDF with SHA-256 (RFC 5869), for a salt that is not empty and up to 32 bytes out.
   Digest extract(Bytes salt, Bytes material);
   void expand(const Digest& secret, Bytes info, std::span<std::uint8_t> out);
 

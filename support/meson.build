@@ -1,5 +1,5 @@
 codecs = [cpp.find_library('bz2')]
-foreach name : ['zlib', 'libzstd', 'liblzma', 'liblz4']
+foreach name : ['libisal', 'zlib', 'libzstd', 'liblzma', 'liblz4']
   codecs += dependency(name)
 endforeach
 
@@ -13,9 +13,11 @@ support_lib = static_library(
     'input/byte_source.cpp',
     'input/decompress.cpp',
     'input/file_source.cpp',
+    'input/shared_reading.cpp',
     'log.cpp',
     'memory.cpp',
     'output_file.cpp',
+    'page_warmer.cpp',
     'path_lock.cpp',
     'stop.cpp',
     'text.cpp',

@@ -24,7 +24,7 @@ using Meters = std::vector<std::unique_ptr<Meter>>;
 unsigned default_workers(const CaptureStream& stream) {
   constexpr std::uint64_t long_input = std::uint64_t{256} << 20;
   if (stream.total_bytes() < long_input) return 1;
-  return std::clamp(static_cast<unsigned>(allowed_cpus().size()) - 1, 1U, 4U);
+  return std::min(static_cast<unsigned>(allowed_cpus().size()), 4U);
 }
 
 /// Measures the first new flows beside the metering, as soon as every meter has its sample.
@@ -42,8 +42,10 @@ class EntropyJob {
     std::vector<std::span<const NewFlow>> runs;
     runs.reserve(meters_.size());
     for (const auto& meter : meters_) runs.push_back(meter->sample().flows());
-    report_ =
-        std::async(std::launch::async, [runs] { return audit::measure_entropy(merge_runs(runs)); });
+    report_ = std::async(std::launch::async, [runs] {
+      name_thread("flowtab-entropy");
+      return audit::measure_entropy(merge_runs(runs));
+    });
   }
 
   audit::EntropyReport finish() { return report_.valid() ? report_.get() : audit::EntropyReport{}; }
@@ -103,6 +105,7 @@ Exit replay_command(const Settings& settings) {
   const unsigned workers = settings.workers != 0 ? settings.workers : default_workers(stream);
   MeterOptions options = meter_options(settings, workers, false);
   options.most_flows = most_flows_in(stream);
+  options.has_spare_cpu = workers < allowed_cpus().size();
 
   Summary summary(settings);
   const Disguise disguise(settings);

@@ -93,6 +93,35 @@ bool Decoder::is_copy(const Cursor& ip, std::uint64_t time) {
   detail.payload = batch.hold(transport.data(), detail.captured);
 }
 
+// As `fill_detail`, where the frame is known to hold TCP up to its flags, or as much after UDP.
+template <std::size_t Header>
+[[gnu::always_inline]] inline void Decoder::fill_common_detail(PacketBatch& batch,
+                                                               PacketDetail& detail,
+                                                               const Frame& frame,
+                                                               const std::uint8_t* ip,
+                                                               std::uint32_t bytes) const {
+  const std::uint8_t* const transport = ip + Header;
+  const bool tcp = ip[Header == 20 ? 9 : 6] == ip_proto::tcp;
+  detail.tos = static_cast<std::uint8_t>(Header == 20 ? ip[1] : load_be<std::uint16_t>(ip) >> 4);
+  detail.ttl = ip[Header == 20 ? 8 : 7];
+  detail.has_macs = true;
+  std::memcpy(detail.macs.data(), frame.data, detail.macs.size());
+
+  const std::size_t in_ip = bytes - Header;
+  const std::size_t udp_length = load_be<std::uint16_t>(transport + 4);
+  const std::size_t header = tcp ? std::size_t{4} * (transport[12] >> 4U) : 8;
+  const std::size_t stated = !tcp && in_ip >= 6 && udp_length >= 8 ? udp_length : in_ip;
+  const auto in_frame = static_cast<std::size_t>(frame.data + frame.captured - transport);
+  const std::size_t held = std::min({stated, in_ip, in_frame});
+  const bool carries = !tcp || header >= 20;
+  detail.length = carries ? static_cast<std::uint32_t>(stated - std::min(stated, header)) : 0;
+  detail.captured = static_cast<std::uint32_t>(
+      carries && options_.payloads
+          ? std::min(held - std::min(held, header), PacketBatch::max_payload)
+          : 0);
+  detail.payload = batch.hold(transport + std::min(held, header), detail.captured);
+}
+
 template <Decoder::Mode M, std::size_t N>
 [[gnu::always_inline]] inline void Decoder::deliver_common(const Frame& frame,
                                                            const std::uint8_t* ip,
@@ -115,6 +144,8 @@ template <Decoder::Mode M, std::size_t N>
   PacketBatch& batch =
       *batches[M.plain || batches.size() == 1 ? 0 : steer<size>(ends, batches.size())];
   Packet<N>& packet = batch.list<N>().append();
+  // Another core may hold the lines ahead, from when it metered them.
+  if (!M.plain) __builtin_prefetch(reinterpret_cast<const char*>(&packet) + 768, 1);
   stamp(packet, frame, bytes, vlan);
   packet.tcp_flags = static_cast<std::uint8_t>(transport[13] * (proto == ip_proto::tcp));
   std::memcpy(packet.tcp_numbers.data(), transport + 4, 8);
@@ -131,10 +162,7 @@ template <Decoder::Mode M, std::size_t N>
     store_le(key + N - sizeof(Network), Network{0, {vlan, 0, 0}, tagged, TunnelKind::none});
   }
   if (!M.plain && options_.details) {
-    const Cursor start = at_ip();
-    Cursor rest = start;
-    rest.skip(header);
-    fill_detail(batch, batch.list<N>().last_detail(), start, rest, proto);
+    fill_common_detail<header>(batch, batch.list<N>().last_detail(), frame, ip, bytes);
   }
 }
 

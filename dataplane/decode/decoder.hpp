@@ -67,6 +67,9 @@ class Decoder {
   bool is_copy(const Cursor& ip, std::uint64_t time);
   void fill_detail(PacketBatch& batch, PacketDetail& detail, const Cursor& ip, Cursor transport,
                    std::uint8_t proto) const;
+  template <std::size_t Header>
+  void fill_common_detail(PacketBatch& batch, PacketDetail& detail, const Frame& frame,
+                          const std::uint8_t* ip, std::uint32_t bytes) const;
   template <std::size_t Size>
   std::size_t steer(const std::uint8_t* ends, std::size_t meters) const;
 

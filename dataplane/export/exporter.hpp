@@ -1,6 +1,7 @@
 #pragma once
 
 #include <condition_variable>
+#include <deque>
 #include <thread>
 #include <vector>
 
@@ -11,7 +12,8 @@
 
 namespace flowtab {
 
-/// The thread that drains every meter's ring into every outlet.
+/// Drains every meter's ring into every outlet. There is a thread for each meter, as far as there
+/// are CPUs for them, so that enriching and encoding grow with the workers.
 class Exporter {
  public:
   struct Options {
@@ -20,17 +22,18 @@ class Exporter {
     /// Ask the run to stop when no outlet will take records any more.
     bool stop_when_unread;
     bool with_details = false;
-    std::shared_ptr<Enricher> enricher = {};
-    /// Sees every record as the outlets get it.
+    std::function<std::unique_ptr<Enricher>()> make_enricher = {};
+    /// Sees every record as the outlets get it, from one thread at a time.
     std::function<void(Records)> observer = {};
   };
 
-  Exporter(const Options& options, std::vector<std::unique_ptr<Outlet>> outlets);
+  /// Throws Failure.
+  Exporter(Options options, std::vector<std::unique_ptr<Outlet>> outlets);
   ~Exporter();
 
   RecordRing& ring(unsigned meter) { return *rings_.at(meter); }
 
-  /// Opens the outputs, and starts the thread. Throws Failure.
+  /// Opens the outputs, and starts the threads. Throws Failure.
   void begin();
 
   /// Call before live meters flush.
@@ -43,26 +46,38 @@ class Exporter {
   std::vector<OutletStatus> status() const;
 
   /// After `finish`.
-  const TopFlows& top_flows() const { return top_flows_; }
+  TopFlows top_flows() const;
 
  private:
-  void run();
-  bool drain_rings();
+  /// One thread's part.
+  struct Lane {
+    std::vector<RecordRing*> rings;
+    std::unique_ptr<Enricher> enricher;
+    std::vector<std::unique_ptr<FileEncoder>> packers;  // for each outlet; null where it encodes
+    PackedRecords packed;
+    TopFlows top_flows;
+    SteadyClock::time_point last_record;  // of more than a trickle
+
+    std::mutex mutex;
+    std::condition_variable doorbell;
+    bool rung = false;
+    bool finishing = false;
+    std::thread thread;
+
+    void wake(bool to_finish);
+  };
+
+  void run(Lane& lane);
+  bool drain_rings(Lane& lane);
+  void pass_on(Lane& lane, Records records);
   void check_outlets() const;
-  void wake();
   void join();
 
   Options options_;
   std::vector<std::unique_ptr<Outlet>> outlets_;
   std::vector<std::unique_ptr<RecordRing>> rings_;
-  TopFlows top_flows_;
-  SteadyClock::time_point last_record_ = SteadyClock::now();  // of more than a trickle
-
-  std::mutex mutex_;
-  std::condition_variable doorbell_;
-  bool rung_ = false;
-  bool finishing_ = false;
-  std::thread thread_;
+  std::deque<Lane> lanes_;
+  std::mutex observer_mutex_;
 };
 
 }  // namespace flowtab

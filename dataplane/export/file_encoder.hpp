@@ -1,10 +1,19 @@
 #pragma once
 
+#include <memory>
+
 #include "dataplane/export/byte_buffer.hpp"
 #include "dataplane/record/flow_record.hpp"
 #include "support/input/byte_source.hpp"
 
 namespace flowtab {
+
+/// Records that were encoded apart from their file.
+struct PackedRecords {
+  ByteBuffer bytes;
+  Tally tally;
+  std::uint32_t data_records = 0;  ///< for IPFIX's sequence numbers
+};
 
 /// A file format for records.
 class FileEncoder {
@@ -14,6 +23,16 @@ class FileEncoder {
   /// What each file starts with, even one with no record.
   virtual void start_file(ByteBuffer& out) = 0;
   virtual void encode(Records records, ByteBuffer& out) = 0;
+
+  /// Another encoder of this layout, to `pack` on another thread.
+  virtual std::unique_ptr<FileEncoder> make_packer() const = 0;
+  virtual void pack(Records records, PackedRecords& out) {
+    out.bytes.clear();
+    encode(records, out.bytes);
+    out.tally = tally_of(records);
+  }
+  /// Makes packed records the next in this encoder's file.
+  virtual void place(PackedRecords& /*packed*/) {}
 
   // For a file that a later run may append to.
 

@@ -72,6 +72,7 @@ class WaitingOutlet final : public Outlet {
       : Outlet(std::move(destination)) {}
 
   void write(Records records) override {
+    const std::lock_guard lock(turn_);
     wait_until([&] {
       for (std::size_t count = 1; count != 0 && !records.empty();
            records = records.subspan(count)) {
@@ -82,7 +83,15 @@ class WaitingOutlet final : public Outlet {
     if (!records.empty()) note_dropped(tally_of(records));
   }
 
+  void write_packed(PackedRecords& packed) override {
+    const std::lock_guard lock(turn_);
+    bool taken = false;
+    wait_until([&] { return taken = destination().accept_packed(packed); });
+    if (!taken) note_dropped(packed.tally);
+  }
+
   void tick() override {
+    const std::lock_guard lock(turn_);
     destination().tick();
     note_ledger();
   }
@@ -112,6 +121,7 @@ class WaitingOutlet final : public Outlet {
     }
   }
 
+  std::mutex turn_;
   SteadyClock::time_point last_alive_ = SteadyClock::now();
   SteadyClock::time_point last_unhurried_ = last_alive_;
   std::uint64_t sent_ = 0;

@@ -14,8 +14,8 @@ struct OutletStatus {
   Tally merged;  ///< records that went into sums; they are among the sent or the lost in the end
 };
 
-/// Feeds one destination, and accounts for every record that it is given. The export thread calls
-/// it; `status` is for any thread.
+/// Feeds one destination, and accounts for every record that it is given. The export threads
+/// call it, several at once; `status` is for any thread.
 class Outlet {
  public:
   virtual ~Outlet() = default;
@@ -25,6 +25,12 @@ class Outlet {
 
   virtual void write(Records records) = 0;
   virtual void tick() {}
+
+  /// Null unless the callers may encode, and then use `write_packed` while it `takes_packed`.
+  std::unique_ptr<FileEncoder> make_packer() const { return destination_->make_packer(); }
+  virtual bool takes_packed() { return true; }
+  /// It may trade the buffer for another.
+  virtual void write_packed(PackedRecords& packed) = 0;
 
   /// The meters are about to flush, and the time for a stop runs from now.
   virtual void expect_flush() {}

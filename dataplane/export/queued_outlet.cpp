@@ -1,4 +1,5 @@
 #include <condition_variable>
+#include <deque>
 #include <thread>
 
 #include "dataplane/export/backlog.hpp"
@@ -17,6 +18,7 @@ class QueuedOutlet final : public Outlet {
       : Outlet(std::move(destination)),
         stop_time_(options.stop_time),
         block_records_(std::min<std::size_t>(options.records, 1024)),
+        most_packed_(std::min<std::size_t>(options.records / 8192, 32)),
         backlog_(options.records, options.with_details) {}
   ~QueuedOutlet() override { QueuedOutlet::finish(); }
 
@@ -36,6 +38,20 @@ class QueuedOutlet final : public Outlet {
     }
     if (backlog_.size() >= block_records_) changed_.notify_all();
     publish();
+  }
+
+  // Packed records can no longer be summed, so few may wait, and only while all goes well.
+  bool takes_packed() override {
+    const std::lock_guard lock(mutex_);
+    return packed_.size() < most_packed_ && !backlog_.full() && !flushing_;
+  }
+
+  void write_packed(PackedRecords& packed) override {
+    const std::lock_guard lock(mutex_);
+    packed_records_ += packed.tally.records;
+    packed_.push_back(std::exchange(packed, std::move(spare_)));
+    spare_ = {};
+    changed_.notify_all();
   }
 
   void expect_flush() override {
@@ -70,7 +86,9 @@ class QueuedOutlet final : public Outlet {
     return finished_ && (now - last_progress_ > 5s || now - flush_began_ > stop_time_);
   }
 
-  void publish() { note_queue(backlog_.size() + in_hand_, backlog_.sums().folded()); }
+  void publish() {
+    note_queue(backlog_.size() + in_hand_ + packed_records_, backlog_.sums().folded());
+  }
 
   // What the destination's pace since the flush would not deliver in time is folded.
   void fit_to_deadline(std::size_t& most) {
@@ -107,6 +125,20 @@ class QueuedOutlet final : public Outlet {
     return true;
   }
 
+  // Others only append, which leaves the front where it is.
+  bool deliver_packed(std::unique_lock<std::mutex>& lock) {
+    if (packed_.empty()) return false;
+    PackedRecords& front = packed_.front();
+    lock.unlock();
+    const bool taken = destination().accept_packed(front);
+    lock.lock();
+    if (!taken) return false;
+    packed_records_ -= front.tally.records;
+    spare_ = std::move(front);
+    packed_.pop_front();
+    return true;
+  }
+
   void deliver() {
     name_thread("flowtab-output");
     RecordBlock block;
@@ -118,11 +150,13 @@ class QueuedOutlet final : public Outlet {
         rest = block.records();
         changed_.notify_all();
       }
-      const bool last = finished_ && rest.empty();
+      const bool unpacked = deliver_packed(lock);
+      const bool last = finished_ && rest.empty() && packed_.empty() &&
+                        backlog_.size() + backlog_.sums().size() == 0;
       lock.unlock();
       const std::size_t count = rest.empty() ? 0 : destination().accept(rest);
       rest = rest.subspan(count);
-      if (count == 0) destination().tick();
+      if (count == 0 && !unpacked) destination().tick();
       drained = last && destination().drain();
       note_ledger();
       lock.lock();
@@ -131,8 +165,9 @@ class QueuedOutlet final : public Outlet {
       delivered_ += count;
       const bool sent_more = std::exchange(sent_, destination().ledger().sent.records) !=
                              destination().ledger().sent.records;
-      if (count != 0 || sent_more) last_progress_ = SteadyClock::now();
-      if (count == 0 && !drained) changed_.wait_for(lock, rest.empty() && !finished_ ? 50ms : 5ms);
+      if (count != 0 || sent_more || unpacked) last_progress_ = SteadyClock::now();
+      if (count != 0 || unpacked || drained) continue;
+      changed_.wait_for(lock, rest.empty() && packed_.empty() && !finished_ ? 50ms : 5ms);
     }
     note_dropped(tally_of(rest));
     abandon_backlog(block);
@@ -148,16 +183,21 @@ class QueuedOutlet final : public Outlet {
       backlog_.take_sums(block);
       note_dropped(tally_of(block.records()));
     } while (block.size() != 0);
-    in_hand_ = 0;
+    for (const PackedRecords& packed : packed_) note_dropped(packed.tally);
+    in_hand_ = packed_records_ = 0;
     publish();
   }
 
   std::chrono::nanoseconds stop_time_;
   std::size_t block_records_;
+  std::size_t most_packed_;
 
   std::mutex mutex_;
   std::condition_variable changed_;
   Backlog backlog_;
+  std::deque<PackedRecords> packed_;
+  PackedRecords spare_;
+  std::size_t packed_records_ = 0;
   std::size_t in_hand_ = 0;  // of the block that is being delivered
   bool holds_sums_ = false;
   bool flushing_ = false;

@@ -2,6 +2,8 @@
 
 #include <charconv>
 
+#include "dataplane/decode/bytes.hpp"
+
 namespace flowtab::inspect {
 namespace {
 
@@ -80,6 +82,40 @@ void Fingerprinter::put_short_hash(char* out) {
   const Crypto::Digest digest = text_.empty() ? Crypto::Digest{} : crypto_.sha256(text_);
   put_hex(Bytes(digest).first(6), out);
   text_.clear();
+}
+
+// All that either fingerprint depends on. A GREASE value, which no list keeps, ends each list.
+void Fingerprinter::write_offer(const Hello& hello, char transport) {
+  offer_.resize(24 + hello.ciphers.size() + (hello.extensions.size() / 2) + hello.groups.size() +
+                hello.signature_algorithms.size() + hello.point_formats.size());
+  auto* const start = reinterpret_cast<std::uint8_t*>(offer_.data());
+  std::uint8_t* at = store_le(store_le(start, hello.legacy_version), hello.version);
+  at = store_le(store_le(store_le(at, transport), hello.has_server_name), alpn_code(hello.alpn));
+  const auto put = [&](std::uint16_t value) {
+    at = store_le(at, value) - (is_grease(value) ? 2 : 0);
+  };
+  constexpr std::uint16_t end_of_list = 0x0a0a;
+  for (const Bytes list : {hello.ciphers, hello.groups, hello.signature_algorithms}) {
+    for (std::size_t i = 0; i + 2 <= list.size(); i += 2) put(load_be<std::uint16_t>(&list[i]));
+    at = store_le(at, end_of_list);
+  }
+  for (Reader extensions(hello.extensions); !extensions.done(); extensions.sized(2))
+    put(extensions.u16());
+  at = std::ranges::copy(hello.point_formats, store_le(at, end_of_list)).out;
+  offer_.resize(static_cast<std::size_t>(at - start));
+}
+
+void Fingerprinter::fingerprint(const Hello& hello, char transport, Names& names) {
+  constexpr std::size_t longest_remembered = 512;
+  write_offer(hello, transport);
+  Known& known = known_[std::hash<std::string>{}(offer_) % known_.size()];
+  if (known.offer != offer_) {
+    known.offer = offer_.size() <= longest_remembered ? offer_ : "";
+    ja3(hello, known.ja3);
+    ja4(hello, transport, known.ja4);
+  }
+  names.ja3 = known.ja3;
+  names.ja4 = known.ja4;
 }
 
 void Fingerprinter::ja3(const Hello& hello, ShortText<32>& out) {

@@ -13,12 +13,20 @@ class Fingerprinter {
  public:
   explicit Fingerprinter(Crypto& crypto) : crypto_(crypto) {}
 
-  void ja3(const Hello& hello, ShortText<32>& out);
-
+  /// Sets both. Most clients send the same offer again and again, so recent ones are remembered.
   /// `transport` is 't' for TCP and 'q' for QUIC.
-  void ja4(const Hello& hello, char transport, ShortText<36>& out);
+  void fingerprint(const Hello& hello, char transport, Names& names);
 
  private:
+  struct Known {
+    std::string offer;
+    ShortText<32> ja3;
+    ShortText<36> ja4;
+  };
+
+  void write_offer(const Hello& hello, char transport);
+  void ja3(const Hello& hello, ShortText<32>& out);
+  void ja4(const Hello& hello, char transport, ShortText<36>& out);
   void list_values(Bytes list, std::size_t width = 2);
   void list_extensions(const Hello& hello);
   void append_decimal();
@@ -28,6 +36,8 @@ class Fingerprinter {
   Crypto& crypto_;
   std::vector<std::uint16_t> values_;  // never GREASE
   std::string text_;
+  std::string offer_;
+  std::vector<Known> known_{1024};
 };
 
 }  // namespace flowtab::inspect

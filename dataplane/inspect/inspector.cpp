@@ -9,7 +9,7 @@ constexpr std::uint16_t max_packets_a_side = 4096;
 }  // namespace
 
 Inspector::Inspector(bool bounded_work)
-    : bounded_work_(bounded_work), scratch_(inspect::Reassembly::capacity), names_(4096) {}
+    : bounded_work_(bounded_work), scratch_(inspect::Reassembly::capacity) {}
 
 bool Inspector::afford(std::int64_t clock) {
   if (!bounded_work_) return true;
@@ -32,12 +32,16 @@ unsigned Inspector::inspect(Conversation& flow, const Observation& packet, bool 
   } else {
     inspect_datagram(at);
   }
+  if (std::exchange(has_names_in_hand_, false)) {
+    if (flow.names != not_stored_yet) store_.remove(flow.names);
+    flow.names = store_.put(in_hand_);
+  }
   return (flow.sides[0].done ? 0U : 1U) | (flow.sides[1].done ? 0U : 2U);
 }
 
 // A resolver may ask many questions from one port, so each record of DNS has its own first.
 unsigned Inspector::next_record(Conversation& flow) {
-  if (!flow.is_datagram || flow.names == 0 || names_[flow.names].app != App::dns) return 0;
+  if (!flow.is_datagram || !read_names(flow, in_hand_) || in_hand_.app != App::dns) return 0;
   flow.sides = {};
   flow.has_request = flow.has_response = false;
   return 3;
@@ -50,24 +54,17 @@ void Inspector::finish(Side& side) {
 
 void Inspector::forget(Conversation& flow) {
   for (Side& side : flow.sides) pool_.give_back(side.buffer);
-  if (flow.names != 0) free_names_.push_back(std::exchange(flow.names, 0));
+  if (flow.names != 0) store_.remove(std::exchange(flow.names, 0));
 }
 
 Names& Inspector::names_for(Conversation& flow, App app) {
-  if (flow.names == 0) {
-    if (free_names_.empty()) {
-      if (names_used_ == names_.size()) names_.grow(2 * names_.size());
-      flow.names = names_used_++;
-    } else {
-      flow.names = free_names_.back();
-      free_names_.pop_back();
-    }
-    Names& names = names_[flow.names];
-    names.clear();
-    names.app = app;
+  if (!std::exchange(has_names_in_hand_, true) && !read_names(flow, in_hand_)) {
+    flow.names = not_stored_yet;
+    in_hand_.clear();
+    in_hand_.app = app;
     ++stats_.flows[static_cast<std::size_t>(app)];
   }
-  return names_[flow.names];
+  return in_hand_;
 }
 
 void Inspector::set_server_name(Names& names, std::string_view raw) {
@@ -93,8 +90,7 @@ void Inspector::take_hello(Conversation& flow, Bytes message, App app) {
   names.app = app;
   if (names.tls_version == 0) names.tls_version = hello->version;
   inspect::set_text(names.alpn, inspect::as_text(hello->alpn));
-  fingerprinter_.ja3(*hello, names.ja3);
-  fingerprinter_.ja4(*hello, app == App::quic ? 'q' : 't', names.ja4);
+  fingerprinter_.fingerprint(*hello, app == App::quic ? 'q' : 't', names);
 }
 
 // A response repeats its question, which serves until a request is seen.

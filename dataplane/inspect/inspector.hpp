@@ -3,6 +3,7 @@
 #include "dataplane/inspect/dns.hpp"
 #include "dataplane/inspect/fingerprints.hpp"
 #include "dataplane/inspect/name_counts.hpp"
+#include "dataplane/inspect/name_store.hpp"
 #include "dataplane/inspect/observation.hpp"
 #include "dataplane/inspect/reassembly.hpp"
 
@@ -21,7 +22,7 @@ struct Conversation {
   };
 
   std::array<Side, 2> sides;
-  std::uint32_t names;  ///< 0 for none
+  NameStore::Handle names;
   std::uint16_t dns_id;
   bool has_request : 1;
   bool has_response : 1;
@@ -43,11 +44,13 @@ class Inspector {
   /// The flow goes on in a new record, and keeps its names. Returns the sides to inspect again.
   unsigned next_record(Conversation& flow);
 
-  /// Null if no protocol was told.
-  const Names* names_of(const Conversation& flow) const {
-    return flow.names == 0 ? nullptr : &names_[flow.names];
+  /// False if no protocol was told.
+  bool read_names(const Conversation& flow, Names& names) const {
+    if (flow.names != 0) store_.get(flow.names, names);
+    return flow.names != 0;
   }
 
+  void prefetch_names(const Conversation& flow) const { store_.prefetch(flow.names); }
   void forget(Conversation& flow);
   void read_stats(InspectionStats& stats);
 
@@ -68,6 +71,8 @@ class Inspector {
     const Observation& packet;
     bool from_initiator;
   };
+
+  static constexpr NameStore::Handle not_stored_yet = UINT32_MAX;
 
   bool afford(std::int64_t clock);
   Names& names_for(Conversation& flow, App app);
@@ -96,9 +101,9 @@ class Inspector {
   inspect::ReassemblyPool pool_;
   std::vector<std::uint8_t> scratch_;
 
-  flowtable::PageArray<Names> names_;
-  std::vector<std::uint32_t> free_names_;
-  std::uint32_t names_used_ = 1;
+  NameStore store_;
+  Names in_hand_{};  // of the packet in hand, once `names_for` has been called
+  bool has_names_in_hand_ = false;
   NameCounts name_counts_;
   InspectionStats stats_;
 };

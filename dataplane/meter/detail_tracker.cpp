@@ -124,10 +124,8 @@ bool DetailTracker::describe(std::uint32_t entry, std::uint8_t proto, unsigned s
     tcp_[entry].handshake.describe(details.tcp);
     details.tcp.retransmits = tcp_[entry].retransmissions.counts;
   }
-  if (const Names* names =
-          has(group_names) ? inspector_->names_of(conversations_[entry]) : nullptr) {
+  if (has(group_names) && inspector_->read_names(conversations_[entry], details.names)) {
     details.groups |= group_names;
-    details.names = *names;
   }
   if (source != 0) details.turn_round();
   return details.groups != 0;

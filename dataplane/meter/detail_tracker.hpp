@@ -34,6 +34,14 @@ class DetailTracker {
     return inspector_->inspect(conversations_[entry], packet, from_initiator);
   }
 
+  /// Starts to load what `describe` will need of these entries.
+  template <class Entries>
+  void prefetch(const Entries& entries) const {
+    if (!has(group_names)) return;
+    for (const std::uint32_t entry : entries) __builtin_prefetch(&conversations_[entry]);
+    for (const std::uint32_t entry : entries) inspector_->prefetch_names(conversations_[entry]);
+  }
+
   /// With side `source` first. False when there is nothing to say.
   bool describe(std::uint32_t entry, std::uint8_t proto, unsigned source,
                 FlowDetails& details) const;

@@ -68,6 +68,24 @@ Segment segment_of(const Packet<N>& packet) {
   return {packet.against_key, packet.tcp_flags, packet.seq(), packet.ack()};
 }
 
+/// The one-way record of a packet that a full table turns away, but for its interface and core.
+template <std::size_t N>
+[[gnu::always_inline]] inline void describe_packet(const Packet<N>& packet, FlowRecord& record) {
+  unpack_key(packet.key, record.tuple);
+  record.tcp_flags = packet.tcp_flags;
+  record.packets = 1;
+  record.bytes = packet.bytes;
+  record.first_time = record.last_time = packet.time;
+  record.vlan = packet.vlan & 0xfff;
+  record.end_reason = EndReason::evicted;
+  record.rev_packets = record.rev_bytes = record.merged_flows = 0;
+  record.tunnel_id = record.inner_vlan = record.rev_tcp_flags = record.choice = record.bucket_load =
+      0;
+  record.tunnel_kind = TunnelKind::none;
+  record.returning = false;
+  record.details = nullptr;
+}
+
 /// Fills the record, but for what only the table knows: the carry, the details and the place.
 template <bool Biflow, std::size_t N>
 [[gnu::always_inline]] inline unsigned describe_flow(const Flow<N>& flow, FlowRecord& record) {

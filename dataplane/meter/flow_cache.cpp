@@ -2,6 +2,7 @@
 
 #include "dataplane/decode/biflow.hpp"
 #include "dataplane/meter/flow_exits.hpp"
+#include "support/page_warmer.hpp"
 
 namespace flowtab {
 namespace {
@@ -81,7 +82,19 @@ void FlowCache<N>::meter(std::span<const Packet<N>> packets, const PacketDetail*
   if (table_.size() > stats_.fullest_flows) {
     stats_.fullest_flows = table_.size();
     stats_.fullest_loads = table_.bucket_loads();
+    if (table_.high_water() > warm_from_ && options_.has_spare_cpu) warm_entries();
   }
+}
+
+// New flows take the entries in order, so the pages that they will need are known.
+template <std::size_t N>
+void FlowCache<N>::warm_entries() {
+  constexpr std::uint32_t step = (std::uint32_t{2} << 20) / sizeof(Flow<N>);
+  const std::uint32_t first = table_.high_water() + (step / 2);
+  if (first < table_.capacity()) {
+    warm_pages(&table_[first], std::min(3 * step, table_.capacity() - first) * sizeof(Flow<N>));
+  }
+  warm_from_ = table_.high_water() + step;
 }
 
 template <std::size_t N>

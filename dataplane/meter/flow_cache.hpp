@@ -59,10 +59,12 @@ class FlowCache {
   void observe(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet);
   std::uint32_t partner_of(const Packet<N>& packet) const;
   void grow_for(std::size_t packets);
+  void warm_entries();
 
   std::int64_t quiet_at(const Flow<N>& flow) const;
   End end_of(const Flow<N>& flow) const;
   void turn_away(const Packet<N>& packet);
+  void turn_away_as_flow(const Packet<N>& packet);
   void evict_for(const Probe& probe, std::int64_t now);
   void end(std::uint32_t entry, std::int64_t now, EndReason otherwise);
   void erase(std::uint32_t entry);
@@ -78,6 +80,7 @@ class FlowCache {
   flowtable::PageArray<std::uint32_t> far_origins_;  // with --biflow
   flowtable::PageArray<Carry> carries_;              // touched only for the largest flows
   std::unique_ptr<DetailTracker> tracker_;
+  std::uint32_t warm_from_ = 1 << 14;
 
   // The burst in hand.
   const Packet<N>* packets_ = nullptr;

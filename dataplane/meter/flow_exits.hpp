@@ -2,6 +2,8 @@
 
 // How flows leave a FlowCache. Part of flow_cache.cpp, so that the packet path can inline it.
 
+#include <ranges>
+
 #include "dataplane/meter/flow_cache.hpp"
 
 namespace flowtab {
@@ -80,11 +82,23 @@ void FlowCache<N>::erase(std::uint32_t entry) {
 // A key never seen before leaves a full table as a one-packet record and evicts nobody.
 template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::turn_away(const Packet<N>& packet) {
+  ++stats_.turned_away;
+  if (tracker_ || options_.biflow || key_has_network<N>) return turn_away_as_flow(packet);
+  FlowRecord& record = core_.ring.claim(true);
+  describe_packet(packet, record);
+  record.interface = options_.interface_number(packet.interface);
+  record.core = core_.core;
+  ++core_.stats.end_reasons[static_cast<std::size_t>(EndReason::evicted)];
+  core_.ring.commit();
+}
+
+template <std::size_t N>
+[[gnu::noinline]] void FlowCache<N>::turn_away_as_flow(const Packet<N>& packet) {
   const std::uint32_t spare = table_.capacity();
   Flow<N> flow;
   flow.key = packet.key;
   begin_flow(flow, packet, false);
-  if (tracker_) [[unlikely]] {
+  if (tracker_) {
     tracker_->begin_flow(spare);
     observe(flow, spare, packet);
   }
@@ -93,7 +107,6 @@ template <std::size_t N>
   record.choice = record.bucket_load = 0;
   commit(record, EndReason::evicted, spare, source);
   if (tracker_) tracker_->end_flow(spare);
-  ++stats_.turned_away;
 }
 
 // Of the newcomer's neighbours: one that is over anyway, else one with a single packet, else the
@@ -126,6 +139,7 @@ bool FlowCache<N>::expire(std::int64_t now) {
   std::array<std::uint32_t, flows_per_step> batch;
   const auto due = std::span(batch).first(wheel_.take_due(now, batch));
   for (const std::uint32_t entry : due) table_.prefetch(entry);
+  if (tracker_) tracker_->prefetch(due);
   for (const std::uint32_t entry : due) {
     Flow<N>& flow = table_[entry];
     if (!flow.dormant && now >= end_of(flow).when) {
@@ -145,6 +159,9 @@ bool FlowCache<N>::expire(std::int64_t now) {
 template <std::size_t N>
 void FlowCache<N>::flush(std::int64_t now) {
   for (std::uint32_t entry = 0; entry < table_.high_water(); ++entry) {
+    if (tracker_ && entry % 32 == 0) {
+      tracker_->prefetch(std::views::iota(entry, std::min(entry + 32, table_.high_water())));
+    }
     if (table_.in_use(entry)) {
       end(entry, now, table_[entry].closed ? EndReason::closed : EndReason::shutdown);
     }

@@ -33,6 +33,7 @@ struct MeterOptions {
 
   std::deque<Lookout>* lookouts = nullptr;  ///< one for each core, if there are alerts
   bool timeline = false;
+  bool has_spare_cpu = false;  ///< to take page faults ahead of the meter
 
   std::uint32_t interface_number(std::uint16_t interface) const {
     return interface < interface_numbers.size() ? interface_numbers[interface] : interface + 1U;

@@ -13,13 +13,20 @@
 namespace flowtable {
 namespace detail {
 
+// Tiny tails count as none, since arithmetic on subnormal numbers is slow.
+inline double power(double tail, unsigned exponent) {
+  double product = std::abs(tail) < 1e-70 ? 0 : 1;
+  for (unsigned i = 0; i < exponent; ++i) product *= tail;
+  return product;
+}
+
 /// tails[load * groups + g] is the fraction of group g's bins with at least that load.
 inline std::vector<double> tail_growth(const std::vector<double>& tails, unsigned choices,
                                        unsigned groups) {
   std::vector<double> rate(tails.size(), 0.0);
   for (std::size_t i = groups; i < tails.size(); ++i) {
     if (groups == 1) {
-      rate[i] = std::pow(tails[i - 1], choices) - std::pow(tails[i], choices);
+      rate[i] = power(tails[i - 1], choices) - power(tails[i], choices);
       continue;
     }
     // d-left: groups to the left must be fuller, those to the right at least as full.

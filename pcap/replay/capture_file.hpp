@@ -25,6 +25,8 @@ class CaptureFile {
   /// Before the first `peek`: whether it has the header of one.
   bool is_capture() const { return reader_ != nullptr; }
 
+  ByteSource& source() { return *source_; }
+
   const std::optional<std::string>& damage() const { return damage_; }
   std::uint64_t file_offset() const { return source_ ? source_->file_offset() : 0; }
 

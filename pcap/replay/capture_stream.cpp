@@ -140,6 +140,7 @@ std::span<const Frame> CaptureStream::next() {
     std::size_t count = rival == never ? ahead.size() : 1;
     while (count < ahead.size() && ahead[count].time <= rival) ++count;
     const std::span<Frame> frames = (*earliest)->take(count);
+    latest_ = earliest->get();
     clock_.stamp(frames);
     return frames;
   }

@@ -26,6 +26,14 @@ class CaptureStream {
   /// stop has been requested.
   std::span<const Frame> next();
 
+  /// Keeps the last frames' bytes beyond the next call, for as long as it is held.
+  InputBuffer pin() { return latest_->source().pin(); }
+
+  /// Null unless the frames come from one plain file for now.
+  std::shared_ptr<SharedReading> shared_reading() const {
+    return open_.size() == 1 ? open_.front()->source().shared_reading() : nullptr;
+  }
+
   const StreamClock& clock() const { return clock_; }
   const std::vector<std::string>& files() const { return files_; }
 
@@ -54,6 +62,7 @@ class CaptureStream {
   std::vector<std::string> files_;
   std::deque<Waiting> waiting_;
   std::vector<std::unique_ptr<CaptureFile>> open_;
+  CaptureFile* latest_ = nullptr;
   StreamClock clock_;
   std::vector<std::string> damage_;
   std::uint64_t total_bytes_ = 0;

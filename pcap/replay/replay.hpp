@@ -12,8 +12,8 @@ namespace flowtab {
 /// `progress` is called now and then, while nothing else uses the stream or the decoder.
 ///
 /// Reading and decoding happen in stream order, so the clock, the fragments and each flow's packets
-/// are the same for any number of meters. The threads take turns at it: whichever is free decodes
-/// the next chunk for all of them.
+/// are the same for any number of meters. The threads take turns at it: each copies a block of the
+/// file from the kernel while the others work, and then decodes that block for all of them.
 void replay(CaptureStream& stream, Decoder& decoder, std::span<const std::unique_ptr<Meter>> meters,
             const std::function<void()>& progress);
 

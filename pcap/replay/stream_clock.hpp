@@ -22,20 +22,20 @@ class StreamClock {
 
   void stamp(std::span<Frame> frames) {
     std::uint64_t mark = mark_;
-    std::int64_t clock = clock_;
+    // While time runs on in order, the clock stays this far from it.
+    std::uint64_t offset = static_cast<std::uint64_t>(clock_) - mark;
     for (Frame& frame : frames) {
       if (frame.time - mark <= tolerance) [[likely]] {
-        clock += static_cast<std::int64_t>(frame.time - mark);
         mark = frame.time;
       } else {
-        clock += static_cast<std::int64_t>(jump(mark, frame.time));
+        const std::uint64_t clock = std::min(mark + offset + jump(mark, frame.time), end_of_time);
         mark = mark_;
+        offset = clock - mark;
       }
-      clock = std::min(clock, end_of_time);
-      frame.clock = clock;
+      frame.clock = static_cast<std::int64_t>(std::min(mark + offset, end_of_time));
     }
     mark_ = mark;
-    clock_ = clock;
+    clock_ = static_cast<std::int64_t>(std::min(mark + offset, end_of_time));
   }
 
   std::int64_t now() const { return clock_; }
@@ -45,7 +45,7 @@ class StreamClock {
 
  private:
   static constexpr std::uint64_t tolerance = ns_per_second;
-  static constexpr std::int64_t end_of_time = std::int64_t{1} << 62;
+  static constexpr std::uint64_t end_of_time = std::uint64_t{1} << 62;
 
   // Sets mark_, and returns how far the clock moves.
   [[gnu::noinline]] std::uint64_t jump(std::uint64_t mark, std::uint64_t time) {

@@ -1,10 +1,11 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <stdexcept>
 
-#include "flowtable/memory/page_array.hpp"
+#include "support/input/input_block.hpp"
 
 namespace flowtab {
 
@@ -14,6 +15,8 @@ using Bytes = std::span<const std::uint8_t>;
 struct Damage : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
+
+class SharedReading;
 
 /// Input seen through a window that moves forward, so that records are parsed where they lie.
 /// The window is a buffer that stays in the L2 cache; see docs/performance.md on why not mmap.
@@ -41,16 +44,34 @@ class ByteSource {
   virtual std::uint64_t file_offset() const { return offset_; }
   virtual bool decompressed() const { return false; }
 
+  /// Keeps the bytes that the window has shown since the last `ensure`, for as long as it is held.
+  InputBuffer pin() {
+    pinned_ = true;
+    return buffer_;
+  }
+
+  /// Null unless this is a regular file, read as it is.
+  virtual std::shared_ptr<SharedReading> shared_reading() const { return nullptr; }
+
  private:
-  /// Writes at least one byte, or returns 0 at the end. Throws Damage.
-  virtual std::size_t produce(std::span<std::uint8_t> out) = 0;
+  /// The next bytes, if another thread has them or is about to.
+  virtual std::optional<InputBlock> ready_block() { return std::nullopt; }
+
+  /// Writes at least one byte, or returns 0 at the end. Absent if `ready_block` has the next bytes
+  /// after all. Throws Damage.
+  virtual std::optional<std::size_t> produce(std::span<std::uint8_t> out) = 0;
 
   void refill(std::size_t wanted);
+  std::span<std::uint8_t> make_room(std::size_t bytes);
+  void adopt(InputBlock block);
 
-  flowtable::PageArray<std::uint8_t> buffer_{std::size_t{128} << 10};
+  std::shared_ptr<BufferPool> pool_ = std::make_shared<BufferPool>();
+  InputBuffer buffer_;
+  bool pinned_ = false;
   Bytes window_;
   std::uint64_t offset_ = 0;
   bool ended_ = false;
+  std::exception_ptr fault_;
 };
 
 }  // namespace flowtab

@@ -1,14 +1,16 @@
 #include "support/input/decompress.hpp"
 
 #include <bzlib.h>
+#include <isa-l/igzip_lib.h>
 #include <lz4frame.h>
 #include <lzma.h>
 #include <zstd.h>
-#define ZLIB_CONST
-#include <zlib.h>
 
 #include <algorithm>
+#include <atomic>
 #include <string_view>
+
+#include "support/input/unpack_ahead.hpp"
 
 // The five libraries are called directly, because libarchive withholds its last buffer of good
 // bytes when a stream is cut.
@@ -33,7 +35,7 @@ Status status_of(bool ended, bool fine) {
   return fine ? Status::more : Status::corrupt;
 }
 
-// zlib, liblzma and libbz2 share the shape of their stream structures.
+// ISA-L, liblzma and libbz2 share the shape of their stream structures.
 template <class Stream, class Run>
 Step run_stream(Stream& stream, Bytes in, Out out, Run run) {
   stream.next_in = reinterpret_cast<decltype(stream.next_in)>(const_cast<std::uint8_t*>(in.data()));
@@ -48,17 +50,26 @@ Step run_stream(Stream& stream, Bytes in, Out out, Run run) {
 class Gzip {
  public:
   static constexpr std::string_view name = "gzip";
-  Gzip() { inflateInit2(&stream_, 16 + MAX_WBITS); }
-  ~Gzip() { inflateEnd(&stream_); }
+  Gzip() {
+    isal_inflate_init(&stream_);
+    isal_gzip_header_init(&header_);
+  }
+  // isal_inflate would read the header too, but forgets one that comes in pieces.
   Step step(Bytes in, Out out) {
     return run_stream(stream_, in, out, [&] {
-      const int code = inflate(&stream_, Z_NO_FLUSH);
-      return status_of(code == Z_STREAM_END, code == Z_OK || code == Z_BUF_ERROR);
+      if (stream_.crc_flag == 0) {
+        const int code = isal_read_gzip_header(&stream_, &header_);
+        if (code != ISAL_DECOMP_OK) return status_of(false, code == ISAL_END_INPUT);
+        stream_.crc_flag = ISAL_GZIP_NO_HDR_VER;
+      }
+      const bool fine = isal_inflate(&stream_) == ISAL_DECOMP_OK;
+      return status_of(fine && stream_.block_state == ISAL_BLOCK_FINISH, fine);
     });
   }
 
  private:
-  z_stream stream_{};
+  inflate_state stream_{};
+  isal_gzip_header header_{};
 };
 
 class Xz {
@@ -143,16 +154,27 @@ class Decompressed final : public ByteSource {
  public:
   explicit Decompressed(std::unique_ptr<ByteSource> packed) : packed_(std::move(packed)) {}
 
-  std::uint64_t file_offset() const override { return packed_->file_offset(); }
+  std::uint64_t file_offset() const override { return file_offset_; }
   bool decompressed() const override { return true; }
 
  private:
-  std::size_t produce(Out out) override {
+  // A look at a file's start, or a small file, is not worth a thread. A pipe may keep one waiting.
+  std::optional<InputBlock> ready_block() override {
+    if (!ahead_ && offset() > 1 << 20 && packed_->shared_reading()) {
+      ahead_.emplace([this](Out out) { return unpack(out); });
+    }
+    return ahead_ ? std::optional(ahead_->take()) : std::nullopt;
+  }
+
+  std::optional<std::size_t> produce(Out out) override { return unpack(out); }
+
+  std::size_t unpack(Out out) {
     while (!corrupt_) {
       if (!codec_ && !start_member()) return 0;
       const bool has_input = packed_->ensure(1);
       const Step step = codec_->step(packed_->window(), out);
       packed_->consume(step.read);
+      file_offset_ = packed_->file_offset();
       corrupt_ = step.status == Status::corrupt;
       if (step.status == Status::member_ended) codec_.reset();
       if (step.written != 0) return step.written;
@@ -175,6 +197,8 @@ class Decompressed final : public ByteSource {
   std::unique_ptr<ByteSource> packed_;
   std::unique_ptr<Codec> codec_;
   bool corrupt_ = false;
+  std::atomic<std::uint64_t> file_offset_{0};
+  std::optional<UnpackAhead> ahead_;
 };
 
 template <class Codec>

@@ -6,30 +6,40 @@
 
 #include "support/descriptor.hpp"
 #include "support/errors.hpp"
+#include "support/input/shared_reading.hpp"
 #include "support/stop.hpp"
 
 namespace flowtab {
 namespace {
 
-class FileSource final : public ByteSource {
+class RegularFile final : public ByteSource {
  public:
-  FileSource(Descriptor fd, const struct stat& status)
-      : fd_(std::move(fd)), regular_(S_ISREG(status.st_mode)), first_size_(status.st_size) {
-    if (regular_) {
-      posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_SEQUENTIAL);
-    } else {
-      fcntl(fd_.get(), F_SETPIPE_SZ, 1 << 20);
-    }
+  RegularFile(Descriptor fd, off_t size) {
+    posix_fadvise(fd.get(), 0, 0, POSIX_FADV_SEQUENTIAL);
+    const off_t start = std::max<off_t>(lseek(fd.get(), 0, SEEK_CUR), 0);
+    file_ = std::make_shared<SharedReading>(std::move(fd), start, size);
   }
 
+  std::shared_ptr<SharedReading> shared_reading() const override { return file_; }
+
  private:
-  std::size_t produce(std::span<std::uint8_t> out) override {
-    while (regular_ || !stop_requested()) {
-      if (!regular_ && !fd_.wait_for(POLLIN, std::chrono::milliseconds(100))) continue;
+  std::optional<InputBlock> ready_block() override { return file_->take(); }
+  std::optional<std::size_t> produce(std::span<std::uint8_t> out) override {
+    return file_->read_alone(out);
+  }
+
+  std::shared_ptr<SharedReading> file_;
+};
+
+class Pipe final : public ByteSource {
+ public:
+  explicit Pipe(Descriptor fd) : fd_(std::move(fd)) { fcntl(fd_.get(), F_SETPIPE_SZ, 1 << 20); }
+
+ private:
+  std::optional<std::size_t> produce(std::span<std::uint8_t> out) override {
+    while (!stop_requested()) {
+      if (!fd_.wait_for(POLLIN, std::chrono::milliseconds(100))) continue;
       const ssize_t count = read(fd_.get(), out.data(), out.size());
-      if (count == 0 && regular_ && lseek(fd_.get(), 0, SEEK_CUR) < first_size_) {
-        throw Damage("the file shrank while it was being read");
-      }
       if (count >= 0) return static_cast<std::size_t>(count);
       if (errno != EINTR && errno != EAGAIN) throw Damage("reading failed: " + error_text());
     }
@@ -37,8 +47,6 @@ class FileSource final : public ByteSource {
   }
 
   Descriptor fd_;
-  bool regular_;
-  off_t first_size_;
 };
 
 }  // namespace
@@ -56,7 +64,8 @@ std::unique_ptr<ByteSource> open_file(const std::string& path) {
     throw Failure(fmt::format("cannot read '{}': {}; {}", path, error_text(code),
                               code == EACCES ? "get read permission for it" : "check the path"));
   }
-  return std::make_unique<FileSource>(std::move(fd), status);
+  if (!S_ISREG(status.st_mode)) return std::make_unique<Pipe>(std::move(fd));
+  return std::make_unique<RegularFile>(std::move(fd), status.st_size);
 }
 
 }  // namespace flowtab

@@ -19,12 +19,25 @@ class DecoderCheck {
                   packet.tcp_flags == expected.tcp_flags &&
                   packet.vlan == expected.network.vlans[0];
     });
+    if (details_of(detailed_, frame) != details_of(by_the_dissector_, frame)) return false;
     // Opening tunnels changes which flow a packet joins, and never whether it joins one.
     return packets == (is_ip ? 1 : 0) && matching == packets &&
            decode(elaborate_, frame, [](const auto& /*packet*/) {}) == packets;
   }
 
  private:
+  std::vector<std::uint32_t> details_of(Decoder& decoder, const Frame& frame) {
+    batch_.clear();
+    decoder.decode({&frame, 1}, batch_);
+    std::vector<std::uint32_t> facts;
+    batch_.for_each_list([&](auto /*packets*/, const PacketDetail* one) {
+      facts = {one->length, one->tos, one->ttl};
+      facts.insert(facts.end(), one->payload, one->payload + one->captured);
+      facts.insert(facts.end(), one->macs.begin(), one->macs.begin() + (one->has_macs ? 12 : 0));
+    });
+    return facts;
+  }
+
   /// The number of packets, or -1 if the counters disagree with it.
   template <class Visit>
   int decode(Decoder& decoder, const Frame& frame, Visit visit) {
@@ -49,6 +62,10 @@ class DecoderCheck {
                       .details = true,
                       .payloads = true},
                      random_};
+  Decoder detailed_{{.filter = {}, .details = true, .payloads = true}, random_};
+  // A flow filter turns the shortcut off.
+  Decoder by_the_dissector_{
+      {.filter = {}, .flow_filter = "len >= 0", .details = true, .payloads = true}, random_};
   PacketBatch batch_{1, true, true};
 };
 

@@ -17,7 +17,7 @@ class MemorySource final : public ByteSource {
   MemorySource(Bytes bytes, std::size_t piece) : rest_(bytes), piece_(piece) {}
 
  private:
-  std::size_t produce(std::span<std::uint8_t> out) override {
+  std::optional<std::size_t> produce(std::span<std::uint8_t> out) override {
     const std::size_t count = std::min({rest_.size(), out.size(), piece_});
     std::copy_n(rest_.begin(), count, out.begin());
     rest_ = rest_.subspan(count);

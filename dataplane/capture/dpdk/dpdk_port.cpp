@@ -48,11 +48,15 @@ std::uint16_t find_port(const Device& device) {
 class DpdkPort final : public Port {
  public:
   explicit DpdkPort(Device device)
-      : device_(std::move(device)), id_(find_port(device_)), info_(port_info(id_)), events_(id_) {}
+      : device_(std::move(device)),
+        id_(find_port(device_)),
+        info_(port_info(id_)),
+        events_(std::make_unique<PortEvents>(id_)) {}
 
   ~DpdkPort() override {
     if (made_promiscuous_) rte_eth_promiscuous_disable(id_);
     if (started_) rte_eth_dev_stop(id_);
+    events_.reset();  // while the port is still valid
     rte_eth_dev_close(id_);
     for (rte_mempool* pool : pools_) rte_mempool_free(pool);
   }
@@ -100,7 +104,7 @@ class DpdkPort final : public Port {
   }
 
   void maintain() override {
-    if (const char* event = events_.fatal()) {
+    if (const char* event = events_->fatal()) {
       throw Failure(fmt::format("{} {}; stopping, so that a new start can set it up again",
                                 device_.label, event));
     }
@@ -108,7 +112,7 @@ class DpdkPort final : public Port {
 
   PortStatus status() override {
     // The counters of a device that has gone stay as they were.
-    if (events_.fatal() == nullptr) read_port(id_, !is_nic(), status_);
+    if (events_->fatal() == nullptr) read_port(id_, !is_nic(), status_);
     if (!started_) status_.link_up.reset();
     status_.name = device_.label;
     status_.driver = driver();
@@ -237,7 +241,7 @@ class DpdkPort final : public Port {
   Device device_;
   std::uint16_t id_;
   rte_eth_dev_info info_;
-  PortEvents events_;
+  std::unique_ptr<PortEvents> events_;
   QueuePlan plan_;
   std::vector<FramePlan> frame_plans_;  // the first is in use
   unsigned pool_growth_ = 1;

@@ -4,7 +4,7 @@
 #include <string>
 #include <utility>
 
-#include "dataplane/record/flow_record.hpp"
+#include "dataplane/export/file_encoder.hpp"
 
 namespace flowtab {
 
@@ -38,6 +38,11 @@ class Destination {
 
   /// Takes some records from the front, and returns how many. 0 means "ask again soon".
   virtual std::size_t accept(Records records) = 0;
+
+  /// Null unless other threads may encode for it.
+  virtual std::unique_ptr<FileEncoder> make_packer() const { return nullptr; }
+  /// Takes what such an encoder has packed. False means "ask again soon".
+  virtual bool accept_packed(PackedRecords& /*packed*/) { return false; }
 
   /// Called every few milliseconds while records are few: pushes on what is held.
   virtual void tick() = 0;

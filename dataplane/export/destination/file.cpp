@@ -35,19 +35,18 @@ class FileDestination final : public Destination {
     if (options_.rotate_bytes != 0) {
       records = records.first(std::min<std::size_t>(records.size(), 16));
     }
-    if (!ready()) {
-      if (ledger().health == Health::down) return 0;
-      count_lost(tally_of(records));
-      return records.size();
-    }
-    encoder_->encode(records, buffer_);
-    buffered_ += tally_of(records);
-    guarded([&] {
-      const bool fills_file = options_.rotate_bytes != 0 && buffer_.size() >= options_.rotate_bytes;
-      if (buffer_.size() >= write_bytes || fills_file) write_buffer();
-      if (rotation_due()) commit();
+    return add(tally_of(records), [&] { encoder_->encode(records, buffer_); }) ? records.size() : 0;
+  }
+
+  std::unique_ptr<FileEncoder> make_packer() const override {
+    return options_.rotate_bytes == 0 ? encoder_->make_packer() : nullptr;
+  }
+
+  bool accept_packed(PackedRecords& packed) override {
+    return add(packed.tally, [&] {
+      encoder_->place(packed);
+      buffer_.append(packed.bytes.view());
     });
-    return records.size();
   }
 
   void tick() override {
@@ -72,6 +71,23 @@ class FileDestination final : public Destination {
   }
 
  private:
+  template <class Encode>
+  bool add(const Tally& tally, Encode encode) {
+    if (!ready()) {
+      if (ledger().health == Health::down) return false;
+      count_lost(tally);
+      return true;
+    }
+    encode();
+    buffered_ += tally;
+    guarded([&] {
+      const bool fills_file = options_.rotate_bytes != 0 && buffer_.size() >= options_.rotate_bytes;
+      if (buffer_.size() >= write_bytes || fills_file) write_buffer();
+      if (rotation_due()) commit();
+    });
+    return true;
+  }
+
   // Whether there is a file, and it took the last write.
   bool ready() {
     const Health health = ledger().health;

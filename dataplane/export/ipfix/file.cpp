@@ -20,6 +20,25 @@ class IpfixFile final : public FileEncoder {
     }
   }
 
+  std::unique_ptr<FileEncoder> make_packer() const override {
+    return std::make_unique<IpfixFile>(options_);
+  }
+
+  void pack(Records records, PackedRecords& out) override {
+    session_.set_sequence(0);
+    FileEncoder::pack(records, out);
+    out.data_records = session_.sequence();
+  }
+
+  void place(PackedRecords& packed) override {
+    for (std::size_t at = 0; at < packed.bytes.size();) {
+      std::uint8_t* const message = packed.bytes.data() + at;
+      store_be(message + 8, load_be<std::uint32_t>(message + 8) + session_.sequence());
+      at += load_be<std::uint16_t>(message + 2);
+    }
+    session_.set_sequence(session_.sequence() + packed.data_records);
+  }
+
   // A message without data has the sequence number to go on with.
   void pause_file(ByteBuffer& out) override { session_.write_templates(out); }
   void resume_file() override { session_ = Session(options_, last_sequence_); }

@@ -63,6 +63,13 @@ template <Part P, std::size_t... Slot>
   return at;
 }
 
+[[gnu::always_inline]] inline Out put_fixed_parts(Out at, const FlowRecord& record, unsigned traits,
+                                                  std::uint64_t boot_ms) {
+  constexpr auto all = std::make_index_sequence<catalogue.size() * slots>();
+  at = put_part<Part::reverse>(at, record, traits, boot_ms, all);
+  return put_part<Part::forward>(at, record, traits, boot_ms, all);
+}
+
 Out put_padded(Out at, std::string_view text, std::size_t width) {
   std::fill_n(at, width, 0);
   std::ranges::copy(text.substr(0, width), at);
@@ -135,10 +142,15 @@ Out Layout::put_template(Out at, std::uint32_t enterprise) const {
 }
 
 Out Layout::put_record(Out at, const FlowRecord& record, std::uint64_t boot_ms) const {
-  constexpr auto all = std::make_index_sequence<catalogue.size() * slots>();
   const unsigned traits = traits_;
-  at = put_part<Part::reverse>(at, record, traits, boot_ms, all);
-  at = put_part<Part::forward>(at, record, traits, boot_ms, all);
+  // The commonest templates get code of their own, with no test for each element.
+  if (traits == 0) {
+    at = put_fixed_parts(at, record, 0, 0);
+  } else if (traits == has_reverse) {
+    at = put_fixed_parts(at, record, has_reverse, 0);
+  } else {
+    at = put_fixed_parts(at, record, traits, boot_ms);
+  }
   for (const auto& [field, element] : std::span(columns_).subspan(first_detail_)) {
     Scratch scratch;
     Value value = field->read(record, scratch);

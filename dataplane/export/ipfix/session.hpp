@@ -25,6 +25,9 @@ class Session {
   /// only half of the first one fits; the next call must then start with the same record.
   std::size_t write_data(Records records, std::size_t max_bytes, ByteBuffer& out);
 
+  std::uint32_t sequence() const { return sequence_; }
+  void set_sequence(std::uint32_t sequence) { sequence_ = sequence; }
+
  private:
   /// A data message under construction. Each run of records with one template is a set.
   struct Message {

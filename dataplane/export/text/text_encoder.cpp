@@ -101,6 +101,10 @@ class TextEncoder final : public FileEncoder {
     }
   }
 
+  std::unique_ptr<FileEncoder> make_packer() const override {
+    return std::make_unique<TextEncoder>(*this);
+  }
+
   bool has_layout(std::string_view start) const override {
     const std::string_view line = start.substr(0, start.find('\n'));
     if (!json_) return line == names_;
