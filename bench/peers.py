@@ -1,11 +1,15 @@
 """The other flow meters. Each returns its seconds, and the packets and bytes that it counted."""
 import csv
 import re
+import shutil
 import socket
+import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from timing import run
+from timing import Contender, agree, medians, run, table
+from traces import Bench
 
 Result = tuple[float, int, int]
 
@@ -29,9 +33,10 @@ def softflowd(trace: Path, folder: Path) -> Result:
         # It mangles long paths.
         (folder / "t").symlink_to(trace)
         seconds, text = run("env", "-C", folder, "softflowd", "-d", "-r", "t", "-m", 4_000_000,
-                            "-v", 10, "-n", f"127.0.0.1:{sink.getsockname()[1]}", "-c", "ctl")
-    tcp = re.search(r"tcp \(6\):\s+(\d+)\s+(\d+)", text)
-    return (seconds, int(tcp[2]), int(tcp[1])) if tcp else (seconds, 0, 0)
+                            "-v", 10, "-b", "-n", f"127.0.0.1:{sink.getsockname()[1]}",
+                            "-c", "ctl")
+    rows = re.findall(r"\(\d+\):\s+(\d+)\s+(\d+)", text)
+    return seconds, sum(int(packets) for _, packets in rows), sum(int(size) for size, _ in rows)
 
 
 def pmacctd(trace: Path, folder: Path) -> Result:
@@ -48,15 +53,56 @@ def pmacctd(trace: Path, folder: Path) -> Result:
     return seconds, sum(packets for packets, _ in counts), sum(size for _, size in counts)
 
 
-def ipfixprobe(trace: Path, _folder: Path) -> Result:
+def ipfixprobe(trace: Path, _folder: Path, plugins: tuple[str, ...] = ()) -> Result:
+    size = 20 if "mix" in trace.name else 22
     with socket.socket(type=socket.SOCK_DGRAM) as sink:
         sink.bind(("127.0.0.1", 0))
-        seconds, text = run("ipfixprobe", "-i", f"pcap;file={trace}", "-s", "cache;size=22",
+        seconds, text = run("ipfixprobe", "-i", f"pcap;file={trace}", "-s", f"cache;size={size}",
+                            *(word for name in plugins for word in ("-p", name)),
                             "-o", f"ipfix;udp;host=127.0.0.1;port={sink.getsockname()[1]}")
     # Under "Output stats": number, biflows, packets, bytes.
     words = text.split("Output stats")[1].splitlines()[2].split()
     return seconds, int(words[2]), int(words[3])
 
 
-PEERS: dict[str, Callable[[Path, Path], Result]] = {
-    "nfpcapd": nfpcapd, "softflowd": softflowd, "pmacctd": pmacctd, "ipfixprobe": ipfixprobe}
+# Each with flowtab's options for the same kind of record.
+PEERS: dict[str, tuple[Callable[[Path, Path], Result], tuple[str, ...]]] = {
+    "nfpcapd": (nfpcapd, ()),
+    "softflowd": (softflowd, ("--biflow",)),
+    "pmacctd": (pmacctd, ()),
+    "ipfixprobe": (ipfixprobe, ("--biflow",)),
+    "ipfixprobe+names": (partial(ipfixprobe, plugins=("tls", "quic", "dns", "http")),
+                         ("--biflow", "--with", "names"))}
+
+
+def compare_one(bench: Bench, peer: str, workload: str) -> list[object]:
+    """Set-up is the time for 1,000 packets, and is taken off both meters' times."""
+    meter, options = PEERS[peer]
+    ours = bench.replay(workload, *options)
+    ours()
+    packets = bench.summary()["packets"]["metered"]
+    small = bench.folder / f"start-of-{workload}.pcap"
+    run("tcpdump", "-r", bench.trace(workload), "-c", 1000, "-w", small)
+
+    def theirs(trace: Path, expected: int) -> Contender:
+        def contender() -> float:
+            with tempfile.TemporaryDirectory(dir=bench.folder) as scratch:
+                seconds, counted, _ = meter(trace, Path(scratch))
+            agree(peer, counted, expected)
+            return seconds
+        return contender
+
+    times = medians({"ours": ours, "our set-up": bench.replay(f"start-of-{workload}", *options),
+                     "theirs": theirs(bench.trace(workload), packets),
+                     "their set-up": theirs(small, 1000)}, bench.options.peer_runs)
+    own, other = times["ours"] - times["our set-up"], times["theirs"] - times["their set-up"]
+    return [peer, " ".join([workload, *options]), times["their set-up"], other, own, other / own]
+
+
+def compare(bench: Bench) -> None:
+    table("Other meters, in seconds; their packets equal ours",
+          ["Meter", "Beside flowtab on", "Its set-up", "Its metering", "flowtab's", "Ratio"],
+          (compare_one(bench, peer, workload) for workload in bench.options.peer_workloads
+           for peer in bench.options.peers
+           if shutil.which(peer.split("+")[0]) and (
+               bench.has_mix if workload == "mix" else "names" not in peer)))

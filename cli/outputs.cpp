@@ -251,10 +251,11 @@ Exporter::Options exporter_options(const Settings& settings, unsigned meters, bo
   return options;
 }
 
-std::unique_ptr<AlertDesk> open_alert_desk(const Settings& settings, unsigned meters, bool live) {
+std::unique_ptr<AlertDesk> open_alert_desk(const Settings& settings, unsigned meters, bool live,
+                                           bool prompt) {
   if (!settings.alerts) return nullptr;
   return std::make_unique<AlertDesk>(AlertDesk::Options{
-      settings.thresholds, meters, live, settings.output.alerts, anonymizer_key(settings)});
+      settings.thresholds, meters, live, settings.output.alerts, anonymizer_key(settings), prompt});
 }
 
 std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live,

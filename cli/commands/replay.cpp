@@ -83,6 +83,15 @@ class TrafficReport {
   report::Digest digest_{1 << 14};
 };
 
+void log_alerts(const AlertHistory& history) {
+  const std::size_t shown = std::min<std::size_t>(history.alerts.size(), 20);
+  for (const Alert& alert : std::span(history.alerts).first(shown))
+    log_line("alert: " + alert.describe());
+  if (const std::uint64_t more = history.raised[0] + history.raised[1] - shown; more != 0) {
+    log_line(fmt::format("and {} more; --alerts PATH has them all", more));
+  }
+}
+
 RunStatus status_of(const MeterOptions& options, const Meters& meters, const Exporter& exporter,
                     const Disguise& disguise) {
   RunStatus status;
@@ -118,7 +127,7 @@ Exit replay_command(const Settings& settings) {
     options.timeline = true;
   }
   Exporter exporter(exporting, open_outlets(settings, false, stream.has_pipe()));
-  const auto alerts = open_alert_desk(settings, workers, false);
+  const auto alerts = open_alert_desk(settings, workers, false, stream.has_pipe());
   if (alerts) options.lookouts = &alerts->lookouts();
   flowtable::RandomSource random(settings.seed);
   Decoder decoder(decode_options(settings, random), random);
@@ -148,6 +157,7 @@ Exit replay_command(const Settings& settings) {
   status.packets = decoder.counts();
   status.backward_steps = stream.clock().backward_steps();
   if (alerts) status.alerts = alerts->history();
+  if (status.alerts && !stream.has_pipe() && !stop_requested()) log_alerts(*status.alerts);
 
   const Exit input = report_input(stream, decoder);
   const bool failed = any_output_failed(status);

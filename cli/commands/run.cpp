@@ -34,7 +34,7 @@ class LiveRun {
                   : nullptr),
         probe_(ports, decode),
         exporter_(exporting(), open_outlets(settings, true, true)),
-        alerts_(open_alert_desk(settings, probe_.workers(), true)),
+        alerts_(open_alert_desk(settings, probe_.workers(), true, true)),
         sizing_(sizing_for(settings)) {
     MeterOptions meter = meter_options(settings, probe_.workers(), true);
     if (alerts_) meter.lookouts = &alerts_->lookouts();

@@ -39,9 +39,9 @@ std::string Alert::describe() const {
   const std::string what =
       is_scan() ? fmt::format("scan of {} by {}", target_text(), address_text(source, ipv6))
                 : "flood to " + target_text();
-  const std::string when =
-      ongoing ? "since " + as_utc(start)
-              : fmt::format("over after {:.1f} s", static_cast<double>(end - start) / 1e9);
+  const std::string when = ongoing ? "since " + as_utc(start)
+                                   : fmt::format("from {} for {:.3g} s", as_utc(start),
+                                                 static_cast<double>(end - start) / 1e9);
   return fmt::format("{} ({}), {}: {}", what, service_text(), when, rates_text());
 }
 

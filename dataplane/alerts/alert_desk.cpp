@@ -160,7 +160,7 @@ void AlertDesk::publish(Alert alert, bool is_news) {
   }
   lock.unlock();
   if (!is_news) return;
-  if (log_allowance_ != 0) {
+  if (options_.logs && log_allowance_ != 0) {
     log_line("alert: " + alert.describe() +
              (--log_allowance_ == 0 ? "; --alerts PATH has any that the log leaves out" : ""));
   }

@@ -21,6 +21,7 @@ class AlertDesk {
     bool live;
     std::string path;  ///< of the JSON Lines file, if any
     std::optional<AnonymizerKey> anonymize;
+    bool logs = true;  ///< or else the caller tells of the alerts at the end
   };
 
   /// Claims the file. Throws Failure.

@@ -107,12 +107,13 @@ template <std::size_t Header>
   detail.has_macs = true;
   std::memcpy(detail.macs.data(), frame.data, detail.macs.size());
 
-  const std::size_t in_ip = bytes - Header;
+  const auto before = static_cast<std::size_t>(transport - frame.data);
+  const std::size_t in_ip =
+      std::min(bytes - Header, std::max(frame.wire_length, frame.captured) - before);
   const std::size_t udp_length = load_be<std::uint16_t>(transport + 4);
   const std::size_t header = tcp ? std::size_t{4} * (transport[12] >> 4U) : 8;
   const std::size_t stated = !tcp && in_ip >= 6 && udp_length >= 8 ? udp_length : in_ip;
-  const auto in_frame = static_cast<std::size_t>(frame.data + frame.captured - transport);
-  const std::size_t held = std::min({stated, in_ip, in_frame});
+  const std::size_t held = std::min({stated, in_ip, frame.captured - before});
   const bool carries = !tcp || header >= 20;
   detail.length = carries ? static_cast<std::uint32_t>(stated - std::min(stated, header)) : 0;
   detail.captured = static_cast<std::uint32_t>(

@@ -9,6 +9,7 @@ from conversations import client_hello, crypto_frame, named_talks, records
 from packets import ether, extension, fragment6, icmp, ipv4, ipv6, tcp, udp
 from wrappings import LINKS, TUNNELS
 
+RELEASED = pathlib.Path(__file__).parents[1] / "fixtures/v1"
 INNER = [ipv4(tcp()), ipv4(icmp(8), 1, options=bytes(4)), ipv4(udp(), 17, more=True),
          ipv4(bytes(8), 17, offset=8), ipv6(tcp()), ipv6(extension(44, fragment6(17, udp(), 1)), 0)]
 
@@ -28,6 +29,8 @@ def files():
                + ng.simple_packet(packets[0][1]) + ng.obsolete_packet(9, packets[0][1]))
     for tool in ("gzip", "zstd", "xz", "bzip2", "lz4"):
         yield subprocess.check_output([tool, "-1c"], input=pcap(packets))
+    yield from (path.read_bytes()[:2000] for path in RELEASED.glob("flows.*"))
+    yield b'ts;sa;da;sp;dp;pr;td\n2024-02-01 10:00:00,5+01:00;"::1";::2;1.024;8.0;icmp;0:01\n'
 
 
 def conversations():

@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <vector>
 
+#include "pcap/flowlog/flow_log.hpp"
 #include "pcap/format/capture_reader.hpp"
 #include "pcap/replay/stream_clock.hpp"
 #include "support/input/decompress.hpp"
@@ -67,10 +68,22 @@ Reading read_all(Bytes bytes, std::size_t piece) {
   return reading;
 }
 
+void read_as_flow_log(Bytes bytes) {
+  MemorySource source(bytes, 64);
+  FlowLog log;
+  try {
+    log.read(source, "the input");
+  } catch (const Failure&) {
+    return;
+  }
+  if (!std::ranges::is_sorted(log.take_sorted(), {}, &LoggedFlow::first_time)) std::abort();
+}
+
 }  // namespace
 }  // namespace flowtab
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  flowtab::read_as_flow_log({data, size});
   const auto at_once = flowtab::read_all({data, size}, size);
   const auto in_pieces = flowtab::read_all({data, size}, 1 + (size % 23));
   // How much a decompressor yields before it notices damage does depend on the pieces.

@@ -32,7 +32,7 @@ def test_replay_names_a_flood_or_a_scan_in_the_log_and_the_file(flowtab, workloa
     assert EXPECTED[workload].items() <= began.items() and began["end"] is None
     assert ended["end"] - ended["start"] == pytest.approx(0.05, abs=0.002)
     assert json.loads(done.stdout)["alerts"] == [ended]
-    assert done.stderr.count(f"alert: {workload}") == 2
+    assert done.stderr.count(f"alert: {workload}") == 1
     assert flowtab.run("replay", capture, "--no-alerts").stderr == ""
 
 

@@ -1,0 +1,92 @@
+"""The live loop on a DPDK port, and the kernel's ring on a veth pair."""
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+from typing import Any
+
+from peers import number_after
+from timing import agree, medians, run, table
+from traces import FLOWTAB, Bench
+
+
+def loop_row(bench: Bench, trace: str, *options: str) -> list[object]:
+    port = f"net_pcap0,rx_pcap={bench.trace(trace)}"
+    replay = bench.replay(trace, "--capacity", "1M", *options)
+    replay()
+    packets = bench.summary()["packets"]["total"]
+    bursts: list[Any] = []
+
+    def metering() -> float:
+        bench.run_checked(FLOWTAB, "run", "--vdev", port, "--count", packets, "--workers", 1,
+                          "--capacity", "1M", *options, "--ipfix", "file:/dev/null")
+        bursts.append(bench.summary()["cores"][0]["bursts"])
+        return float(bursts[-1]["busy_ns"] / packets)
+
+    cost = medians({"port": lambda: float(run("build/bench/receive-only", port, packets)[1]),
+                    "live": metering, "replay": lambda: replay() * 1e9 / packets}, bench.runs)
+    own = cost["live"] - cost["port"]
+    slow = sorted(each["p999_ns"] for each in bursts)[len(bursts) // 2] / 1000
+    return [" ".join([trace, *options]), cost["port"], own, cost["replay"], own / cost["replay"],
+            slow]
+
+
+def loop(bench: Bench) -> None:
+    cases = [["backbone"], ["backbone", "--biflow"]]
+    if bench.has_mix:
+        cases += [["mix", "--biflow"], ["mix", "--biflow", "--with", "names"]]
+    table("The live loop on a net_pcap port, in ns a packet",
+          ["Case", "Port alone", "Metering", "Replay", "Metering over replay",
+           "Slowest burst in 1,000, us"], [loop_row(bench, *case) for case in cases])
+
+
+def cpu_nanoseconds(pid: int) -> int:
+    return sum(int((task / "schedstat").read_text().split()[0])
+               for task in Path(f"/proc/{pid}/task").iterdir())
+
+
+def listen(inside: list[str], meter: list[object], trace: Path) -> tuple[float, float, str]:
+    """The share of a core while idle, the nanoseconds while the trace is sent, and its output."""
+    with subprocess.Popen([*inside, *map(str, meter)], stdout=subprocess.PIPE,
+                          stderr=subprocess.STDOUT, text=True) as process:
+        try:
+            time.sleep(1.5)
+            start = cpu_nanoseconds(process.pid)
+            time.sleep(3)
+            rested = cpu_nanoseconds(process.pid)
+            run(*inside, "tcpreplay", "--preload-pcap", "--pps=200000", "-i", "wire", trace)
+            time.sleep(0.5)
+            busy = cpu_nanoseconds(process.pid) - rested
+        finally:
+            process.send_signal(signal.SIGTERM)
+        return (rested - start) / 3e9, busy, process.communicate()[0]
+
+
+def kernel_ring(bench: Bench) -> None:
+    """Neither end of the pair has an address, and the namespace has no other link."""
+    if os.geteuid() != 0:
+        print("\nThe veth pair needs root.")
+        return
+    packets, trace, name = 1_000_000, bench.folder / "veth.pcap", bench.folder.name
+    run(FLOWTAB, "generate", trace, "--workload", "backbone", "--packets", packets)
+    inside = ["ip", "netns", "exec", name]
+    meters: dict[str, tuple[list[object], str]] = {
+        "flowtab": ([FLOWTAB, "run", "--iface", "mirror", "--workers", 1, "--biflow", "--ipfix",
+                     "file:/dev/null"], "\nPackets"),
+        "softflowd": (["softflowd", "-d", "-i", "mirror", "-m", 400_000, "-B", 1 << 25, "-c",
+                       "none", "-v", 10, "-b", "-n", "127.0.0.1:4739"], "Packets processed")}
+    run("ip", "netns", "add", name)
+    try:
+        run(*inside, "sh", "-ec", "echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6;"
+            "ip link add wire type veth peer name mirror;"
+            "for each in lo wire mirror; do ip link set $each up; done")
+        rows = []
+        for meter, (command, label) in meters.items():
+            idle, busy, output = listen(inside, command, trace)
+            agree(meter, number_after(label, output.replace(",", "")), packets)
+            rows.append((meter, 100 * idle, busy / packets))
+    finally:
+        run("ip", "netns", "delete", name)
+    table("A veth pair at 200,000 packets a second",
+          ["Meter", "Idle, % of a core", "CPU ns a packet"], rows)
