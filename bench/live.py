@@ -15,7 +15,7 @@ def loop_row(bench: Bench, trace: str, *options: str) -> list[object]:
     port = f"net_pcap0,rx_pcap={bench.trace(trace)}"
     replay = bench.replay(trace, "--capacity", "1M", *options)
     replay()
-    packets = bench.summary()["packets"]["total"]
+    packets: int = bench.summary()["packets"]["total"]
     bursts: list[Any] = []
 
     def metering() -> float:

@@ -44,7 +44,8 @@ class Nfacctd:
                   "print_output_file_append: true\nnfacctd_time_new: true\n"
                   "nfacctd_disable_checks: false\nnfacctd_pipe_size: 4000000\n"
                   f"aggregate: proto,in_iface,sampling_rate\nlogfile: {self.log}\n")
-        self.process = flowtab.start("/usr/sbin/nfacctd", "-f", flowtab.file(config.encode(), "conf"),
+        self.process = flowtab.start("/usr/sbin/nfacctd", "-f",
+                                     flowtab.file(config.encode(), "conf"),
                                      stderr=subprocess.DEVNULL)
         # Its plugin misses what comes before it has gone round once.
         wait_for(lambda: self.log.exists() and "Purging cache - END" in self.log.read_text())
@@ -65,7 +66,8 @@ def read_templates(data, templates):
         data, templates[template], count = data[4:], [], count + 1
         for _ in range(fields):
             element, size = struct.unpack_from(">HH", data)
-            name = (int.from_bytes(data[4:8], "big"), element & 0x7FFF) if element >> 15 else element
+            name = (int.from_bytes(data[4:8], "big"),
+                    element & 0x7FFF) if element >> 15 else element
             templates[template].append((name, size))
             data = data[8 if element >> 15 else 4:]
     return count
@@ -78,7 +80,8 @@ def read_records(data, template):
         record = {}
         for name, size in template:
             start, end = (at + 1, at + 1 + data[at]) if size == 0xFFFF else (at, at + size)
-            record[name] = data[start:end] if size == 0xFFFF else int.from_bytes(data[start:end], "big")
+            record[name] = data[start:end] if size == 0xFFFF else int.from_bytes(data[start:end],
+                                                                                 "big")
             at = end
         yield record
 

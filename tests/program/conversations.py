@@ -84,7 +84,8 @@ def records(message, size=16384):
 
 def dns(name, ident=7, rcode=None, kind=28):
     labels = b"".join(sized(1, label) for label in name.split(b".")) + b"\0"
-    return u16(ident, 0x0100 if rcode is None else 0x8180 | rcode, 1, 0, 0, 0) + labels + u16(kind, 1)
+    return u16(ident, 0x0100 if rcode is None else 0x8180 | rcode, 1, 0, 0, 0) + labels + u16(kind,
+                                                                                              1)
 
 
 QUIC_SALTS = {1: "38762cf7f55934b34d179ae6a4c80cadccbb7f0a",
@@ -99,7 +100,8 @@ def crypto_frame(offset, data):
 
 def quic_initial(frames, number=0, version=1, first_id=b"firstcid", shown_id=None):
     def expand(secret, label, size):
-        return hmac.digest(secret, u16(size) + sized(1, b"tls13 " + label) + b"\0\1", "sha256")[:size]
+        return hmac.digest(secret, u16(size) + sized(1, b"tls13 " + label) + b"\0\1",
+                           "sha256")[:size]
 
     two = version == 0x6B3343CF
     secret = expand(hmac.digest(bytes.fromhex(QUIC_SALTS[version]), first_id, hashlib.sha256),

@@ -119,7 +119,8 @@ def test_a_batch_whose_confirmation_is_lost_counts_once(flowtab):
 
 def test_a_200_that_is_no_success_is_a_failure_and_each_new_cause_is_logged(flowtab):
     replies = [(200, {"X-ClickHouse-Exception-Code": "241"}, ""),
-               (200, {}, "Code: 60. DB::Exception: No such table")] + [(200, {}, "<html>Log in")] * 99
+               (200, {}, "Code: 60. DB::Exception: No such table")] + [(200, {},
+                                                                        "<html>Log in")] * 99
     with answering(lambda *_: replies.pop(0)) as url:
         done = flowtab.run("replay", flowtab.generate("--packets", 100), "--clickhouse", url,
                            status=1)
@@ -145,6 +146,7 @@ def test_a_batch_that_is_refused_for_its_rows_is_split(flowtab, refusal, lost):
 
 def test_a_proxy_variable_applies_and_is_named_when_the_server_fails(flowtab):
     with answering(lambda *_: (200, {}, "<html>Log in")) as url:
-        done = flowtab.run("replay", pcap([(EPOCH, segment())]), "--clickhouse", "http://127.0.0.1:1",
+        done = flowtab.run("replay", pcap([(EPOCH, segment())]), "--clickhouse",
+                           "http://127.0.0.1:1",
                            status=1, env={"http_proxy": url})
     assert "a web page" in done.stderr and "http_proxy is set" in done.stderr

@@ -64,7 +64,8 @@ def test_ipv4_addresses_equal_those_of_nfanon(flowtab, key):
     capture, collector = random_flows(flowtab), Nfcapd(flowtab)
     flowtab.run("replay", capture, "--ipfix", collector.url)
     collector.stop()
-    tool("nfanon", "-K", key, "-r", *collector.folder.glob("nfcapd.2*"), "-w", flowtab.folder / "nf")
+    tool("nfanon", "-K", key, "-r", *collector.folder.glob("nfcapd.2*"), "-w",
+         flowtab.folder / "nf")
     theirs = json.loads(tool("nfdump", "-r", flowtab.folder / "nf", "-ojson", "ipv4"))
     ours = pick(flowtab.flows(capture, "--anonymize", f"{key}\r\n".encode()), "src_ip", "dst_ip")
     assert sorted(ours[::2]) == sorted((flow["src4_addr"], flow["dst4_addr"]) for flow in theirs)
@@ -154,7 +155,8 @@ def test_no_view_of_a_probe_has_an_original_address(flowtab):
             "", "metrics", "api/status", "api/traffic", "api/alerts")) + flowtab.run(
             "top", "--socket", probe.socket, "--interval", 0.01).stdout
 
-    assert_hidden(wait_for(lambda: "Largest live flows</h2>" in (text := views()) and text).encode())
+    assert_hidden(wait_for(lambda: "Largest live flows</h2>" in (text := views())
+                           and text).encode())
     assert_hidden(wait_for(lambda: "Server names" in (text := views()) and text).encode())
     assert len(probe.stop()["alerts"]) == 1
     assert_hidden(b"".join(path.read_bytes() for path in (probe.log, probe.summary, probe.flows)))

@@ -40,9 +40,11 @@ def test_round_trips_and_retransmissions_are_tsharks(flowtab, workers):
 
 def test_what_was_not_seen_is_null(flowtab):
     packets = Talk().send(0, b"x").datagram(0, b"y").packets
-    lines = flowtab.run("replay", pcap(packets), *ALL, "--biflow", "--format", "jsonl", "--flows", "-")
+    lines = flowtab.run("replay", pcap(packets), *ALL, "--biflow", "--format", "jsonl", "--flows",
+                        "-")
     rows = list(map(json.loads, lines.stdout.splitlines()))
-    assert pick(rows, "app", "client_rtt", "retransmits", "min_gap", "rev_min_size", "min_size") == [
+    assert pick(rows, "app", "client_rtt", "retransmits", "min_gap", "rev_min_size",
+                "min_size") == [
         (None, None, 0, None, None, 41), (None, None, None, None, None, 29)]
 
 
@@ -54,9 +56,11 @@ def test_link_fields_follow_the_initiator(flowtab):
 
     ng, there = Pcapng(), ("10.0.0.9", "10.0.0.2")
     capture = ng.section() + ng.interface() * 3
-    capture += ng.packet(1, frame("0a000000000b0c000000000d", 4, 200, *there[::-1], ports=(80, 4000)), 2)
+    capture += ng.packet(1, frame("0a000000000b0c000000000d", 4, 200, *there[::-1],
+                                  ports=(80, 4000)), 2)
     for tos, ttl in ((0xB8, 60), (0, 57), (0, 64)):
-        capture += ng.packet(2, frame("0c000000000d0a000000000b", tos, ttl, *there, ports=(4000, 80)))
+        capture += ng.packet(2, frame("0c000000000d0a000000000b", tos, ttl, *there,
+                                      ports=(4000, 80)))
     assert pick(flowtab.flows(capture, "--with", "link", "--biflow"), "src_mac", "dst_mac", "tos",
                 "min_ttl", "max_ttl", "interface") == [
         ("0a:00:00:00:00:0b", "0c:00:00:00:00:0d", 0xB8, 57, 64, 3)]
@@ -77,8 +81,10 @@ def test_statistics_are_those_of_tsharks_lengths_and_times(flowtab):
 
     for prefix, port in (("", "40000"), ("rev_", "443")):
         own = [packet for packet in seen if packet[0] == port]
-        for kind, series, step in (("size", [int(p[1]) for p in own], 1e-3), ("gap", gaps(own), 1e-9)):
-            assert [row[f"{prefix}{moment}_{kind}"] for moment in ("min", "max", "mean", "stddev")] == (
+        for kind, series, step in (("size", [int(p[1]) for p in own], 1e-3),
+                                   ("gap", gaps(own), 1e-9)):
+            assert [row[f"{prefix}{moment}_{kind}"]
+                    for moment in ("min", "max", "mean", "stddev")] == (
                 pytest.approx([min(series), max(series), statistics.mean(series),
                                statistics.stdev(series)], abs=step))
     assert row["first_sizes"] == [int(packet[1]) for packet in seen[:30]]
@@ -102,11 +108,13 @@ def test_ipfix_carries_every_group(flowtab):
     flowtab.run("replay", capture, *ALL, "--biflow", "--ipfix", "file:out")
     tls, quic, dns, _, web, _ = sorted(decoded((flowtab.folder / "out").read_bytes()),
                                        key=lambda record: record[11])
-    assert (tls[96], tls[NTOP, 188], tls[NTOP, 576]) == (b"tls", b"example.org", b"t" + JA4.encode())
+    assert (tls[96], tls[NTOP, 188], tls[NTOP, 576]) == (b"tls", b"example.org", b"t"
+                                                         + JA4.encode())
     assert (tls[NTOP, 495], tls[NTOP, 123], tls[OWN, 2], tls[52]) == (0x0303, 5, 10**7, 64)
     assert (dns[NTOP, 205], dns[NTOP, 188], dns[NTOP, 208]) == (b"a.example", b"", 3)
     assert (web[460], web[459], web[457], web[468]) == (b"web.example", b"GET", 404, b"curl/8")
-    assert quic[OWN, 32] == b"\0\0" and struct.pack(">Q", quic[OWN, 12]) == struct.pack(">d", quic[25])
+    assert quic[OWN, 32] == b"\0\0" and struct.pack(">Q", quic[OWN, 12]) == struct.pack(">d",
+                                                                                        quic[25])
     dump = tool("ipfixDump", "--data", "--in", flowtab.folder / "out")
     assert re.search(r"httpRequestHost : .*web.example", dump)
 
@@ -114,7 +122,8 @@ def test_ipfix_carries_every_group(flowtab):
 @pytest.mark.parametrize("protocol", ["--ipfix", "--netflow"])
 def test_nfcapd_and_tshark_still_read_records_with_every_group(flowtab, protocol):
     collector, sink, packets = Nfcapd(flowtab), Sink("udp"), named_packets()
-    flowtab.run("replay", pcap(packets), *ALL, "--biflow", protocol, collector.url, protocol, sink.url)
+    flowtab.run("replay", pcap(packets), *ALL, "--biflow", protocol, collector.url, protocol,
+                sink.url)
     flows = collector.stop()
     assert sum(flow["in_packets"] + flow.get("out_packets", 0) for flow in flows) == len(packets)
     assert "Sequence Errors: 0" in collector.log
@@ -128,7 +137,8 @@ def test_nfcapd_and_tshark_still_read_records_with_every_group(flowtab, protocol
 
 def test_clickhouse_has_every_group(flowtab):
     server = Server(flowtab).start()
-    done = flowtab.run("replay", pcap(named_packets()), *ALL, "--biflow", "--clickhouse", server.url,
+    done = flowtab.run("replay", pcap(named_packets()), *ALL, "--biflow", "--clickhouse",
+                       server.url,
                        "--flows", "-", "--format", "jsonl")
     rows = sorted(map(json.loads, done.stdout.splitlines()), key=lambda row: row["dst_port"])
     for row, stored in zip(rows, server.query("SELECT * FROM flowtab.flows ORDER BY dst_port"),

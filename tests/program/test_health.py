@@ -63,7 +63,8 @@ def test_a_tcp_collector_that_vanishes_without_a_reset_is_down(flowtab, hosts, t
 
 def test_a_name_is_resolved_again_after_a_failure(flowtab, hosts):
     names = flowtab.file(b"192.0.2.1 collector.test\n", "hosts")
-    own_names = ["unshare", "--mount", "sh", "-c", f'mount --bind {names} /etc/hosts && exec "$@"', "-"]
+    own_names = ["unshare", "--mount", "sh", "-c", f'mount --bind {names} /etc/hosts && exec "$@"',
+                 "-"]
     listen(flowtab, hosts, "tcp")
     probe = Probe(flowtab, *endless(flowtab, 20), "--ipfix", "tcp://collector.test",
                   prefix=[*hosts.near.prefix, *own_names])

@@ -57,7 +57,8 @@ IP = ipv4(tcp())
     (pcap(spaced([ether(bytes(6) + IP, 0x1234)] * 3)), "20 bytes into the frame"),
     (pcap(spaced([ether(IP)] * 3), link=101), "14 bytes into the frame"),
     (pcap([(EPOCH, segment()[:30], 60)] * 3), "cut after 30 bytes"),
-    (pcap(spaced([wifi(b"\x45" + bytes(40), b"\x08\x41")[:24] + bytes(40)] * 3), 105), "encrypted")])
+    (pcap(spaced([wifi(b"\x45" + bytes(40), b"\x08\x41")[:24] + bytes(40)] * 3), 105),
+     "encrypted")])
 def test_an_empty_answer_comes_with_its_commonest_cause(flowtab, capture, cause):
     warning, = flowtab.run("replay", capture).stderr.splitlines()
     assert "most packets are" in warning and cause in warning
@@ -70,7 +71,8 @@ def test_filter_warns_of_what_flow_filter_sees(flowtab, wrap, options, hint):
     capture = pcap(spaced(map(wrap, [IP, ipv4(udp(), 17), IP])))
     done = flowtab.run("replay", capture, "--filter", "tcp port 80", "--flows", "-", *options)
     assert rows_of(done.stdout) == [] and hint in done.stderr and "--flow-filter" in done.stderr
-    assert pick(flowtab.flows(capture, "--flow-filter", "tcp port 80", *options), "packets") == [(2,)]
+    assert pick(flowtab.flows(capture, "--flow-filter", "tcp port 80", *options),
+                "packets") == [(2,)]
     assert flowtab.run("replay", capture, "--filter", "sctp", *options).stderr == ""
 
 

@@ -45,7 +45,8 @@ def test_traffic_on_a_veth_pair_is_metered_as_replay_meters_it(flowtab, link, wo
 
 
 def test_a_tag_comes_back_with_its_own_type(flowtab, link):
-    probe = Probe(flowtab, "--iface", "mirror", "--filter", "ether[12:2] = 0x88a8", prefix=link.prefix)
+    probe = Probe(flowtab, "--iface", "mirror", "--filter", "ether[12:2] = 0x88a8",
+                  prefix=link.prefix)
     link.send(flowtab.file(pcap(spaced(awkward_frames()))))
     assert probe.stop()["packets"]["metered"] == 1
 
@@ -139,7 +140,8 @@ def test_aggregates_count_as_their_segments_or_else_a_warning_has_the_cure(flowt
         pytest.skip("this kernel does not describe aggregates")
     rows = {row["dst_port"]: row for row in probe.rows()}
     assert (rows[9]["packets"], rows[9]["bytes"]) == (10, 9500 + 10 * 28)
-    counters = json.loads(hosts.near.run("nstat", "-asjz", "TcpOutSegs", "TcpRetransSegs"))["kernel"]
+    counters = json.loads(hosts.near.run("nstat", "-asjz", "TcpOutSegs",
+                                         "TcpRetransSegs"))["kernel"]
     assert rows[99]["packets"] == sum(counters.values()) and rows[99]["max_size"] == 1500
 
 

@@ -72,7 +72,8 @@ def test_dpdks_af_packet_port_counts_as_replay_does_and_leaves_nothing(flowtab, 
 
 def test_each_port_has_its_interface_number(flowtab):
     captures = [flowtab.file(pcap(spaced([segment(port=port)]))) for port in (1, 2)]
-    ports = (*port_for(captures[0]), *port_for(captures[1], number=1), "--fields", "src_port,interface")
+    ports = (*port_for(captures[0]), *port_for(captures[1], number=1), "--fields",
+             "src_port,interface")
     for numbers, expected in (([], [1, 2]), (["--ingress-interface", "70000,5"], [70000, 5])):
         rows = sorted(run(flowtab, 2, *ports, *numbers)[0], key=lambda row: row["src_port"])
         assert [row["interface"] for row in rows] == expected

@@ -13,7 +13,8 @@ pytestmark = pytest.mark.threaded
 def test_a_flood_reaches_nfcapd_whole_with_the_steady_flows_as_they_are(flowtab):
     collector = Nfcapd(flowtab)
     capture = flowtab.generate("--workload", "flood", "--packets", "1M")
-    done = flowtab.run("run", *port_for(capture), "--count", "1M", "--capacity", 65536, "--udp-rate",
+    done = flowtab.run("run", *port_for(capture), "--count", "1M", "--capacity", 65536,
+                       "--udp-rate",
                        "50k", "--export-queue", "30k", "--ipfix", collector.url, "--json", "-")
     flows = collector.stop()
     assert sum(flow["in_packets"] for flow in flows) == 1_000_000

@@ -36,7 +36,8 @@ def test_tshark_reads_the_same_name_and_ja3(flowtab):
             crypto_frame(0, client_hello()), version=version, first_id=bytes([number + 1]) * 8))
         for number, version in enumerate(QUIC_SALTS))]
     packets = [packet for talk in talks for packet in talk.packets]
-    theirs = tool("tshark", "-r", flowtab.file(pcap(packets)), "-Ytls.handshake.type==1", "-Tfields",
+    theirs = tool("tshark", "-r", flowtab.file(pcap(packets)), "-Ytls.handshake.type==1",
+                  "-Tfields",
                   "-etls.handshake.extensions_server_name", "-etls.handshake.ja3")
     ours = pick(named(flowtab, packets), "server_name", "ja3")
     assert len(ours) == 5 and ours == [tuple(line.split()) for line in theirs.lower().splitlines()]
@@ -87,7 +88,8 @@ def test_a_hello_split_at_every_byte_gives_the_same_fields(flowtab, opened, orde
 def test_single_bytes_shuffled_and_repeated_give_the_same_name(flowtab, stream, name):
     rng = random.Random(1)
     packets = [packet for port in range(2000, 2030) for packet in in_pieces(
-        stream, list(range(1, len(stream))), lambda each: rng.sample(each * 2, 2 * len(each)), port)]
+        stream, list(range(1, len(stream))), lambda each: rng.sample(each * 2, 2 * len(each)),
+        port)]
     assert pick(named(flowtab, packets), "server_name") == [(name,)] * 30
 
 
@@ -194,7 +196,8 @@ def test_a_flood_of_quic_initials_is_inspected_only_as_far_as_the_work_budget_go
     initial = quic_initial(crypto_frame(0, client_hello()[:99]))
     packets = [Talk(client_port=port).datagram(0, initial).packets[0] for port in range(2000, 3000)]
     port = f"net_pcap0,rx_pcap={flowtab.file(pcap(packets))},infinite_rx=1"
-    summary = flowtab.json("run", "--vdev", port, "--count", "1M", "--capacity", 9, "--with", "names")
+    summary = flowtab.json("run", "--vdev", port, "--count", "1M", "--capacity", 9, "--with",
+                           "names")
     opened = summary["names"]["flows"]["quic"]
     assert summary["names"]["missed"]["work"] > 0
     assert 0 < opened * 12e-6 <= summary["seconds"] / 5 + 0.01  # the price of one, and the share
@@ -204,9 +207,11 @@ def test_a_flood_of_quic_initials_is_inspected_only_as_far_as_the_work_budget_go
 def test_the_summary_and_top_show_the_leading_names(flowtab):
     packets = [packet for port in range(2000, 2030) for packet in Talk(53, port).datagram(
         0, dns(b"often.example" if port % 3 else b"rare.example")).packets]
-    probe = Probe(flowtab, *port_for(flowtab.file(pcap(packets))), "--with", "names", "--workers", 2)
+    probe = Probe(flowtab, *port_for(flowtab.file(pcap(packets))), "--with", "names", "--workers",
+                  2)
     wait_for(lambda: "20  often.example" in flowtab.run("top", "--socket", probe.socket,
                                                         "--interval", 0.01).stdout)
     assert same_records(probe.stop()["names"]["top"], [
-        {"server_name": "often.example", "flows": 20}, {"server_name": "rare.example", "flows": 10}])
+        {"server_name": "often.example", "flows": 20},
+        {"server_name": "rare.example", "flows": 10}])
     assert "10  rare.example" in flowtab.run("replay", pcap(packets), "--with", "names").stdout

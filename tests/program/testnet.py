@@ -20,7 +20,8 @@ class Hosts:
 
     def __init__(self, near, far):
         self.near, self.far = Namespace(near), Namespace(far)
-        self.near.run("ip", "link", "add", "near", "type", "veth", "peer", "name", "far", "netns", far)
+        self.near.run("ip", "link", "add", "near", "type", "veth", "peer", "name", "far", "netns",
+                      far)
         for host, name, number in ((self.near, "near", 1), (self.far, "far", 2)):
             host.run("ip", "address", "add", f"192.0.2.{number}/24", "dev", name)
             for each in ("lo", name):

@@ -73,7 +73,8 @@ def main():
     upgraded = query("DESCRIBE TABLE flowtab.flows")
     query("DROP TABLE flowtab.flows SYNC")
     script(SQL / "schema.sql")
-    assert sorted(query("DESCRIBE TABLE flowtab.flows").splitlines()) == sorted(upgraded.splitlines())
+    fresh = query("DESCRIBE TABLE flowtab.flows")
+    assert sorted(fresh.splitlines()) == sorted(upgraded.splitlines())
     insert_and_check(front.server_port, 5000)
     # There is no cluster here, so the queries read the one shard.
     query("EXPLAIN AST " + (SQL / "distributed.sql").read_text().rstrip(";\n"))
