@@ -15,6 +15,7 @@ cli_lib = static_library(
     'options/config_file.cpp',
     'options/option_table.cpp',
     'options/values.cpp',
+    'output_paths.cpp',
     'outputs.cpp',
     'summary.cpp',
     'wiring.cpp',

@@ -1,20 +1,18 @@
 #include "cli/outputs.hpp"
 
 #include <fmt/core.h>
-#include <sys/stat.h>
 
-#include <filesystem>
 #include <set>
 
 #include "cli/disguise.hpp"
 #include "cli/options/config_file.hpp"
+#include "cli/output_paths.hpp"
 #include "dataplane/export/backlog.hpp"
 #include "dataplane/export/clickhouse/destination.hpp"
 #include "dataplane/export/destination/collector.hpp"
 #include "dataplane/export/ipfix/file.hpp"
 #include "dataplane/export/kafka/destination.hpp"
 #include "dataplane/record/catalogue.hpp"
-#include "pcap/replay/capture_file.hpp"
 #include "support/memory.hpp"
 #include "support/output_file.hpp"
 #include "support/text.hpp"
@@ -22,38 +20,7 @@
 namespace flowtab {
 namespace {
 
-namespace fs = std::filesystem;
 using Scheme = ExportTarget::Scheme;
-
-bool is_stdout(const std::string& path) { return path == "-" || path == "/dev/stdout"; }
-
-std::vector<std::string> record_paths(const OutputSettings& output) {
-  std::vector<std::string> paths;
-  if (!output.flows.empty()) paths.push_back(output.flows);
-  for (const ExportTarget& target : output.ipfix) {
-    if (target.scheme == Scheme::file) paths.push_back(target.path);
-  }
-  return paths;
-}
-
-std::vector<std::string> all_paths(const OutputSettings& output) {
-  std::vector<std::string> paths = record_paths(output);
-  if (!output.json.empty()) paths.push_back(output.json);
-  if (!output.html.empty()) paths.push_back(output.html);
-  if (!output.alerts.empty()) paths.push_back(output.alerts);
-  return paths;
-}
-
-// The same for all names of one regular file, be it through links or a redirection. Empty for
-// devices and pipes, which may be shared.
-std::string identity(const std::string& path, int standard_stream) {
-  struct stat status{};
-  if ((path == "-" ? fstat(standard_stream, &status) : stat(path.c_str(), &status)) == 0) {
-    return S_ISREG(status.st_mode) ? fmt::format("{}:{}", status.st_dev, status.st_ino) : "";
-  }
-  std::error_code ignored;
-  return fs::weakly_canonical(fs::absolute(path, ignored), ignored);
-}
 
 std::string probe_name(const OutputSettings& output) {
   return output.probe_name.empty() ? host_name() : output.probe_name;
@@ -119,18 +86,6 @@ std::unique_ptr<Destination> open_target(const Settings& settings, const ExportT
   return target.scheme == Scheme::udp ? make_udp_collector(options) : make_tcp_collector(options);
 }
 
-// As in `--flows *.pcap`, where the shell makes the first capture the option's value.
-void refuse_capture(const std::string& path) {
-  if (OutputFile::is_stream(path)) return;
-  try {
-    if (!CaptureFile(path).is_capture()) return;
-  } catch (const Failure&) {
-    return;
-  }
-  throw UsageError(fmt::format(
-      "the output '{}' is a packet capture, which would be destroyed; choose another path", path));
-}
-
 QueueOptions queue_options(const Settings& settings) {
   const bool details = has_details(settings);
   return {settings.output.queue_records.value_or(details ? 1 << 16 : 1 << 18), details,
@@ -173,38 +128,9 @@ unsigned field_groups(const Settings& settings) {
 
 bool has_details(const Settings& settings) { return (field_groups(settings) & detail_groups) != 0; }
 
-bool stdout_is_taken(const OutputSettings& output) {
-  return std::ranges::any_of(all_paths(output), is_stdout);
-}
-
 void check_outputs(const Settings& settings, std::span<const std::string> inputs) {
   const OutputSettings& output = settings.output;
-  const std::vector<std::string> paths = all_paths(output);
-  if (std::ranges::count_if(paths, is_stdout) > 1) {
-    throw UsageError("standard output can carry only one output; give the others a file");
-  }
-  std::vector<std::string> read(inputs.begin(), inputs.end());
-  for (const std::string& path :
-       {settings.config, output.clickhouse_credentials, output.kafka_config, settings.anonymize}) {
-    if (!path.empty()) read.push_back(path);
-  }
-  read.insert(read.end(), settings.geoip.begin(), settings.geoip.end());
-  for (std::string& path : read) path = identity(path, STDIN_FILENO);
-  std::vector<std::string> written;
-  for (const std::string& path : paths) {
-    const std::string file = identity(path, STDOUT_FILENO);
-    if (file.empty()) continue;
-    if (std::ranges::count(read, file) +
-            std::ranges::count(read, identity(path + ".partial", STDOUT_FILENO)) !=
-        0) {
-      throw UsageError(fmt::format(
-          "the output '{}' is also an input, and would destroy it; choose another path", path));
-    }
-    if (std::ranges::count(written, file) != 0) {
-      throw UsageError(fmt::format("two outputs go to '{}'; give each its own path", path));
-    }
-    written.push_back(file);
-  }
+  check_output_paths(settings, inputs);
   check_queue_memory(settings);
   std::set<std::string> collectors;
   for (const auto* targets : {&output.ipfix, &output.netflow}) {
@@ -213,10 +139,6 @@ void check_outputs(const Settings& settings, std::span<const std::string> inputs
         throw UsageError(fmt::format("{} would get every flow twice; name it once", target.url));
       }
     }
-  }
-  const std::vector<std::string> rotated = record_paths(output);
-  if (output.files.rotates() && (rotated.empty() || std::ranges::any_of(rotated, is_stdout))) {
-    throw UsageError("rotation needs files; give --flows PATH or --ipfix file:PATH");
   }
   if (!output.clickhouse.empty()) make_clickhouse_destination(clickhouse_options(settings));
   if (!settings.alerts && !output.alerts.empty()) {
@@ -231,10 +153,6 @@ void check_outputs(const Settings& settings, std::span<const std::string> inputs
   if (!settings.check_only) return;
   if (!settings.geoip.empty()) const GeoIp opened(settings.geoip);
   kafka_options(settings);
-}
-
-void spare_captures(const Settings& settings) {
-  for (const std::string& path : all_paths(settings.output)) refuse_capture(path);
 }
 
 Exporter::Options exporter_options(const Settings& settings, unsigned meters, bool live) {

@@ -10,9 +10,6 @@ namespace flowtab {
 /// Opens nothing.
 void check_outputs(const Settings& settings, std::span<const std::string> inputs);
 
-/// Throws UsageError when an output would replace a packet capture.
-void spare_captures(const Settings& settings);
-
 /// The groups of fields that are on, by any option.
 unsigned field_groups(const Settings& settings);
 bool has_details(const Settings& settings);
@@ -28,8 +25,5 @@ std::unique_ptr<AlertDesk> open_alert_desk(const Settings& settings, unsigned me
 /// Claims every output of records; none is touched before its `begin`. Files get each record at
 /// once if `prompt`. Throws Failure.
 std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live, bool prompt);
-
-/// Whether data goes to standard output, which then carries nothing else.
-bool stdout_is_taken(const OutputSettings& output);
 
 }  // namespace flowtab

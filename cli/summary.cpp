@@ -6,7 +6,7 @@
 
 #include "audit/report/conclusion.hpp"
 #include "audit/report/json_report.hpp"
-#include "cli/outputs.hpp"
+#include "cli/output_paths.hpp"
 #include "dataplane/monitor/status_json.hpp"
 #include "dataplane/monitor/status_text.hpp"
 #include "support/log.hpp"

@@ -47,7 +47,9 @@ std::string Alert::describe() const {
 
 std::string Alert::json() const {
   using Json = nlohmann::ordered_json;
-  const auto seconds = [](std::uint64_t time) { return static_cast<double>(time / 1000) / 1e6; };
+  const auto seconds = [](std::uint64_t time) {
+    return std::floor(static_cast<double>(time) / 1e3) / 1e6;
+  };
   const auto or_null = [](std::optional<std::uint16_t> number) {
     return number ? Json(*number) : Json();
   };

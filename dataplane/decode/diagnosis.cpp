@@ -10,7 +10,10 @@ namespace {
 
 using Kind = Cause::Kind;
 
-bool is_in_sample(std::uint64_t& seen) { return ++seen <= 1024 || seen % 61 == 0; }
+bool is_in_sample(std::uint64_t& seen) {
+  ++seen;
+  return seen <= 1024 || seen % 61 == 0;
+}
 
 bool starts_ip_packet(const Cursor& at) {
   if (at.u8(0) >> 4 == 6) return at.has(40) && at.be16(4) + 40U == at.on_wire() && at.u8(7) != 0;

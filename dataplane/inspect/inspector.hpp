@@ -86,6 +86,7 @@ class Inspector {
   Progress read_message(const Context& at, Bytes stream);
   Progress read_tls(const Context& at, Bytes stream);
   Progress read_text_protocol(const Context& at, std::string_view stream);
+  void start_anew(const Context& at, std::uint32_t start, Bytes rest);
   void move_start(Side& side, std::uint32_t start);
 
   void inspect_datagram(const Context& at);

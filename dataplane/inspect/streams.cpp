@@ -57,6 +57,14 @@ void Inspector::move_start(Side& side, std::uint32_t start) {
   side.started = true;
 }
 
+// `rest` is what lies there, unless the buffer has it.
+void Inspector::start_anew(const Context& at, std::uint32_t start, Bytes rest) {
+  at.side.anchored = true;
+  move_start(at.side, start);
+  if (const inspect::Reassembly* buffer = pool_.find(at.side.buffer)) rest = buffer->start();
+  if (!rest.empty()) follow_stream(at, start, rest);
+}
+
 // A piece that starts a message is read where it lies, and copied only if more must follow.
 void Inspector::follow_stream(const Context& at, std::uint32_t seq, Bytes piece) {
   using Kind = Progress::Kind;
@@ -73,27 +81,20 @@ void Inspector::follow_stream(const Context& at, std::uint32_t seq, Bytes piece)
   credit_ -= static_cast<std::int64_t>(stream.size() / 8);
   const Progress progress = extends ? read_message(at, stream) : Progress{Kind::unknown};
 
-  if (progress.kind == Kind::done) {
-    finish(side);
-  } else if (progress.kind == Kind::needs_more) {
+  if (progress.kind == Kind::needs_more) {
     if (in_place) keep_piece();
     if (at.flow.names != 0) pool_.expect_name(side.buffer);
     if (stream.size() < inspect::Reassembly::capacity) return;
     ++stats_.over_flow_budget;
     finish(side);
-  } else if (++side.false_starts > max_false_starts * (side.anchored ? 1 : 2)) {
+  } else if (progress.kind == Kind::done ||
+             ++side.false_starts > max_false_starts * (side.anchored ? 1 : 2)) {
     finish(side);
-  } else if (progress.kind == Kind::preamble || side.anchored) {
-    // Another message may start after the preamble, or with this piece, or after it.
-    auto next = static_cast<std::uint32_t>(side.start + progress.size);
-    if (progress.kind == Kind::unknown)
-      next = seq != side.start ? seq : seq + static_cast<std::uint32_t>(piece.size());
-    const Bytes rest = in_place ? piece.subspan(next - seq) : Bytes{};
-    side.anchored = true;
-    move_start(side, next);
-    const inspect::Reassembly* buffer = pool_.find(side.buffer);
-    if (const Bytes more = buffer != nullptr ? buffer->start() : rest; !more.empty())
-      follow_stream(at, next, more);
+  } else if (progress.kind == Kind::preamble) {
+    const auto next = static_cast<std::uint32_t>(side.start + progress.size);
+    start_anew(at, next, in_place ? piece.subspan(next - seq) : Bytes{});
+  } else if (side.anchored) {  // another message may start with this piece, or after it
+    start_anew(at, seq != side.start ? seq : seq + static_cast<std::uint32_t>(piece.size()), {});
   } else if (seq != side.start && piece.size() > 5 &&
              read_message(at, piece).kind != Kind::unknown && at.flow.names != 0) {
     move_start(side, seq);

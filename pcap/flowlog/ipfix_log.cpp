@@ -79,25 +79,29 @@ struct RecordFacts {
   void take(const TemplateField& field, Bytes value, std::uint64_t exported) {
     const unsigned id = field.id;
     const std::uint64_t number = number_in(value);
-    const auto port = static_cast<std::uint16_t>(number);
     const bool is_time = id >= 150 && id <= 159;
     if (field.enterprise == rfc5103_enterprise) {
       if (id == 2 || id == 86) reverse_packets = number;
       if (is_time && id % 2 == 0) reverse_time = time_of(id, number, exported);
     }
     if (field.enterprise != 0) return;
-    if (id == 8 || id == 27) take_address(flow.tuple.src, value, 1);
-    if (id == 12 || id == 28) take_address(flow.tuple.dst, value, 2);
-    if (id == 7 || id == 180 || id == 182) flow.tuple.src_port = port;
-    if (id == 11 || id == 181 || id == 183) flow.tuple.dst_port = port;
-    if (id == 4) flow.tuple.proto = static_cast<std::uint8_t>(number);
+    take_key(id, value);
     if (id == 2 || id == 86 || id == 298) flow.packets = number;
     if (id == 299) reverse_packets = number;
     if (id == 3) summed_flows = number;
-    if (id == 32 || id == 139 || id == 177 || id == 179) icmp |= port;
-    if (id == 176 || id == 178) icmp |= static_cast<std::uint16_t>(port << 8);
     if (id == 22 || id == 21) uptimes[22 - id] = number * 1'000'000;
     if (is_time) (id % 2 == 0 ? flow.first_time : flow.last_time) = time_of(id, number, exported);
+  }
+
+  void take_key(unsigned id, Bytes value) {
+    const auto number = static_cast<std::uint16_t>(number_in(value));
+    if (id == 8 || id == 27) take_address(flow.tuple.src, value, 1);
+    if (id == 12 || id == 28) take_address(flow.tuple.dst, value, 2);
+    if (id == 7 || id == 180 || id == 182) flow.tuple.src_port = number;
+    if (id == 11 || id == 181 || id == 183) flow.tuple.dst_port = number;
+    if (id == 4) flow.tuple.proto = static_cast<std::uint8_t>(number);
+    if (id == 32 || id == 139 || id == 177 || id == 179) icmp |= number;
+    if (id == 176 || id == 178) icmp |= static_cast<std::uint16_t>(number << 8);
   }
 };
 

@@ -34,7 +34,7 @@ bool is_unset(const std::string& cell) { return cell.empty() || cell == "-" || c
 }
 
 // 1024, 1,024, 1.024, 1 024 and 1024.0. Counts have no fractions, so three digits make a group.
-std::optional<std::uint64_t> whole_number(std::string_view text) {
+std::optional<std::uint64_t> whole_number(const std::string& text) {
   std::uint64_t number = 0;
   const char* const last = text.data() + text.size();
   auto [at, error] = std::from_chars(text.data(), last, number);
@@ -141,7 +141,9 @@ std::optional<LogColumn> log_column_named(std::string_view name) {
 }
 
 void add_log_row(const LogRow& row, FlowLog& log) {
-  if (is_unset(row[src]) && is_unset(row[dst])) return log.skip("records with no IP addresses");
+  // Such as a row of totals.
+  if (is_unset(row[dst]) && row[src].find_first_of("0123456789:") == std::string::npos)
+    return log.skip("records with no IP addresses");
   if (letters_and_digits(row[end_reason]) == "merged") return log.skip("sums of flows");
   LoggedFlow flow{{}, count_in(row[packets], "number of packets", UINT64_MAX), UINT64_MAX, 0};
   FiveTuple& tuple = flow.tuple;

@@ -51,7 +51,7 @@ void append_pcap_record(std::string& out, const SyntheticPacket& packet, std::ui
   const std::size_t header_bytes = tcp ? 20 : 8;
   const auto transport_bytes = static_cast<std::uint16_t>(header_bytes + packet.payload_bytes);
 
-  std::array<std::uint8_t, record_header + (2 * snap_length)> record{};
+  std::array<std::uint8_t, record_header + (std::size_t{2} * snap_length)> record{};
   std::uint8_t* const frame = &record[record_header];
   frame[0] = frame[6] = frame[11] = 2;  // locally administered MAC addresses
   frame[5] = 1;

@@ -112,7 +112,7 @@ std::string traffic_json(const TrafficView& view) {
   json["total"] = with_volume(Json::object(), view.digest.total);
   json["rates"] = Json::array();
   for (const auto& [start, end, rates] : view.rates) {
-    json["rates"].push_back({{"time", static_cast<double>(end / 1'000'000) / 1e3},
+    json["rates"].push_back({{"time", std::floor(static_cast<double>(end) / 1e6) / 1e3},
                              {"packets", rates[0]},
                              {"bits", rates[1]},
                              {"flows", rates[2]}});

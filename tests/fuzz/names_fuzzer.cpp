@@ -27,7 +27,7 @@ void read_bare_frames(inspect::Bytes bytes) {
     stream.add(frame->offset, frame->data);
   if (const auto hello = inspect::parse_hello(inspect::whole_handshake(stream.start()))) {
     Names names{};
-    inspect::Fingerprinter(crypto).ja4(*hello, 'q', names.ja4);
+    inspect::Fingerprinter(crypto).fingerprint(*hello, 'q', names);
     require_printable(names);
   }
 }
@@ -61,7 +61,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     }
     if ((flags & 8) != 0) sides |= inspector.next_record(flow);
   }
-  if (const Names* names = inspector.names_of(flow)) require_printable(*names);
+  if (Names names{}; inspector.read_names(flow, names)) require_printable(names);
   inspector.forget(flow);
   return 0;
 }

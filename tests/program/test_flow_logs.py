@@ -104,6 +104,7 @@ SAVED = {
     "with a title in a code page": lambda text: f"Fl\xfcsse,,\n\nsep=,\n{text}".encode("cp1252"),
     "with semicolons and decimal commas":
         lambda text: text.replace(",", ";").replace(".000000000", ",0").encode(),
+    "with a row of totals": lambda text: (text + "Total,,,,,400").encode(),
     "in capitals": lambda text: text.upper().replace("_", " ").encode(),
     "with empty rows": lambda text: text.replace("\n", "\r\n,,,,\r\n\r\n").encode(),
     "with old line ends": lambda text: text.replace("\n", "\r").encode(),

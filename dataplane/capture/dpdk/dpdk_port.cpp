@@ -74,7 +74,7 @@ class DpdkPort final : public Port {
   QueuePlan configure(const QueueNeeds& needs, std::uint16_t interface) override {
     plan_ = plan_queues(
         {driver(), info_.max_rx_queues, info_.flow_type_rss_offloads, info_.hash_key_size}, needs);
-    for (std::uint16_t queue = 0; queue < plan_.queues; ++queue) {
+    for (std::uint16_t queue = 0; queue < static_cast<std::uint16_t>(plan_.queues); ++queue) {
       const LinkType link =
           device_.links.empty() ? link_ethernet : device_.links[queue % device_.links.size()];
       queues_.emplace_back(DpdkQueue::Options{id_, queue, link, interface, needs.payloads});
@@ -226,7 +226,7 @@ class DpdkPort final : public Port {
     start();
     // The driver's sockets listen to every interface before they are bound to this one.
     std::array<rte_mbuf*, rx_burst_size> strays{};
-    for (std::uint16_t queue = 0; queue < plan_.queues; ++queue) {
+    for (std::uint16_t queue = 0; queue < static_cast<std::uint16_t>(plan_.queues); ++queue) {
       for (unsigned polls = 0, count = rx_burst_size; count == rx_burst_size && polls < 1024;
            ++polls) {
         count = rte_eth_rx_burst(id_, queue, strays.data(), rx_burst_size);
@@ -236,7 +236,7 @@ class DpdkPort final : public Port {
     rte_eth_stats_reset(id_);
   }
 
-  static constexpr unsigned working_buffers = (2 * pool_cache) + (2 * max_held_frames);
+  static constexpr unsigned working_buffers = 2 * (pool_cache + unsigned{max_held_frames});
 
   Device device_;
   std::uint16_t id_;

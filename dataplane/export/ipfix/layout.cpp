@@ -55,17 +55,22 @@ template <Part P, std::size_t Slot>
   return at;
 }
 
-template <Part P, std::size_t... Slot>
+template <Part P, std::size_t... I>
 [[gnu::always_inline]] inline Out put_part(Out at, const FlowRecord& record, unsigned traits,
                                            std::uint64_t boot_ms,
-                                           std::index_sequence<Slot...> /*slots*/) {
-  ((at = put_fixed<P, Slot>(at, record, traits, boot_ms)), ...);
+                                           std::index_sequence<I...> /*fields*/) {
+  static_assert(slots == 4);
+  ((at = put_fixed<P, 4 * I>(at, record, traits, boot_ms),
+    at = put_fixed<P, (4 * I) + 1>(at, record, traits, boot_ms),
+    at = put_fixed<P, (4 * I) + 2>(at, record, traits, boot_ms),
+    at = put_fixed<P, (4 * I) + 3>(at, record, traits, boot_ms)),
+   ...);
   return at;
 }
 
 [[gnu::always_inline]] inline Out put_fixed_parts(Out at, const FlowRecord& record, unsigned traits,
                                                   std::uint64_t boot_ms) {
-  constexpr auto all = std::make_index_sequence<catalogue.size() * slots>();
+  constexpr auto all = std::make_index_sequence<catalogue.size()>();
   at = put_part<Part::reverse>(at, record, traits, boot_ms, all);
   return put_part<Part::forward>(at, record, traits, boot_ms, all);
 }

@@ -61,7 +61,19 @@ constexpr std::size_t longest_text(Type type) {
   return type == Type::numbers || type == Type::durations ? 24 * PacketStats::first_packets : 48;
 }
 
-/// A known value, without JSON's quotes. A list has spaces between its items in CSV.
+/// In CSV, with spaces between the items.
+template <Type T, bool Json>
+TextOut put_list(TextOut at, std::span<const std::uint64_t> list) {
+  if (Json) *at++ = '[';
+  for (const std::uint64_t& item : list) {
+    if (&item != list.data()) *at++ = Json ? ',' : ' ';
+    at = T == Type::numbers ? put_number(at, item) : put_time(at, item);
+  }
+  if (Json) *at++ = ']';
+  return at;
+}
+
+/// A known value, without JSON's quotes.
 template <Type T, bool Json>
 [[gnu::always_inline]] inline TextOut put_value(TextOut at, const Value& value) {
   if constexpr (T == Type::time || T == Type::duration) {
@@ -80,13 +92,7 @@ template <Type T, bool Json>
   } else if constexpr (T == Type::text) {
     return Json ? put_json_text(at, value.text) : put_csv_text(at, value.text);
   } else if constexpr (T == Type::numbers || T == Type::durations) {
-    if (Json) *at++ = '[';
-    for (const std::uint64_t& item : value.list) {
-      if (&item != value.list.data()) *at++ = Json ? ',' : ' ';
-      at = T == Type::numbers ? put_number(at, item) : put_time(at, item);
-    }
-    if (Json) *at++ = ']';
-    return at;
+    return put_list<T, Json>(at, value.list);
   } else {
     return put_number(at, value.number);
   }

@@ -1,0 +1,102 @@
+#include "cli/output_paths.hpp"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+
+#include <filesystem>
+
+#include "pcap/replay/capture_file.hpp"
+#include "support/output_file.hpp"
+
+namespace flowtab {
+namespace {
+
+namespace fs = std::filesystem;
+
+bool is_stdout(const std::string& path) { return path == "-" || path == "/dev/stdout"; }
+
+std::vector<std::string> record_paths(const OutputSettings& output) {
+  std::vector<std::string> paths;
+  if (!output.flows.empty()) paths.push_back(output.flows);
+  for (const ExportTarget& target : output.ipfix) {
+    if (target.scheme == ExportTarget::Scheme::file) paths.push_back(target.path);
+  }
+  return paths;
+}
+
+std::vector<std::string> all_paths(const OutputSettings& output) {
+  std::vector<std::string> paths = record_paths(output);
+  if (!output.json.empty()) paths.push_back(output.json);
+  if (!output.html.empty()) paths.push_back(output.html);
+  if (!output.alerts.empty()) paths.push_back(output.alerts);
+  return paths;
+}
+
+// The same for all names of one regular file, be it through links or a redirection. Empty for
+// devices and pipes, which may be shared.
+std::string identity(const std::string& path, int standard_stream) {
+  struct stat status{};
+  if ((path == "-" ? fstat(standard_stream, &status) : stat(path.c_str(), &status)) == 0) {
+    return S_ISREG(status.st_mode) ? fmt::format("{}:{}", status.st_dev, status.st_ino) : "";
+  }
+  std::error_code ignored;
+  return fs::weakly_canonical(fs::absolute(path, ignored), ignored);
+}
+
+// As in `--flows *.pcap`, where the shell makes the first capture the option's value.
+void refuse_capture(const std::string& path) {
+  if (OutputFile::is_stream(path)) return;
+  try {
+    if (!CaptureFile(path).is_capture()) return;
+  } catch (const Failure&) {
+    return;
+  }
+  throw UsageError(fmt::format(
+      "the output '{}' is a packet capture, which would be destroyed; choose another path", path));
+}
+
+}  // namespace
+
+bool stdout_is_taken(const OutputSettings& output) {
+  return std::ranges::any_of(all_paths(output), is_stdout);
+}
+
+void check_output_paths(const Settings& settings, std::span<const std::string> inputs) {
+  const OutputSettings& output = settings.output;
+  const std::vector<std::string> paths = all_paths(output);
+  if (std::ranges::count_if(paths, is_stdout) > 1) {
+    throw UsageError("standard output can carry only one output; give the others a file");
+  }
+  std::vector<std::string> read(inputs.begin(), inputs.end());
+  for (const std::string& path :
+       {settings.config, output.clickhouse_credentials, output.kafka_config, settings.anonymize}) {
+    if (!path.empty()) read.push_back(path);
+  }
+  read.insert(read.end(), settings.geoip.begin(), settings.geoip.end());
+  for (std::string& path : read) path = identity(path, STDIN_FILENO);
+  std::vector<std::string> written;
+  for (const std::string& path : paths) {
+    const std::string file = identity(path, STDOUT_FILENO);
+    if (file.empty()) continue;
+    if (std::ranges::count(read, file) +
+            std::ranges::count(read, identity(path + ".partial", STDOUT_FILENO)) !=
+        0) {
+      throw UsageError(fmt::format(
+          "the output '{}' is also an input, and would destroy it; choose another path", path));
+    }
+    if (std::ranges::count(written, file) != 0) {
+      throw UsageError(fmt::format("two outputs go to '{}'; give each its own path", path));
+    }
+    written.push_back(file);
+  }
+  const std::vector<std::string> rotated = record_paths(output);
+  if (output.files.rotates() && (rotated.empty() || std::ranges::any_of(rotated, is_stdout))) {
+    throw UsageError("rotation needs files; give --flows PATH or --ipfix file:PATH");
+  }
+}
+
+void spare_captures(const Settings& settings) {
+  for (const std::string& path : all_paths(settings.output)) refuse_capture(path);
+}
+
+}  // namespace flowtab
