@@ -10,7 +10,7 @@ enum class Exit : std::uint8_t { done, failed, wrong_usage, damaged_input };
 Exit replay_command(const Settings& settings);
 Exit run_command(const Settings& settings);
 Exit audit_command(const Settings& settings);
-Exit plan_command(const Settings& settings);
+Exit plan_command(const Settings& given);
 Exit generate_command(const Settings& settings);
 Exit top_command(const Settings& settings);
 Exit doctor_command(const Settings& settings);

@@ -63,6 +63,7 @@ class Gzip {
         stream_.crc_flag = ISAL_GZIP_NO_HDR_VER;
       }
       const bool fine = isal_inflate(&stream_) == ISAL_DECOMP_OK;
+      if (!fine) stream_.avail_in = 0;  // after a fault it may be below 0
       return status_of(fine && stream_.block_state == ISAL_BLOCK_FINISH, fine);
     });
   }

@@ -29,6 +29,8 @@ def files():
                + ng.simple_packet(packets[0][1]) + ng.obsolete_packet(9, packets[0][1]))
     for tool in ("gzip", "zstd", "xz", "bzip2", "lz4"):
         yield subprocess.check_output([tool, "-1c"], input=pcap(packets))
+    # ISA-L miscounts its input after this fault, when the input comes 17 bytes at a time.
+    yield bytes.fromhex("1f8b0800000000000403bb7278d342260616") + b',"inner_vlan":0,"tunn'
     yield from (path.read_bytes()[:2000] for path in RELEASED.glob("flows.*"))
     yield b'ts;sa;da;sp;dp;pr;td\n2024-02-01 10:00:00,5+01:00;"::1";::2;1.024;8.0;icmp;0:01\n'
 
