@@ -12,10 +12,10 @@
 namespace flowtab::report {
 namespace {
 
-constexpr double width = 520;
-constexpr double top = 28;
-constexpr double bottom = 38;
-constexpr double right = 16;
+constexpr double plot_width = 520;
+constexpr double top_margin = 28;
+constexpr double bottom_margin = 38;
+constexpr double right_margin = 16;
 
 // About five round values.
 std::vector<double> ticks(SvgPlot::Range range) {
@@ -52,13 +52,13 @@ SvgPlot::SvgPlot(std::string_view title, Range x, Range y, double height, double
       legend_x_(8) {}
 
 double SvgPlot::px(double x) const {
-  return left_ +
-         (std::clamp((x - x_.low) / (x_.high - x_.low), 0.0, 1.0) * (width - left_ - right));
+  return left_ + (std::clamp((x - x_.low) / (x_.high - x_.low), 0.0, 1.0) *
+                  (plot_width - left_ - right_margin));
 }
 
 double SvgPlot::py(double y) const {
-  return top +
-         (std::clamp((y_.high - y) / (y_.high - y_.low), 0.0, 1.0) * (height_ - top - bottom));
+  return top_margin + (std::clamp((y_.high - y) / (y_.high - y_.low), 0.0, 1.0) *
+                       (height_ - top_margin - bottom_margin));
 }
 
 void SvgPlot::text(double x, double y, std::string_view anchor, std::string_view content) {
@@ -67,7 +67,7 @@ void SvgPlot::text(double x, double y, std::string_view anchor, std::string_view
 }
 
 void SvgPlot::x_label(double x, std::string_view text) {
-  this->text(px(x), height_ - bottom + 15, "middle", text);
+  this->text(px(x), height_ - bottom_margin + 15, "middle", text);
 }
 void SvgPlot::y_label(double y, std::string_view text) {
   this->text(left_ - 6, py(y) + 4, "end", text);
@@ -78,7 +78,7 @@ void SvgPlot::x_axis(std::string_view label) {
     vertical(x, "grid");
     x_label(x, fmt::format("{:.10g}", x));
   }
-  text((left_ + width - right) / 2, height_ - 5, "middle", label);
+  text((left_ + plot_width - right_margin) / 2, height_ - 5, "middle", label);
 }
 
 void SvgPlot::y_axis(std::string_view label) {
@@ -88,7 +88,7 @@ void SvgPlot::y_axis(std::string_view label) {
   }
   body_ += fmt::format(
       R"svg(<text transform="translate(11 {:.1f}) rotate(-90)" text-anchor="middle">{}</text>)svg",
-      (top + height_ - bottom) / 2, escaped(label));
+      (top_margin + height_ - bottom_margin) / 2, escaped(label));
 }
 
 void SvgPlot::legend(std::string_view style, std::string_view text) {
@@ -128,7 +128,7 @@ std::string SvgPlot::render() const {
   return fmt::format(
       R"(<figure><figcaption>{0}</figcaption><svg viewBox="0 0 {1} {2}" role="img" aria-label="{0}">{3}</svg></figure>)"
       "\n",
-      title_, width, height_, body_);
+      title_, plot_width, height_, body_);
 }
 
 }  // namespace flowtab::report

@@ -44,7 +44,8 @@ template <Part P, std::size_t Slot>
     if (!belongs(element, traits)) return at;
     Scratch scratch;
     Value value = read_field<Slot / slots>(record, scratch);
-    if constexpr (element.convert != nullptr) value = element.convert(value, record);
+    // Not `if constexpr`: under UBSan, GCC takes no function's address for a constant.
+    if (const auto convert = element.convert) value = convert(value, record);
     if constexpr (element.form == Element::Form::uptime) value.number -= boot_ms;
     if constexpr (field.type == Type::address) {
       std::memcpy(at, value.text.data(), element.bytes);
