@@ -57,6 +57,8 @@ enum class Registry : std::uint8_t {
   own,
 };
 
+inline Value unconverted(Value value, const FlowRecord& /*record*/) { return value; }
+
 /// A field as IPFIX and NetFlow v9 carry it. The two share IANA's numbers.
 struct Element {
   enum class Form : std::uint8_t {
@@ -71,7 +73,7 @@ struct Element {
   std::uint8_t without = 0;  ///< and those that they lack
   Registry registry = Registry::iana;
   Form form = Form::as_typed;
-  Value (*convert)(Value, const FlowRecord&) = nullptr;
+  Value (*convert)(Value, const FlowRecord&) = unconverted;
   bool always = false;  ///< even if the field's group is off
 };
 

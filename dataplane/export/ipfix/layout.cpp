@@ -44,8 +44,8 @@ template <Part P, std::size_t Slot>
     if (!belongs(element, traits)) return at;
     Scratch scratch;
     Value value = read_field<Slot / slots>(record, scratch);
-    // Not `if constexpr`: under UBSan, GCC takes no function's address for a constant.
-    if (const auto convert = element.convert) value = convert(value, record);
+    constexpr auto convert = element.convert;
+    value = convert(value, record);
     if constexpr (element.form == Element::Form::uptime) value.number -= boot_ms;
     if constexpr (field.type == Type::address) {
       std::memcpy(at, value.text.data(), element.bytes);
@@ -159,8 +159,7 @@ Out Layout::put_record(Out at, const FlowRecord& record, std::uint64_t boot_ms) 
   }
   for (const auto& [field, element] : std::span(columns_).subspan(first_detail_)) {
     Scratch scratch;
-    Value value = field->read(record, scratch);
-    if (element->convert != nullptr) value = element->convert(value, record);
+    const Value value = element->convert(field->read(record, scratch), record);
     at = put_detail(at, field->type, *element, value, (traits & is_v9) != 0);
   }
   return at;
