@@ -197,7 +197,9 @@ TEST(Auditor, BoundsItsMemoryByStartingAfreshAndStillCountsEveryPacket) {
   PacketBatch batch(100);
   for (const FiveTuple& tuple : distinct_keys(2500)) {
     batch.clear();
-    for (int i = 0; i < 2; ++i) batch.list<ipv4_key>().append().key = make_key<ipv4_key>(tuple);
+    Packet<ipv4_key> packet{};
+    packet.key = make_key<ipv4_key>(tuple);
+    for (int i = 0; i < 2; ++i) batch.list<ipv4_key>().append() = packet;
     auditor.add(batch);
   }
   const Audit audit = auditor.finish({});
