@@ -3,7 +3,9 @@ project(
   version: '0.1.0',
   license: 'MIT',
   meson_version: '>=1.0',
-  default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2'],
+  default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2',
+                    # Most of the time goes to headers, so this halves a build.
+                    'unity=on', 'unity_size=12'],
 )
 
 root_include = include_directories('.')
@@ -20,6 +22,10 @@ add_project_arguments(
 if cpp.get_id() == 'clang'
   # libstdc++ 12 calls a deprecated function of its own, and clang reports that.
   add_project_arguments('-Wno-deprecated-declarations', language: 'cpp')
+endif
+if cpp.get_id() == 'gcc'
+  # In a unity build it takes every source file for a header, and warns of its private types.
+  add_project_arguments('-Wno-subobject-linkage', language: 'cpp')
 endif
 # Without it a prefetch for writing fetches the line shared. CPUs that lack it do nothing.
 add_project_arguments(cpp.get_supported_arguments('-mprfchw'), language: 'cpp')
