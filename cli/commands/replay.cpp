@@ -5,6 +5,7 @@
 #include <future>
 
 #include "cli/disguise.hpp"
+#include "cli/output_paths.hpp"
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
@@ -127,7 +128,9 @@ Exit replay_command(const Settings& settings) {
     options.timeline = true;
   }
   Exporter exporter(exporting, open_outlets(settings, false, stream.has_pipe()));
-  const auto alerts = open_alert_desk(settings, workers, false, stream.has_pipe());
+  // Lines of the log would come between the records on a terminal.
+  const bool prompt_alerts = stream.has_pipe() && !stdout_is_taken(settings.output);
+  const auto alerts = open_alert_desk(settings, workers, false, prompt_alerts);
   if (alerts) options.lookouts = &alerts->lookouts();
   flowtable::RandomSource random(settings.seed);
   Decoder decoder(decode_options(settings, random), random);
@@ -157,7 +160,8 @@ Exit replay_command(const Settings& settings) {
   status.packets = decoder.counts();
   status.backward_steps = stream.clock().backward_steps();
   if (alerts) status.alerts = alerts->history();
-  if (status.alerts && !stream.has_pipe() && !stop_requested()) log_alerts(*status.alerts);
+  const bool unread = stop_requested() && !stopped_by_signal();
+  if (status.alerts && !prompt_alerts && !unread) log_alerts(*status.alerts);
 
   const Exit input = report_input(stream, decoder);
   const bool failed = any_output_failed(status);

@@ -210,9 +210,9 @@ std::unique_ptr<HttpServer> serve_metrics(const Settings& settings, const LiveRu
   if (!settings.metrics) return nullptr;
   return std::make_unique<HttpServer>(
       HttpServer::Options{"--metrics", *settings.metrics, std::nullopt},
-      [&run](std::string_view path) -> std::optional<HttpReply> {
+      [&run](std::string_view path) -> std::optional<WebReply> {
         if (path != "/metrics") return std::nullopt;
-        return HttpReply{std::string(prometheus_type), prometheus_text(run.status())};
+        return WebReply{std::string(prometheus_type), prometheus_text(run.status())};
       });
 }
 

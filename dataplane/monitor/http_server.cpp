@@ -151,7 +151,7 @@ class HttpServer::Loop {
     return link;
   }
 
-  std::pair<int, HttpReply> reply_to(evhttp_request* request) const {
+  std::pair<int, WebReply> reply_to(evhttp_request* request) const {
     const char* host =
         events().evhttp_find_header(events().evhttp_request_get_input_headers(request), "Host");
     if (hosts_ && !is_allowed(host, *hosts_)) {

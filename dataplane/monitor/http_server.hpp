@@ -10,7 +10,7 @@
 
 namespace flowtab {
 
-struct HttpReply {
+struct WebReply {
   std::string content_type;
   std::string body;
   std::string security_policy = "default-src 'none'";
@@ -29,7 +29,7 @@ class HttpServer {
   };
 
   /// Gives nothing for a path that it does not know.
-  using Handler = std::function<std::optional<HttpReply>(std::string_view path)>;
+  using Handler = std::function<std::optional<WebReply>(std::string_view path)>;
 
   /// Throws Failure when the address cannot be had.
   HttpServer(const Options& options, Handler handler);

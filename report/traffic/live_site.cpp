@@ -72,7 +72,7 @@ Digest LiveSite::recent_records() {
   return all;
 }
 
-HttpReply LiveSite::make_reply(std::string_view path, const Moment& moment) {
+WebReply LiveSite::make_reply(std::string_view path, const Moment& moment) {
   if (path == "/metrics") return {std::string(prometheus_type), prometheus_text(moment.status)};
   if (path == "/api/status" || path == "/api/alerts") {
     auto json = new_summary();
@@ -88,11 +88,11 @@ HttpReply LiveSite::make_reply(std::string_view path, const Moment& moment) {
           security_policy(Script::live)};
 }
 
-std::optional<HttpReply> LiveSite::reply(std::string_view path) {
+std::optional<WebReply> LiveSite::reply(std::string_view path) {
   if (path == "/favicon.ico") {
-    return HttpReply{"image/svg+xml",
-                     R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 8 8">)"
-                     R"(<path fill="#1f6fb2" d="M0 8V5h2v3zm3 0V0h2v8zm3 0V3h2v5z"/></svg>)"};
+    return WebReply{"image/svg+xml",
+                    R"(<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 8 8">)"
+                    R"(<path fill="#1f6fb2" d="M0 8V5h2v3zm3 0V0h2v8zm3 0V3h2v5z"/></svg>)"};
   }
   constexpr std::array<std::string_view, 6> paths{"/",           "/view",       "/metrics",
                                                   "/api/status", "/api/alerts", "/api/traffic"};

@@ -19,7 +19,7 @@ class LiveSite {
   void note(RunStatus status, std::string entropy_verdict);
 
   /// Each page is made at most once for each `note`, however often it is asked for.
-  std::optional<HttpReply> reply(std::string_view path);
+  std::optional<WebReply> reply(std::string_view path);
 
  private:
   static constexpr std::chrono::seconds slice_time{30};
@@ -38,7 +38,7 @@ class LiveSite {
   };
 
   Digest recent_records();
-  HttpReply make_reply(std::string_view path, const Moment& moment);
+  WebReply make_reply(std::string_view path, const Moment& moment);
 
   std::string title_;
   bool biflow_;
@@ -48,7 +48,7 @@ class LiveSite {
   std::shared_ptr<const Moment> moment_;
 
   std::shared_ptr<const Moment> cached_moment_;
-  std::map<std::string, HttpReply, std::less<>> cache_;
+  std::map<std::string, WebReply, std::less<>> cache_;
 };
 
 }  // namespace flowtab::report

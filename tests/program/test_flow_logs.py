@@ -47,6 +47,7 @@ def test_a_capture_and_our_records_of_it_give_the_same_audit(flowtab, capture):
     assert seen(flowtab, "-", input=text) == seen(flowtab, "-", input=capture.read_bytes())
 
 
+@pytest.mark.plain_build
 @pytest.mark.parametrize("option", [[], ["--biflow"]])
 def test_biflow_records_hold_both_directions(flowtab, option):
     office = flowtab.generate("--packets", 20000)
@@ -57,6 +58,7 @@ def test_biflow_records_hold_both_directions(flowtab, option):
     assert rss[0][1] == rss[1][1] == rss[2][1]
 
 
+@pytest.mark.plain_build
 @pytest.mark.parametrize("style", ["csv", "json"])
 def test_nfdump_output_gives_the_same_audit(flowtab, capture, style):
     collector = Nfcapd(flowtab)
@@ -119,9 +121,12 @@ SAVED = {
 }
 
 
-@pytest.mark.parametrize("how", SAVED)
+@pytest.mark.parametrize("how", [
+    pytest.param(how, marks=() if "UTF" in how or "time" in how else pytest.mark.plain_build)
+    for how in SAVED])
 def test_a_log_is_read_as_people_save_it(flowtab, capture, how):
-    assert seen(flowtab, SAVED[how](table(flowtab, capture))) == seen(flowtab, capture)
+    text = table(flowtab, capture)
+    assert seen(flowtab, SAVED[how](text)) == seen(flowtab, text.encode())
 
 
 HEADER = "ts,sa,da,sp,dp,pr\n"
