@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from peers import number_after
-from timing import agree, medians, run, table
+from timing import medians, run, table
 from traces import FLOWTAB, Bench
 
 
@@ -58,9 +58,11 @@ def listen(inside: list[str], meter: list[object], trace: Path) -> tuple[float, 
             run(*inside, "tcpreplay", "--preload-pcap", "--pps=200000", "-i", "wire", trace)
             time.sleep(0.5)
             busy = cpu_nanoseconds(process.pid) - rested
+            control = trace.with_name("ctl")
+            asked = run("softflowctl", "-c", control, "statistics")[1] if control.exists() else ""
         finally:
             process.send_signal(signal.SIGTERM)
-        return (rested - start) / 3e9, busy, process.communicate()[0]
+        return (rested - start) / 3e9, busy, asked + process.communicate()[0]
 
 
 def kernel_ring(bench: Bench) -> None:
@@ -75,7 +77,8 @@ def kernel_ring(bench: Bench) -> None:
         "flowtab": ([FLOWTAB, "run", "--iface", "mirror", "--workers", 1, "--biflow", "--ipfix",
                      "file:/dev/null"], "\nPackets"),
         "softflowd": (["softflowd", "-d", "-i", "mirror", "-m", 400_000, "-B", 1 << 25, "-c",
-                       "none", "-v", 10, "-b", "-n", "127.0.0.1:4739"], "Packets processed")}
+                       bench.folder / "ctl", "-v", 10, "-b", "-n", "127.0.0.1:4739"],
+                      "Packets processed")}
     run("ip", "netns", "add", name)
     try:
         run(*inside, "sh", "-ec", "echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6;"
@@ -84,9 +87,9 @@ def kernel_ring(bench: Bench) -> None:
         rows = []
         for meter, (command, label) in meters.items():
             idle, busy, output = listen(inside, command, trace)
-            agree(meter, number_after(label, output.replace(",", "")), packets)
-            rows.append((meter, 100 * idle, busy / packets))
+            counted = number_after(label, output.replace(",", ""))
+            rows.append((meter, counted, 100 * idle, busy / counted))
     finally:
         run("ip", "netns", "delete", name)
     table("A veth pair at 200,000 packets a second",
-          ["Meter", "Idle, % of a core", "CPU ns a packet"], rows)
+          ["Meter", "Packets of a million", "Idle, % of a core", "CPU ns a packet"], rows)

@@ -2,7 +2,7 @@
 import os
 import subprocess
 
-from timing import Contender, agree, medians, run, table
+from timing import Contender, agree, medians, run, table, warm
 from traces import FLOWTAB, Bench
 
 
@@ -26,9 +26,9 @@ def process(bench: Bench) -> None:
     theirs = cases(bench.options.baseline) if bench.options.baseline else {}
     contenders = {}
     for name, contender in ours.items():
-        contenders[name] = contender
+        contenders[name] = warm(contender)
         if theirs:
-            contenders[f"{name} before"] = theirs[name]
+            contenders[f"{name} before"] = warm(theirs[name])
     times = medians(contenders, bench.runs)
     table("Whole process, one worker and IPFIX to a file unless stated",
           ["Case", "Seconds", "Mpps", "Time over the baseline's"][:4 if theirs else 3],
@@ -56,7 +56,8 @@ def options(bench: Bench) -> None:
                   "two workers": bench.replay("mix", "--biflow", "--workers", 2)}
         pairs += [("mix --biflow", "dd"), ("mix --biflow --with names", "dd"),
                   ("mix --biflow", "two workers")]
-    times = medians(cases, bench.runs)
+    times = medians({name: case if "gzip" in name else warm(case) for name, case in cases.items()},
+                    bench.runs)
     table("Options", ["Case", "Seconds", "Beside", "Time over that"],
           [(name, times[name], other, times[name] / times[other]) for name, other in pairs])
 
@@ -79,9 +80,10 @@ def export(bench: Bench) -> None:
     (bench.folder / "key").write_text("k" * 32)
     text = "--flows=/dev/null --format=jsonl"
     outputs = {"IPFIX": "--ipfix=file:/dev/null", "JSON Lines": text,
-               "JSON Lines, anonymised": f"{text} --anonymize={bench.folder}/key"}
-    times = medians({f"{name} {workers}": bench.replay("scan", "--capacity", 65536, "--workers",
-                                                       workers, output=output)
+               "JSON Lines, IPv6, anonymised": f"{text} --anonymize={bench.folder}/key"}
+    times = medians({f"{name} {workers}": bench.replay("scan6" if "IPv6" in name else "scan",
+                                                       "--capacity", 65536, "--workers", workers,
+                                                       output=output)
                      for name, output in outputs.items() for workers in (1, 2)}, bench.runs)
     table("Million records a second, to /dev/null", ["Format", "One worker", "Two workers"],
           [(name, *(bench.packets / times[f"{name} {workers}"] / 1e6 for workers in (1, 2)))

@@ -23,6 +23,14 @@ def medians(contenders: Mapping[str, Contender], runs: int) -> dict[str, float]:
     return {name: statistics.median(each[name] for each in rounds) for name in contenders}
 
 
+def warm(contender: Contender) -> Contender:
+    """A virtual machine takes idle memory back, so whoever runs first would pay for the next."""
+    def second_run() -> float:
+        contender()
+        return contender()
+    return second_run
+
+
 def agree(what: str, got: object, expected: object) -> None:
     if got != expected:
         raise SystemExit(f"totals differ: {what} gave {got}, where {expected} was expected")

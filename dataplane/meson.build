@@ -1,4 +1,6 @@
 meter_needs = [support_dep]
+# The packet path gains from -O3, and GCC inlines less in a large unit.
+tuned = get_option('optimization') == '2' and cpp.get_id() == 'gcc'
 meter_lib = static_library(
   'meter',
   files(
@@ -34,7 +36,7 @@ meter_lib = static_library(
     'record/flow_sums.cpp',
   ),
   dependencies: meter_needs + [dependency('libpcap', include_type: 'system'), dependency('nettle')],
-  override_options: get_option('optimization') == '2' ? ['optimization=3'] : [],
+  override_options: tuned ? ['optimization=3', 'unity=off'] : [],
   # At that level GCC 12 sees an overflow in fmt where there is none.
   cpp_args: cpp.get_id() == 'gcc' ? ['-Wno-stringop-overflow'] : [],
   implicit_include_directories: false,
