@@ -25,6 +25,7 @@ std::string bare_type(Type type, unsigned version) {
   if (is_array(type)) return type == Type::numbers ? "Array(UInt32)" : "Array(Float64)";
   if (type != Type::reason) return "String";
   std::vector<std::string> values;
+  values.reserve(end_reason_names.size());
   for (std::size_t i = 0; i < (version == 1 ? meter_end_reasons : end_reason_names.size()); ++i) {
     values.push_back(fmt::format("'{}' = {}", end_reason_names[i], i + 1));
   }
