@@ -33,6 +33,12 @@ if get_option('fuzzers')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
 endif
 
+# The packet path gains from -O3, and GCC inlines less in a large unit.
+tuned = get_option('optimization') == '2' and cpp.get_id() == 'gcc'
+packet_path_options = tuned ? ['optimization=3', 'unity=off'] : []
+# At that level GCC 12 sees an overflow in fmt where there is none.
+packet_path_arguments = cpp.get_id() == 'gcc' ? ['-Wno-stringop-overflow'] : []
+
 fmt_dep = dependency('fmt', include_type: 'system')
 json_dep = dependency('nlohmann_json', include_type: 'system')
 
@@ -44,8 +50,11 @@ endforeach
 
 # Each folder is a static library that uses only those before it.
 subdir('support')
+subdir('record')
 subdir('dataplane')
 subdir('pcap')
+subdir('output')
+subdir('monitor')
 subdir('report')
 subdir('audit')
 subdir('cli')

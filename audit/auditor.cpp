@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "dataplane/decode/biflow.hpp"
+#include "record/biflow.hpp"
 
 namespace flowtab::audit {
 namespace {

@@ -1,4 +1,4 @@
-audit_needs = [report_dep, json_dep]
+audit_needs = [report_dep, pcap_dep, json_dep]
 audit_lib = static_library(
   'audit',
   files(
@@ -8,6 +8,11 @@ audit_lib = static_library(
     'entropy/entropy_meter.cpp',
     'entropy/key_model.cpp',
     'entropy/window_search.cpp',
+    'flowlog/flow_log.cpp',
+    'flowlog/ipfix_log.cpp',
+    'flowlog/log_row.cpp',
+    'flowlog/log_time.cpp',
+    'flowlog/text_log.cpp',
     'report/charts.cpp',
     'report/conclusion.cpp',
     'report/html_report.cpp',
@@ -15,10 +20,10 @@ audit_lib = static_library(
     'report/sections.cpp',
     'theory/bounds.cpp',
     'theory/thresholds.cpp',
-    'trials/contestants.cpp',
     'trials/experiments.cpp',
     'trials/meter_trials.cpp',
     'trials/rss_spread.cpp',
+    'trials/trial_hashes.cpp',
     'trials/trials.cpp',
     'trials/window_trials.cpp',
   ),

@@ -4,7 +4,7 @@
 
 #include "audit/entropy/entropy_meter.hpp"
 #include "cli/options/settings.hpp"
-#include "dataplane/monitor/run_status.hpp"
+#include "monitor/run_status.hpp"
 
 namespace flowtab {
 

@@ -1,4 +1,4 @@
-cli_needs = [audit_dep, capture_dep, live_dep]
+cli_needs = [audit_dep, live_dep]
 cli_lib = static_library(
   'cli',
   files(
@@ -11,6 +11,7 @@ cli_lib = static_library(
     'commands/run.cpp',
     'commands/top.cpp',
     'disguise.cpp',
+    'doctor/host_checks.cpp',
     'options/command_line.cpp',
     'options/config_file.cpp',
     'options/option_table.cpp',
@@ -26,4 +27,4 @@ cli_lib = static_library(
 cli_dep = declare_dependency(link_with: cli_lib, dependencies: cli_needs)
 
 write_manual = executable('write-manual', 'options/write_manual.cpp', dependencies: cli_dep)
-executable('write-reference', 'options/write_reference.cpp', dependencies: export_dep)
+executable('write-reference', 'options/write_reference.cpp', dependencies: output_dep)

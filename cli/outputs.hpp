@@ -1,8 +1,8 @@
 #pragma once
 
 #include "cli/options/settings.hpp"
-#include "dataplane/alerts/alert_desk.hpp"
-#include "dataplane/export/exporter.hpp"
+#include "monitor/alerts/alert_detector.hpp"
+#include "output/exporter.hpp"
 
 namespace flowtab {
 

@@ -7,8 +7,8 @@
 #include "audit/report/conclusion.hpp"
 #include "audit/report/json_report.hpp"
 #include "cli/output_paths.hpp"
-#include "dataplane/monitor/status_json.hpp"
-#include "dataplane/monitor/status_text.hpp"
+#include "monitor/status_json.hpp"
+#include "monitor/status_text.hpp"
 #include "support/log.hpp"
 
 namespace flowtab {

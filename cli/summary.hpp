@@ -5,7 +5,7 @@
 
 #include "audit/theory/thresholds.hpp"
 #include "cli/options/settings.hpp"
-#include "dataplane/monitor/run_status.hpp"
+#include "monitor/run_status.hpp"
 #include "support/output_file.hpp"
 
 namespace flowtab {

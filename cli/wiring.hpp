@@ -4,7 +4,7 @@
 
 #include "audit/theory/thresholds.hpp"
 #include "cli/commands/commands.hpp"
-#include "dataplane/monitor/run_status.hpp"
+#include "monitor/run_status.hpp"
 #include "pcap/replay/capture_stream.hpp"
 
 namespace flowtab {

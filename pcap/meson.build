@@ -1,12 +1,7 @@
-capture_needs = [meter_dep]
-capture_lib = static_library(
-  'capture',
+pcap_needs = [meter_dep]
+pcap_lib = static_library(
+  'pcap',
   files(
-    'flowlog/flow_log.cpp',
-    'flowlog/ipfix_log.cpp',
-    'flowlog/log_row.cpp',
-    'flowlog/log_time.cpp',
-    'flowlog/text_log.cpp',
     'format/capture_reader.cpp',
     'format/pcap_reader.cpp',
     'format/pcapng_reader.cpp',
@@ -17,7 +12,7 @@ capture_lib = static_library(
     'replay/capture_stream.cpp',
     'replay/replay.cpp',
   ),
-  dependencies: capture_needs + [json_dep],
+  dependencies: pcap_needs,
   implicit_include_directories: false,
 )
-capture_dep = declare_dependency(link_with: capture_lib, dependencies: capture_needs)
+pcap_dep = declare_dependency(link_with: pcap_lib, dependencies: pcap_needs)

@@ -5,6 +5,8 @@
 
 namespace flowtab {
 
+constexpr std::uint64_t ns_per_second = 1'000'000'000;
+
 /// One of the kernel's clocks in nanoseconds, through the vDSO. DPDK's measured TSC rate can be
 /// minutes a day off.
 inline std::int64_t read_clock(clockid_t which) {

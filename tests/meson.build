@@ -12,10 +12,10 @@ if gtest_dep.found()
     files(
       'unit/audit/entropy_test.cpp',
       'unit/audit/trials_test.cpp',
-      'unit/dataplane/backlog_test.cpp',
+      'unit/output/record_queue_test.cpp',
       'unit/dataplane/decoder_test.cpp',
-      'unit/dataplane/digits_test.cpp',
-      'unit/dataplane/host_checks_test.cpp',
+      'unit/record/digits_test.cpp',
+      'unit/cli/host_checks_test.cpp',
       'unit/dataplane/inspect_test.cpp',
       'unit/dataplane/meter_test.cpp',
       'unit/dataplane/tcp_rules_test.cpp',
@@ -26,7 +26,7 @@ if gtest_dep.found()
       'unit/report/digest_test.cpp',
     ),
     link_whole: dpdk_tests,
-    dependencies: [gtest_dep, audit_dep, capture_dep, live_dep],
+    dependencies: [gtest_dep, cli_dep],
     build_by_default: false,
   )
   test('unit', unit_tests, timeout: 900)
@@ -37,7 +37,7 @@ if get_option('fuzzers')
     executable(
       name + '-fuzzer',
       'fuzz' / name + '_fuzzer.cpp',
-      dependencies: capture_dep,
+      dependencies: audit_dep,
       link_args: '-fsanitize=fuzzer',
     )
   endforeach

@@ -6,7 +6,7 @@
 #include <map>
 #include <utility>
 
-#include "dataplane/export/text/digits.hpp"
+#include "record/digits.hpp"
 
 namespace flowtab::audit {
 namespace {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "dataplane/decode/five_tuple.hpp"
+#include "record/five_tuple.hpp"
 
 namespace flowtab::audit {
 

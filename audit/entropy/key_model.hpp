@@ -4,7 +4,7 @@
 #include <memory>
 #include <string_view>
 
-#include "dataplane/decode/five_tuple.hpp"
+#include "record/five_tuple.hpp"
 
 namespace flowtab::audit {
 

@@ -5,7 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "audit/report/conclusion.hpp"
-#include "dataplane/export/text/digits.hpp"
+#include "record/digits.hpp"
 
 namespace flowtab::audit {
 namespace {

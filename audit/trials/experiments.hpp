@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "audit/theory/structure.hpp"
-#include "audit/trials/contestants.hpp"
+#include "audit/trials/trial_hashes.hpp"
 
 namespace flowtab::audit {
 

@@ -3,7 +3,7 @@
 #include <string_view>
 #include <vector>
 
-#include "dataplane/decode/five_tuple.hpp"
+#include "record/five_tuple.hpp"
 
 namespace flowtab::audit {
 

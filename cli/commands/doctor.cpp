@@ -2,7 +2,7 @@
 
 #include "cli/commands/commands.hpp"
 #include "cli/summary.hpp"
-#include "dataplane/host/host_checks.hpp"
+#include "cli/doctor/host_checks.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {

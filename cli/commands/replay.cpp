@@ -9,7 +9,7 @@
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
-#include "dataplane/export/exporter.hpp"
+#include "output/exporter.hpp"
 #include "report/page.hpp"
 #include "report/traffic/traffic_view.hpp"
 #include "support/log.hpp"

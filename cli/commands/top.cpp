@@ -7,8 +7,8 @@
 
 #include "cli/commands/commands.hpp"
 #include "cli/summary.hpp"
-#include "dataplane/monitor/status_socket.hpp"
-#include "dataplane/monitor/status_text.hpp"
+#include "monitor/status_socket.hpp"
+#include "monitor/status_text.hpp"
 #include "support/stop.hpp"
 
 namespace flowtab {

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "cli/options/values.hpp"
-#include "dataplane/host/host_checks.hpp"
-#include "dataplane/record/flow_details.hpp"
+#include "cli/doctor/host_checks.hpp"
+#include "record/flow_details.hpp"
 #include "support/errors.hpp"
 #include "support/text.hpp"
 

@@ -4,13 +4,13 @@
 #include <string>
 #include <vector>
 
-#include "dataplane/alerts/alert.hpp"
-#include "dataplane/capture/probe_options.hpp"
+#include "monitor/alerts/alert.hpp"
+#include "dataplane/capture/capture_options.hpp"
 #include "dataplane/decode/decoder.hpp"
-#include "dataplane/enrich/anonymizer.hpp"
-#include "dataplane/export/destination/file.hpp"
-#include "dataplane/export/ipfix/session_options.hpp"
-#include "dataplane/export/text/text_encoder.hpp"
+#include "output/enrich/anonymizer.hpp"
+#include "output/sink/file.hpp"
+#include "output/format/ipfix/session_options.hpp"
+#include "output/format/text.hpp"
 #include "dataplane/meter/meter_options.hpp"
 #include "pcap/generate/workloads.hpp"
 #include "support/endpoint.hpp"

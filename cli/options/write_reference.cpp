@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "dataplane/export/clickhouse/rows.hpp"
-#include "dataplane/export/ipfix/layout.hpp"
+#include "output/format/clickhouse_rows.hpp"
+#include "output/format/ipfix/layout.hpp"
 
 namespace flowtab {
 namespace {

@@ -7,9 +7,9 @@
 #include <string_view>
 #include <utility>
 
-#include "dataplane/capture/probe_options.hpp"
+#include "dataplane/capture/capture_options.hpp"
 #include "dataplane/decode/frame.hpp"
-#include "dataplane/monitor/port_status.hpp"
+#include "dataplane/capture/port_status.hpp"
 
 namespace flowtab {
 

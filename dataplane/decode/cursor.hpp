@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 
-#include "dataplane/decode/bytes.hpp"
+#include "support/bytes.hpp"
 #include "dataplane/decode/frame.hpp"
 
 namespace flowtab {

@@ -1,6 +1,6 @@
 #include "dataplane/decode/decoder.hpp"
 
-#include "dataplane/decode/biflow.hpp"
+#include "record/biflow.hpp"
 #include "dataplane/decode/duplicates.hpp"
 #include "dataplane/decode/link_types.hpp"
 #include "dataplane/decode/tunnels.hpp"

@@ -2,14 +2,14 @@
 
 #include <cstdint>
 
+#include "support/clock.hpp"
+
 namespace flowtab {
 
 /// A LINKTYPE_ value, as capture files store it.
 using LinkType = std::uint16_t;
 constexpr LinkType link_ethernet = 1;
 constexpr LinkType link_raw_ip = 101;
-
-constexpr std::uint64_t ns_per_second = 1'000'000'000;
 
 /// One captured frame, in memory that its reader owns.
 struct Frame {

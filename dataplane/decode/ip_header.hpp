@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "dataplane/decode/cursor.hpp"
-#include "dataplane/decode/five_tuple.hpp"
+#include "record/five_tuple.hpp"
 #include "dataplane/decode/layer.hpp"
 
 namespace flowtab {

@@ -5,7 +5,7 @@
 #include <tuple>
 #include <vector>
 
-#include "dataplane/decode/five_tuple.hpp"
+#include "record/five_tuple.hpp"
 
 namespace flowtab {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dataplane/decode/cursor.hpp"
-#include "dataplane/decode/five_tuple.hpp"
+#include "record/five_tuple.hpp"
 #include "dataplane/decode/layer.hpp"
 
 namespace flowtab {

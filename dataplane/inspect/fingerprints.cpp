@@ -2,7 +2,7 @@
 
 #include <charconv>
 
-#include "dataplane/decode/bytes.hpp"
+#include "support/bytes.hpp"
 
 namespace flowtab::inspect {
 namespace {

@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "dataplane/record/flow_details.hpp"
+#include "record/flow_details.hpp"
 
 namespace flowtab {
 

@@ -4,7 +4,7 @@
 #include <cstring>
 #include <vector>
 
-#include "dataplane/record/flow_details.hpp"
+#include "record/flow_details.hpp"
 #include "flowtable/memory/page_array.hpp"
 
 namespace flowtab {

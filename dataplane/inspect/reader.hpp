@@ -6,7 +6,7 @@
 #include <string_view>
 #include <utility>
 
-#include "dataplane/record/flow_details.hpp"
+#include "record/flow_details.hpp"
 
 namespace flowtab::inspect {
 

@@ -2,7 +2,7 @@
 
 #include "dataplane/inspect/inspector.hpp"
 #include "dataplane/meter/key_sample.hpp"
-#include "dataplane/meter/lookout.hpp"
+#include "dataplane/meter/traffic_sampler.hpp"
 #include "dataplane/meter/meter_options.hpp"
 #include "dataplane/meter/meter_stats.hpp"
 #include "dataplane/meter/record_ring.hpp"

@@ -5,7 +5,7 @@
 #include "dataplane/decode/packet.hpp"
 #include "dataplane/meter/service_ports.hpp"
 #include "dataplane/meter/tcp_rules.hpp"
-#include "dataplane/record/flow_record.hpp"
+#include "record/flow_record.hpp"
 
 namespace flowtab {
 

@@ -1,6 +1,6 @@
 #include "dataplane/meter/flow_cache.hpp"
 
-#include "dataplane/decode/biflow.hpp"
+#include "record/biflow.hpp"
 #include "dataplane/meter/flow_exits.hpp"
 #include "support/page_warmer.hpp"
 

@@ -6,7 +6,7 @@
 #include "dataplane/meter/detail_tracker.hpp"
 #include "dataplane/meter/flow.hpp"
 #include "dataplane/meter/timer_wheel.hpp"
-#include "dataplane/meter/top_flows.hpp"
+#include "record/top_flows.hpp"
 #include "flowtable/table/choice_table.hpp"
 
 namespace flowtab {

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "dataplane/decode/biflow.hpp"
+#include "record/biflow.hpp"
 
 namespace flowtab {
 

@@ -4,8 +4,8 @@
 #include <functional>
 #include <memory>
 
-#include "dataplane/record/flow_details.hpp"
-#include "dataplane/record/flow_sums.hpp"
+#include "record/flow_details.hpp"
+#include "record/flow_sums.hpp"
 #include "flowtable/memory/page_array.hpp"
 
 namespace flowtab {

@@ -3,7 +3,7 @@
 // The group `tcp`: round trips at the handshake, and retransmissions.
 
 #include "dataplane/meter/tcp_rules.hpp"
-#include "dataplane/record/flow_details.hpp"
+#include "record/flow_details.hpp"
 
 namespace flowtab {
 

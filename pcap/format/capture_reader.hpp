@@ -3,7 +3,7 @@
 #include <memory>
 #include <span>
 
-#include "dataplane/decode/bytes.hpp"
+#include "support/bytes.hpp"
 #include "dataplane/decode/frame.hpp"
 #include "support/errors.hpp"
 #include "support/input/byte_source.hpp"

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "dataplane/decode/five_tuple.hpp"
+#include "record/five_tuple.hpp"
 
 namespace flowtab {
 

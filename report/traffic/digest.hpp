@@ -1,8 +1,8 @@
 #pragma once
 
 #include "dataplane/meter/timeline.hpp"
-#include "dataplane/record/flow_details.hpp"
-#include "dataplane/record/flow_record.hpp"
+#include "record/flow_details.hpp"
+#include "record/flow_record.hpp"
 #include "report/traffic/leaders.hpp"
 
 namespace flowtab::report {

@@ -2,8 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "dataplane/monitor/prometheus.hpp"
-#include "dataplane/monitor/status_json.hpp"
+#include "monitor/prometheus.hpp"
+#include "monitor/status_json.hpp"
 #include "report/page.hpp"
 #include "support/clock.hpp"
 

@@ -4,7 +4,7 @@
 #include <map>
 #include <mutex>
 
-#include "dataplane/monitor/http_server.hpp"
+#include "monitor/http_server.hpp"
 #include "report/traffic/traffic_view.hpp"
 
 namespace flowtab::report {

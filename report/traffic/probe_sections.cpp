@@ -4,8 +4,8 @@
 
 #include <ranges>
 
-#include "dataplane/export/text/digits.hpp"
-#include "dataplane/monitor/status_text.hpp"
+#include "record/digits.hpp"
+#include "monitor/status_text.hpp"
 
 namespace flowtab::report {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dataplane/monitor/run_status.hpp"
+#include "monitor/run_status.hpp"
 #include "report/section.hpp"
 
 namespace flowtab::report {

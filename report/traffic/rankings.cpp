@@ -3,8 +3,8 @@
 #include <fmt/core.h>
 #include <netdb.h>
 
-#include "dataplane/decode/protocol_names.hpp"
-#include "dataplane/export/text/digits.hpp"
+#include "record/protocol_names.hpp"
+#include "record/digits.hpp"
 #include "support/text.hpp"
 
 namespace flowtab::report {

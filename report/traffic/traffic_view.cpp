@@ -4,7 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "dataplane/monitor/status_json.hpp"
+#include "monitor/status_json.hpp"
 #include "report/page.hpp"
 #include "report/traffic/probe_sections.hpp"
 #include "report/traffic/rankings.hpp"

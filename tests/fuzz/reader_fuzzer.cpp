@@ -5,7 +5,7 @@
 #include <cstdlib>
 #include <vector>
 
-#include "pcap/flowlog/flow_log.hpp"
+#include "audit/flowlog/flow_log.hpp"
 #include "pcap/format/capture_reader.hpp"
 #include "pcap/replay/stream_clock.hpp"
 #include "support/input/decompress.hpp"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dataplane/decode/five_tuple.hpp"
+#include "record/five_tuple.hpp"
 #include "flowtable/hash/random_source.hpp"
 
 namespace flowtab::test {

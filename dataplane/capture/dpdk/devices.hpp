@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "dataplane/capture/probe_options.hpp"
+#include "dataplane/capture/capture_options.hpp"
 #include "dataplane/decode/frame.hpp"
 
 namespace flowtab {

@@ -12,7 +12,7 @@
 #include "dataplane/capture/dpdk/eal.hpp"
 #include "dataplane/capture/dpdk/port_readings.hpp"
 #include "dataplane/capture/dpdk/queue_plan.hpp"
-#include "dataplane/host/interface.hpp"
+#include "dataplane/capture/interface.hpp"
 #include "support/errors.hpp"
 #include "support/log.hpp"
 

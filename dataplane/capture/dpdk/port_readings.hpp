@@ -6,7 +6,7 @@
 
 #include <atomic>
 
-#include "dataplane/monitor/port_status.hpp"
+#include "dataplane/capture/port_status.hpp"
 
 namespace flowtab {
 

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "dataplane/monitor/run_status.hpp"
+#include "monitor/run_status.hpp"
 
 namespace flowtab {
 

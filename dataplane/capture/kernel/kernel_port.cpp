@@ -7,8 +7,8 @@
 #include <thread>
 
 #include "dataplane/capture/kernel/kernel_queue.hpp"
-#include "dataplane/host/host_checks.hpp"
-#include "dataplane/host/interface.hpp"
+#include "cli/doctor/host_checks.hpp"
+#include "dataplane/capture/interface.hpp"
 #include "support/errors.hpp"
 #include "support/log.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <net/if_arp.h>
 
-#include "dataplane/decode/bytes.hpp"
+#include "support/bytes.hpp"
 
 namespace flowtab {
 namespace {

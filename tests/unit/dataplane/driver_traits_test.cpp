@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "dataplane/capture/dpdk/port_readings.hpp"
-#include "dataplane/capture/port_watch.hpp"
+#include "dataplane/live/port_watch.hpp"
 
 namespace flowtab {
 namespace {

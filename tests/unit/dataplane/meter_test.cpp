@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "dataplane/decode/biflow.hpp"
+#include "record/biflow.hpp"
 #include "tests/unit/dataplane/naive_meter.hpp"
 
 namespace flowtab {

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "dataplane/meter/meter_options.hpp"
-#include "dataplane/record/flow_record.hpp"
+#include "record/flow_record.hpp"
 #include "tests/unit/keys.hpp"
 
 namespace flowtab::test {

@@ -7,7 +7,7 @@
 #include <set>
 
 #include "audit/trials/rss_spread.hpp"
-#include "dataplane/capture/cpu_plan.hpp"
+#include "dataplane/live/cpu_plan.hpp"
 #include "dataplane/capture/dpdk/devices.hpp"
 #include "tests/unit/keys.hpp"
 

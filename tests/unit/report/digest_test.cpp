@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "dataplane/enrich/address_spellings.hpp"
+#include "output/enrich/address_spellings.hpp"
 #include "dataplane/meter/timeline.hpp"
 #include "report/traffic/leaders.hpp"
 

@@ -1,0 +1,275 @@
+#include "dataplane/live/live_capture.hpp"
+
+#include <fmt/format.h>
+
+#include <future>
+
+#include "dataplane/live/cpu_plan.hpp"
+#include "dataplane/capture/dpdk/dpdk_port.hpp"
+#include "dataplane/capture/dpdk/eal.hpp"
+#include "dataplane/capture/kernel/kernel_port.hpp"
+#include "dataplane/live/port_watch.hpp"
+#include "dataplane/live/worker.hpp"
+#include "cli/doctor/host_checks.hpp"
+#include "support/errors.hpp"
+#include "support/log.hpp"
+#include "support/text.hpp"
+#include "support/threads.hpp"
+
+namespace flowtab {
+namespace {
+
+unsigned main_cpu(const ProbeOptions& options, std::span<const unsigned> allowed) {
+  for (const unsigned cpu : options.cpus) {
+    if (std::ranges::count(allowed, cpu) == 0) {
+      throw UsageError(fmt::format("--cpus: CPU {} is not available; choose from {}", cpu,
+                                   fmt::join(allowed, ",")));
+    }
+  }
+  return options.cpus.empty() ? allowed.back() : options.cpus.front();
+}
+
+}  // namespace
+
+struct Probe::State {
+  std::vector<unsigned> allowed = allowed_cpus();
+  DecodeOptions decode;
+  std::optional<Eal> eal;
+  std::vector<std::unique_ptr<Port>> ports;
+  std::vector<QueuePlan> plans;
+  std::vector<PortWatch> watches;
+  bool numbers_by_kernel = false;
+  CpuPlan cpus;
+  std::vector<Post> posts;  // of each worker
+  Crew crew;
+  std::deque<SnapshotSlot> slots;
+  std::vector<std::thread> threads;
+  enum class Phase : std::uint8_t { waiting, started, called_off };
+  std::atomic<Phase> phase{Phase::waiting};
+  mutable std::mutex ports_mutex;
+
+  // In the order --pci, --iface, --vdev.
+  void open_ports(const ProbeOptions& options) {
+    const std::vector<Device> devices = resolve_devices(options);
+    const unsigned cpu = main_cpu(options, allowed);
+    numbers_by_kernel = devices.empty() && options.interfaces == std::vector<std::string>{"any"} &&
+                        !options.numbers_given;
+    for (const std::string& name : options.interfaces) {
+      if (std::ranges::count(options.interfaces, name) > 1) {
+        throw UsageError(fmt::format("the port '{}' is given twice; give it once", name));
+      }
+      ports.push_back(make_kernel_port(name, numbers_by_kernel));
+    }
+    if (devices.empty() && options.eal_args.empty()) return;
+    eal.emplace(eal_arguments(devices, options.eal_args, cpu), !options.eal_args.empty());
+    std::ptrdiff_t nics = 0;
+    for (const Device& device : devices) {
+      const auto place = device.vdev.empty() ? ports.begin() + nics++ : ports.end();
+      ports.insert(place, make_dpdk_port(device));
+    }
+  }
+
+  unsigned default_workers() const {
+    const auto spare = static_cast<unsigned>(std::max<std::size_t>(allowed.size(), 2) - 1);
+    unsigned wanted = 1;
+    for (const auto& port : ports) wanted = std::max(wanted, port->useful_workers(spare));
+    return std::min(wanted, static_cast<unsigned>(allowed.size()));
+  }
+
+  void choose_cpus(const ProbeOptions& options) {
+    std::vector<unsigned> chosen = options.cpus;
+    if (chosen.empty() && has_core_list(options.eal_args)) chosen = Eal::cpus();
+    unsigned workers =
+        options.workers != 0 ? options.workers : static_cast<unsigned>(options.cpus.size());
+    if (workers == 0) workers = default_workers();
+    const int node = ports.front()->numa_node();
+    cpus = plan_cpus(workers, chosen, allowed, [&](unsigned cpu) {
+      return node < 0 || Host().numa_node_of_cpu(cpu) == node;
+    });
+    confine_all_threads(cpus.control);
+    if (cpus.crowded || options.pci.empty()) crew.idling = Crew::Idling::naps;
+    if (options.pci.empty() && options.vdevs.empty()) crew.idling = Crew::Idling::sleeps;
+    if (cpus.crowded && crew.idling != Crew::Idling::sleeps) {
+      warn("too few CPUs to keep the workers apart from the other threads; use fewer --workers");
+    }
+    for (const auto& port : ports) {
+      const auto is_far = [&](unsigned cpu) {
+        return port->numa_node() >= 0 && Host().numa_node_of_cpu(cpu) != port->numa_node();
+      };
+      if (std::ranges::any_of(cpus.workers, is_far)) {
+        warn(port->label() +
+             " is on another NUMA node than some workers; run a probe for each node");
+      }
+    }
+  }
+
+  void share_queues(const QueueNeeds& needs) {
+    bool software = false;
+    for (const auto& port : ports) {
+      const QueuePlan& plan =
+          plans.emplace_back(port->configure(needs, static_cast<std::uint16_t>(plans.size())));
+      if (!plan.needs_software.empty() && !std::exchange(software, true)) {
+        log_line(fmt::format("{}: software dispatch to the workers, because {}", port->label(),
+                             plan.needs_software));
+      }
+    }
+    posts.resize(needs.workers);
+    std::size_t next = 0;
+    for (std::size_t i = 0; i < ports.size(); ++i) {
+      // With RSS, queue q of every port holds the same flows, so a tap's two ports meet on one
+      // core.
+      if (!software && plans[i].rss_types != 0) next = 0;
+      for (unsigned queue = 0; queue < plans[i].queues; ++queue) {
+        posts[next++ % posts.size()].queues.push_back(&ports[i]->queue(queue));
+      }
+      if (!software && !plans[i].caveat.empty()) {
+        warn(fmt::format("{}: {}; --dispatch software avoids that", ports[i]->label(),
+                         plans[i].caveat));
+      }
+    }
+    crew.inboxes.resize(needs.workers);
+    if (software) lay_channels();
+  }
+
+  void lay_channels() {
+    for (std::size_t from = 0; from < posts.size(); ++from) {
+      for (std::size_t to = 0; to < posts.size() && !posts[from].queues.empty(); ++to) {
+        posts[from].channels.push_back(
+            to == from ? nullptr : &crew.inboxes[to].channels.emplace_back(decode.details));
+      }
+    }
+  }
+
+  // Those that the user left out are the kernel's, or else the port's position.
+  std::vector<std::uint32_t> interface_numbers(std::vector<std::uint32_t> numbers) const {
+    for (std::size_t i = numbers.size(); i < ports.size() && !numbers_by_kernel; ++i) {
+      const std::uint32_t index = ports[i]->interface_index();
+      numbers.push_back(index != 0 ? index : static_cast<std::uint32_t>(i + 1));
+    }
+    return numbers;
+  }
+
+  void work(unsigned id, const MeterOptions& meter, flowtable::RandomSource& random,
+            RecordRing& ring, std::promise<void> ready) {
+    name_thread(fmt::format("flowtab-rx{}", id).c_str());
+    run_only_on({&cpus.workers[id], 1});
+    std::unique_ptr<Worker> worker;
+    try {
+      worker =
+          std::make_unique<Worker>(id, posts[id], crew, slots[id], ring, decode, meter, random);
+      ready.set_value();
+    } catch (...) {
+      ready.set_exception(std::current_exception());
+      return;
+    }
+    phase.wait(Phase::waiting);
+    if (phase == Phase::started) worker->run();
+  }
+};
+
+Probe::Probe(const ProbeOptions& options, const DecodeOptions& decode)
+    : state_(std::make_unique<State>()) {
+  State& state = *state_;
+  state.decode = decode;
+  state.open_ports(options);
+  state.choose_cpus(options);
+  state.share_queues({workers(), options.dispatch, decode.biflow || decode.details, decode.decap,
+                      options.rss_on_ports, decode.payloads});
+  state.watches.resize(state.ports.size());
+  state.slots.resize(workers());
+  state.crew.count_limit = options.count;
+}
+
+Probe::~Probe() { stop(); }
+
+unsigned Probe::workers() const { return static_cast<unsigned>(state_->cpus.workers.size()); }
+bool Probe::uses_dpdk() const { return state_->eal.has_value(); }
+
+void Probe::prepare(MeterOptions meter, std::optional<std::uint64_t> seed, Exporter& exporter) {
+  State& state = *state_;
+  meter.interface_numbers = state.interface_numbers(meter.interface_numbers);
+  // The kernel's ring rides out a page fault, so there memory is taken as flows come.
+  meter.prefault = state.crew.idling != Crew::Idling::sleeps;
+  try {
+    flowtable::RandomSource random(seed);
+    for (unsigned id = 0; id < workers(); ++id) {  // one at a time, as they share `random`
+      std::promise<void> ready;
+      std::future<void> built = ready.get_future();
+      state.threads.emplace_back(&State::work, &state, id, meter, std::ref(random),
+                                 std::ref(exporter.ring(id)), std::move(ready));
+      built.get();
+    }
+  } catch (...) {
+    stop();
+    throw;
+  }
+}
+
+void Probe::start(const std::function<void()>& ports_started) {
+  State& state = *state_;
+  std::unique_lock lock(state.ports_mutex);
+  for (const auto& port : state.ports) port->start();
+  lock.unlock();
+  ports_started();
+  state.crew.receiving = workers();
+  state.phase = State::Phase::started;
+  state.phase.notify_all();
+  Eal::release_log();
+
+  std::vector<std::string> names;
+  names.reserve(state.ports.size());
+  for (std::size_t i = 0; i < state.ports.size(); ++i) {
+    names.push_back(
+        fmt::format("{} ({})", state.ports[i]->label(), counted(state.plans[i].queues, "queue")));
+  }
+  log_line(fmt::format("metering {} on CPU {}", fmt::join(names, ", "),
+                       fmt::join(state.cpus.workers, ",")));
+}
+
+void Probe::watch_ports(double seconds) {
+  const std::lock_guard lock(state_->ports_mutex);
+  for (std::size_t i = 0; i < state_->ports.size(); ++i) {
+    Port& port = *state_->ports[i];
+    for (const std::string& line : state_->watches[i].observe(port.status(), seconds))
+      log_line(line);
+    port.maintain();
+  }
+}
+
+bool Probe::done() const { return state_->crew.stop; }
+
+void Probe::stop() {
+  State& state = *state_;
+  if (state.threads.empty()) return;
+  if (state.phase == State::Phase::started) {
+    const std::lock_guard lock(state.ports_mutex);
+    for (const auto& port : state.ports) port->stop_receiving();
+  } else {
+    state.phase = State::Phase::called_off;
+    state.phase.notify_all();
+  }
+  state.crew.stop = true;
+  for (Inbox& inbox : state.crew.inboxes) inbox.wake();
+  for (std::thread& thread : state.threads) thread.join();
+  state.threads.clear();
+}
+
+void Probe::read_status(RunStatus& status) const {
+  for (SnapshotSlot& slot : state_->slots) {
+    const CoreSnapshot snapshot = slot.read();
+    status.cores.push_back(snapshot.status);
+    status.packets += snapshot.packets;
+    for (const FlowRecord& flow : snapshot.top_flows.records()) status.top_flows.offer(flow);
+  }
+  const std::lock_guard lock(state_->ports_mutex);
+  for (const auto& port : state_->ports) status.ports.push_back(port->status());
+}
+
+std::vector<NewFlow> Probe::take_new_flows() {
+  std::vector<std::vector<NewFlow>> runs;
+  runs.reserve(workers());
+  for (SnapshotSlot& slot : state_->slots) runs.push_back(slot.take_new_flows());
+  return merge_runs(std::vector<std::span<const NewFlow>>(runs.begin(), runs.end()));
+}
+
+}  // namespace flowtab

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <memory>
+
+#include "dataplane/capture/capture_options.hpp"
+#include "output/exporter.hpp"
+#include "dataplane/meter/key_sample.hpp"
+#include "dataplane/meter/meter_options.hpp"
+#include "monitor/run_status.hpp"
+
+namespace flowtab {
+
+/// Live capture: the ports, and a pinned worker for each meter.
+class Probe {
+ public:
+  /// Sets the ports up, with the EAL if they need it; throws Failure. The calling thread, and all
+  /// that it starts afterwards, are then kept off the workers' CPUs.
+  Probe(const ProbeOptions& options, const DecodeOptions& decode);
+  ~Probe();
+
+  unsigned workers() const;
+  bool uses_dpdk() const;
+
+  /// Builds each meter on its core. The exporter must stay until `stop` has returned.
+  void prepare(MeterOptions meter, std::optional<std::uint64_t> seed, Exporter& exporter);
+
+  /// Starts the ports, calls `ports_started`, and lets the workers poll.
+  void start(const std::function<void()>& ports_started);
+
+  /// Logs what has changed at the ports. Call several times a second; throws Failure if one is
+  /// lost.
+  void watch_ports(double seconds);
+
+  /// Whether --count has been reached.
+  bool done() const;
+
+  /// Meters what the queues hold, flushes every flow, and ends the workers.
+  void stop();
+
+  /// Fills the packets, cores, ports and top flows, at most 0.1 s old. For any thread, after
+  /// `prepare`.
+  void read_status(RunStatus& status) const;
+
+  /// The next run of consecutive new flows. For one thread.
+  std::vector<NewFlow> take_new_flows();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace flowtab

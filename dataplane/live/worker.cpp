@@ -1,0 +1,178 @@
+#include "dataplane/live/worker.hpp"
+
+#include "support/clock.hpp"
+
+namespace flowtab {
+namespace {
+
+constexpr std::int64_t publish_interval = ns_per_second / 10;
+constexpr std::int64_t scan_interval = ns_per_second;
+constexpr unsigned empty_polls_before_nap = 64;
+constexpr int longest_sleep_ms = 100;
+
+}  // namespace
+
+Worker::Worker(unsigned id, Post post, Crew& crew, SnapshotSlot& slot, RecordRing& ring,
+               const DecodeOptions& decode, const MeterOptions& meter,
+               flowtable::RandomSource& random)
+    : id_(id),
+      post_(std::move(post)),
+      crew_(crew),
+      slot_(slot),
+      ring_(ring),
+      decoder_(decode, random),
+      meter_(meter, id, ring, random),
+      own_batch_(max_held_frames, decode.details) {
+  for (Channel* channel : post_.channels) {
+    batches_.push_back(channel != nullptr ? &channel->filling() : &own_batch_);
+  }
+  if (batches_.empty()) batches_.push_back(&own_batch_);
+  publish();
+}
+
+void Worker::run() {
+  for (FrameQueue* queue : post_.queues) queue->enter_thread();
+  const unsigned patience = crew_.idling == Crew::Idling::sleeps ? 1 : empty_polls_before_nap;
+  clock_ = read_clock(CLOCK_MONOTONIC);
+  for (unsigned empty_polls = 0; !crew_.stop.load(std::memory_order_relaxed);) {
+    const std::size_t received = poll_queues();
+    const bool all_sent = send_batches();
+    const bool busy = meter_inbox() || received != 0;
+    // A step ends up to 64 flows, so expiry keeps up even when every packet opens one.
+    bool expiring = meter_.expire(clock_);
+    for (std::size_t steps = max_held_frames / rx_burst_size; expiring && steps > 0; --steps) {
+      expiring = meter_.expire(clock_);
+    }
+    housekeep();
+
+    empty_polls = busy || expiring || !all_sent ? 0 : empty_polls + 1;
+    if (empty_polls >= patience && clock_ < next_scan_) rest();
+    const std::int64_t started = std::exchange(clock_, read_clock(CLOCK_MONOTONIC));
+    if (busy) bursts_.add(static_cast<std::uint64_t>(clock_ - started));
+  }
+  finish();
+  for (FrameQueue* queue : post_.queues) queue->leave_thread();
+}
+
+// A busy queue is polled again while the batch has room: the table's pipeline likes long runs.
+std::size_t Worker::poll_queues() {
+  std::size_t total = 0;
+  for (FrameQueue* queue : post_.queues) {
+    std::size_t batched = 0;
+    for (std::size_t count = rx_burst_size;
+         count >= rx_burst_size / 2 && batched + rx_burst_size <= max_held_frames;) {
+      count = receive(*queue);
+      batched += count;
+    }
+    if (batched != 0) {
+      meter_.meter(own_batch_);
+      own_batch_.clear();
+      send_batches();
+    }
+    queue->release();
+    total += batched;
+  }
+  return total;
+}
+
+std::size_t Worker::receive(FrameQueue& queue) {
+  std::array<Frame, rx_burst_size> frames;
+  const std::size_t received = queue.receive(frames, clock_);
+  if (received == 0) return 0;
+  const std::size_t count = within_count(received);
+  decoder_.decode(std::span(frames).first(count), batches_);
+  return count;
+}
+
+std::size_t Worker::within_count(std::size_t received) {
+  if (crew_.count_limit == 0) return received;
+  const std::uint64_t before = crew_.counted.fetch_add(received, std::memory_order_relaxed);
+  if (before + received < crew_.count_limit) return received;
+  crew_.stop = true;
+  return crew_.count_limit - std::min(before, crew_.count_limit);
+}
+
+// A full channel holds the sender up, so that any loss is the port's and is counted there. The
+// sender empties its own inbox meanwhile, or two cores could wait for each other.
+bool Worker::send_batches() {
+  bool all_sent = true;
+  for (std::size_t owner = 0; owner < post_.channels.size(); ++owner) {
+    Channel* const channel = post_.channels[owner];
+    if (channel == nullptr || batches_[owner]->size() == 0) continue;
+    bool sent = channel->try_send();
+    while (!sent && batches_[owner]->size() + max_held_frames > Channel::batch_capacity) {
+      if (!meter_inbox() && crew_.idling != Crew::Idling::spins) std::this_thread::yield();
+      sent = channel->try_send();
+    }
+    if (sent) crew_.inboxes[owner].wake();
+    batches_[owner] = &channel->filling();
+    all_sent &= sent;
+  }
+  return all_sent;
+}
+
+bool Worker::meter_inbox() {
+  const auto take = [&](const PacketBatch& batch) { meter_.meter(batch); };
+  bool any = false;
+  for (Channel& channel : crew_.inboxes[id_].channels) any |= channel.collect(take);
+  return any;
+}
+
+void Worker::rest() {
+  if (crew_.idling == Crew::Idling::naps)
+    std::this_thread::sleep_for(std::chrono::microseconds(50));
+  if (crew_.idling != Crew::Idling::sleeps) return;
+  Inbox& inbox = crew_.inboxes[id_];
+  std::vector<pollfd> doorbells{{inbox.doorbell.get(), POLLIN, 0}};
+  for (FrameQueue* queue : post_.queues) doorbells.push_back({queue->doorbell(), POLLIN, 0});
+  inbox.asleep = true;
+  if (!crew_.stop && std::ranges::none_of(inbox.channels, &Channel::has_mail)) {
+    // Flows that wait for room in the ring must not wait long.
+    poll(doorbells.data(), doorbells.size(), ring_.has_slack() ? longest_sleep_ms : 1);
+  }
+  inbox.asleep = false;
+  if (eventfd_t rings = 0; doorbells.front().revents != 0)
+    eventfd_read(inbox.doorbell.get(), &rings);
+}
+
+void Worker::housekeep() {
+  if (clock_ >= next_scan_ && !meter_.scan(scan_)) {
+    top_flows_ = std::exchange(scan_, {}).top;
+    next_scan_ = clock_ + scan_interval;
+  }
+  if (clock_ >= next_publish_ && publish()) next_publish_ = clock_ + publish_interval;
+}
+
+bool Worker::publish() {
+  return slot_.try_publish(
+      [&](CoreSnapshot& snapshot) {
+        snapshot = {{meter_.stats(), ring_.merged(), ring_.backlog(), bursts_},
+                    decoder_.counts(),
+                    top_flows_};
+      },
+      meter_.sample());
+}
+
+void Worker::finish() {
+  ring_.set_patient(true);
+  // Packets that reached a queue before the stop still count.
+  std::size_t most = 0;
+  for (const FrameQueue* queue : post_.queues) most += queue->depth();
+  for (std::size_t drained = 0, count = 1; count != 0 && drained < most; drained += count) {
+    clock_ = read_clock(CLOCK_MONOTONIC);
+    count = crew_.count_limit != 0 && crew_.counted >= crew_.count_limit ? 0 : poll_queues();
+  }
+  while (!send_batches()) {
+    if (!meter_inbox()) std::this_thread::yield();
+  }
+  --crew_.receiving;
+  for (bool more = true; more;) {
+    more = crew_.receiving != 0;
+    more |= meter_inbox();
+    std::this_thread::yield();
+  }
+  meter_.flush(read_clock(CLOCK_MONOTONIC));
+  while (!publish()) std::this_thread::yield();
+}
+
+}  // namespace flowtab

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <atomic>
+
+#include "dataplane/live/inbox.hpp"
+#include "dataplane/capture/port.hpp"
+#include "dataplane/meter/meter.hpp"
+#include "dataplane/live/snapshot_slot.hpp"
+
+namespace flowtab {
+
+/// What the workers of one probe share.
+struct Crew {
+  /// What a worker does on a silent link.
+  enum class Idling : std::uint8_t { spins, naps, sleeps };
+
+  std::deque<Inbox> inboxes;  ///< one each
+  std::uint64_t count_limit = 0;
+  Idling idling = Idling::spins;
+
+  alignas(64) std::atomic<std::uint64_t> counted{0};
+  alignas(64) std::atomic<bool> stop{false};
+  std::atomic<unsigned> receiving{0};  ///< workers that may still post to an inbox
+};
+
+/// Where one worker gets its frames, and where it sends the packets of others' flows.
+struct Post {
+  std::vector<FrameQueue*> queues;
+  std::vector<Channel*> channels;  ///< with software dispatch: to each worker, null for itself
+};
+
+/// One core's poll loop. Construct it on that core, so that its tables are on the core's NUMA node.
+class Worker {
+ public:
+  Worker(unsigned id, Post post, Crew& crew, SnapshotSlot& slot, RecordRing& ring,
+         const DecodeOptions& decode, const MeterOptions& meter, flowtable::RandomSource& random);
+
+  /// Until the crew stops, then flushes every flow.
+  void run();
+
+ private:
+  std::size_t poll_queues();
+  std::size_t receive(FrameQueue& queue);
+  std::size_t within_count(std::size_t received);
+  bool send_batches();
+  bool meter_inbox();
+  void rest();
+  void housekeep();
+  bool publish();
+  void finish();
+
+  unsigned id_;
+  Post post_;
+  Crew& crew_;
+  SnapshotSlot& slot_;
+  RecordRing& ring_;
+  Decoder decoder_;
+  Meter meter_;
+  PacketBatch own_batch_;
+  std::vector<PacketBatch*> batches_;
+
+  std::int64_t clock_ = 0;
+  std::int64_t next_publish_ = 0;
+  std::int64_t next_scan_ = 0;
+  Meter::Scan scan_;
+  TopFlows top_flows_;
+  BurstTimes bursts_;
+};
+
+}  // namespace flowtab

@@ -1,0 +1,187 @@
+#include "monitor/alerts/alert_detector.hpp"
+
+#include "support/log.hpp"
+#include "support/stop.hpp"
+#include "support/threads.hpp"
+
+namespace flowtab {
+namespace {
+
+constexpr std::int64_t quiet_windows = 4;  // end an alert
+constexpr std::size_t most_watched = 128;
+constexpr unsigned most_log_lines = 20;  // at once, and then one for each window
+constexpr std::size_t most_unwritten_bytes = 1 << 20;
+
+// At the start every connection on the link is a new flow. For this long, those count an eighth.
+constexpr std::int64_t warm_up = 30'000'000'000;
+
+bool joins_a_connection(const TrafficSample& sample) {
+  constexpr unsigned telling = tcp_flag::syn | tcp_flag::rst | tcp_flag::ack;
+  return sample.opens_flow && (sample.tcp_flags & telling) == tcp_flag::ack;
+}
+
+void continue_alert(Alert& alert, const Alert& later) {
+  alert.end = std::max(alert.end, later.end);
+  alert.target_bits =
+      std::min({alert.target_bits, later.target_bits, common_bits(alert.target, later.target)});
+  for (std::size_t i = 0; i < alert.peak.size(); ++i) {
+    alert.peak[i] = std::max(alert.peak[i], later.peak[i]);
+    alert.exceeded[i] = alert.exceeded[i] || later.exceeded[i];
+  }
+}
+
+}  // namespace
+
+AlertDesk::AlertDesk(Options options)
+    : options_(std::move(options)), log_allowance_(most_log_lines) {
+  const auto wake = [this] {
+    const std::lock_guard lock(mutex_);
+    rung_ = true;
+    doorbell_.notify_one();
+  };
+  for (unsigned core = 0; core < options_.meters; ++core) {
+    lookouts_.emplace_back(sampling_for(options_.thresholds), core,
+                           options_.live ? std::function<void()>() : wake);
+  }
+  if (options_.anonymize) anonymizer_.emplace(*options_.anonymize);
+  if (options_.path.empty() || OutputFile::is_stream(options_.path)) return;
+  OutputFile::require_writable(options_.path);
+  if (options_.live) lock_ = PathLock(options_.path);
+}
+
+AlertDesk::~AlertDesk() { join(); }
+
+void AlertDesk::begin() {
+  if (!options_.path.empty()) {
+    file_.emplace(options_.path,
+                  options_.live ? OutputFile::Mode::append : OutputFile::Mode::replace);
+  }
+  thread_ = std::thread([this] { run(); });
+}
+
+void AlertDesk::join() {
+  std::unique_lock lock(mutex_);
+  finishing_ = true;
+  doorbell_.notify_one();
+  lock.unlock();
+  if (thread_.joinable()) thread_.join();
+}
+
+bool AlertDesk::finish() {
+  join();
+  collect(INT64_MAX);
+  if (file_ && !write_failed_) file_->commit();
+  return !write_failed_;
+}
+
+AlertHistory AlertDesk::history() const {
+  const std::lock_guard lock(mutex_);
+  return history_;
+}
+
+void AlertDesk::run() {
+  name_thread("flowtab-alerts");
+  std::unique_lock lock(mutex_);
+  for (;;) {
+    doorbell_.wait_for(lock, std::chrono::milliseconds(50), [&] { return rung_ || finishing_; });
+    if (finishing_) return;
+    rung_ = false;
+    lock.unlock();
+    collect(std::ranges::min_element(lookouts_, {}, &Lookout::clock)->clock());
+    lock.lock();
+  }
+}
+
+// Judges every window that is over by `until` on all cores.
+void AlertDesk::collect(std::int64_t until) {
+  constexpr std::size_t most_samples = 1 << 20;  // in a window, should a core stall
+  for (Lookout& lookout : lookouts_) {
+    lookout.drain([&](const TrafficSample& sample) {
+      auto& samples = windows_[std::max(sample.clock / alert_window, first_open_)];
+      if (samples.size() == most_samples) return;
+      first_clock_ = std::min(first_clock_, sample.clock);
+      TrafficSample& kept = samples.emplace_back(sample);
+      if (sample.clock - first_clock_ < warm_up && joins_a_connection(sample)) kept.weight /= 8;
+    });
+  }
+  first_open_ = std::max(first_open_, until / alert_window);
+  while (!windows_.empty() && windows_.begin()->first < first_open_) {
+    end_quiet(windows_.begin()->first);
+    judge(windows_.begin()->first, windows_.begin()->second);
+    windows_.erase(windows_.begin());
+  }
+  end_quiet(first_open_);
+  write_lines();
+}
+
+// Half of a threshold keeps an alert going, so that traffic near it does not raise many.
+void AlertDesk::judge(std::int64_t window, std::span<const TrafficSample> samples) {
+  log_allowance_ = std::min(log_allowance_ + 1, most_log_lines);
+  for (Alert& suspect : find_suspects(samples, options_.thresholds)) {
+    const Subject subject{suspect.is_scan(), suspect.ipv6,
+                          suspect.is_scan() ? suspect.source : suspect.target};
+    if (const auto known = watched_.find(subject); known != watched_.end()) {
+      continue_alert(known->second.alert, suspect);
+      known->second.last_window = window;
+      publish(known->second.alert, false);
+    } else if (std::ranges::count(suspect.exceeded, true) != 0 && watched_.size() < most_watched) {
+      suspect.id = next_id_++;
+      watched_.emplace(subject, Watched{suspect, window});
+      publish(suspect, true);
+    }
+  }
+}
+
+void AlertDesk::end_quiet(std::int64_t window) {
+  std::erase_if(watched_, [&](auto& each) {
+    if (window - each.second.last_window <= quiet_windows) return false;
+    Alert alert = each.second.alert;
+    alert.ongoing = false;
+    publish(alert, true);
+    return true;
+  });
+}
+
+void AlertDesk::publish(Alert alert, bool is_news) {
+  if (anonymizer_) {
+    if (alert.is_scan()) anonymizer_->hide(alert.source, alert.ipv6);
+    anonymizer_->hide(alert.target, alert.ipv6);
+  }
+  std::unique_lock lock(mutex_);
+  std::vector<Alert>& alerts = history_.alerts;
+  if (const auto known = std::ranges::find(alerts, alert.id, &Alert::id); known != alerts.end()) {
+    *known = alert;
+  } else {
+    if (alerts.size() == AlertHistory::most_kept) {
+      alerts.erase(std::ranges::find(alerts, false, &Alert::ongoing));
+    }
+    alerts.push_back(alert);
+    ++history_.raised[alert.is_scan() ? 1 : 0];
+  }
+  lock.unlock();
+  if (!is_news) return;
+  if (options_.logs && log_allowance_ != 0) {
+    log_line("alert: " + alert.describe() +
+             (--log_allowance_ == 0 ? "; --alerts PATH has any that the log leaves out" : ""));
+  }
+  if (!options_.path.empty() && unwritten_.size() < most_unwritten_bytes) {
+    unwritten_ += alert.json() + "\n";
+  }
+}
+
+// A live file is tried again, with the lines that it has missed.
+void AlertDesk::write_lines() {
+  if (unwritten_.empty() || (write_failed_ && !options_.live)) return;
+  try {
+    if (options_.live && (std::exchange(hangups_, hangups()) != hangups_ || write_failed_)) {
+      file_.emplace(options_.path, OutputFile::Mode::append);
+    }
+    if (file_) file_->write(unwritten_);
+    unwritten_.clear();
+    write_failed_ = false;
+  } catch (const Failure& fault) {
+    if (!std::exchange(write_failed_, true)) log_line(fault.what());
+  }
+}
+
+}  // namespace flowtab

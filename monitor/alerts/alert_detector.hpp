@@ -1,0 +1,80 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <map>
+#include <mutex>
+
+#include "monitor/alerts/suspects.hpp"
+#include "output/enrich/anonymizer.hpp"
+#include "support/output_file.hpp"
+
+namespace flowtab {
+
+/// The thread that turns the meters' samples into alerts, and tells the log and a file of each one
+/// as it starts and as it ends. It runs on the packets' clock, so replay finds what a probe would.
+class AlertDesk {
+ public:
+  struct Options {
+    AlertThresholds thresholds;
+    unsigned meters;
+    bool live;
+    std::string path;  ///< of the JSON Lines file, if any
+    std::optional<AnonymizerKey> anonymize;
+    bool logs = true;  ///< or else the caller tells of the alerts at the end
+  };
+
+  /// Claims the file. Throws Failure.
+  explicit AlertDesk(Options options);
+  ~AlertDesk();
+
+  std::deque<Lookout>& lookouts() { return lookouts_; }
+
+  void begin();
+
+  /// Call once the meters have stopped. Ends every alert. False if the file could not be written.
+  bool finish();
+
+  /// For any thread.
+  AlertHistory history() const;
+
+ private:
+  struct Watched {
+    Alert alert;
+    std::int64_t last_window;
+  };
+  using Subject = std::tuple<bool, bool, Address>;  // a scan or not, the IP version, and the host
+
+  void run();
+  void join();
+  void collect(std::int64_t until);
+  void judge(std::int64_t window, std::span<const TrafficSample> samples);
+  void end_quiet(std::int64_t window);
+  void publish(Alert alert, bool is_news);
+  void write_lines();
+
+  Options options_;
+  std::deque<Lookout> lookouts_;
+  std::map<std::int64_t, std::vector<TrafficSample>> windows_;
+  std::int64_t first_open_ = 0;
+  std::int64_t first_clock_ = INT64_MAX;
+  std::map<Subject, Watched> watched_;
+  std::uint64_t next_id_ = 1;
+  std::optional<Anonymizer> anonymizer_;
+  unsigned log_allowance_ = 0;
+
+  PathLock lock_;
+  std::optional<OutputFile> file_;
+  std::string unwritten_;
+  unsigned hangups_ = 0;
+  bool write_failed_ = false;
+
+  mutable std::mutex mutex_;
+  std::condition_variable doorbell_;
+  bool rung_ = false;
+  bool finishing_ = false;
+  AlertHistory history_;
+  std::thread thread_;
+};
+
+}  // namespace flowtab

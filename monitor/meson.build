@@ -1,0 +1,19 @@
+monitor_needs = [output_dep, json_dep]
+monitor_lib = static_library(
+  'monitor',
+  files(
+    'alerts/alert.cpp',
+    'alerts/alert_detector.cpp',
+    'alerts/suspects.cpp',
+    'http_server.cpp',
+    'page_server.cpp',
+    'prometheus.cpp',
+    'run_status.cpp',
+    'status_json.cpp',
+    'status_socket.cpp',
+    'status_text.cpp',
+  ),
+  dependencies: monitor_needs + [headers_of['libevent_extra']],
+  implicit_include_directories: false,
+)
+monitor_dep = declare_dependency(link_with: monitor_lib, dependencies: monitor_needs)

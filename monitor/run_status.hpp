@@ -1,0 +1,83 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "monitor/alerts/alert.hpp"
+#include "dataplane/decode/decoder.hpp"
+#include "output/output.hpp"
+#include "dataplane/meter/meter_stats.hpp"
+#include "record/top_flows.hpp"
+#include "dataplane/live/burst_times.hpp"
+#include "dataplane/capture/port_status.hpp"
+#include "flowtable/hash/family.hpp"
+
+namespace flowtab {
+
+struct CoreStatus {
+  MeterStats meter;
+  // The rest is for live capture.
+  Tally ring_merged;
+  std::uint64_t ring_backlog = 0;
+  BurstTimes bursts;
+};
+
+struct EntropyGauge {
+  double upper_bound_bits;
+  double required_bits;  ///< for a 2-universal hash at this table's capacity
+  std::uint64_t flows;
+};
+
+/// The state of a run at one moment, or at its end. Every report is made from this.
+struct RunStatus {
+  flowtable::Family family{};
+  bool live = false;
+  bool separate_networks = false;
+  double seconds = 0;
+  PacketCounts packets;
+  std::uint64_t backward_steps = 0;
+  std::vector<CoreStatus> cores;
+  std::vector<PortStatus> ports;
+  std::vector<OutletStatus> outputs;
+  TopFlows top_flows;  ///< live ones while running; at the end, records
+  std::optional<EntropyGauge> entropy;
+  std::optional<InspectionStats> names;  ///< of all cores, with the group `names`
+  std::optional<AlertHistory> alerts;    ///< unless they are off
+
+  /// Sets `names` from the cores.
+  void gather_names();
+
+  /// Adds up `part(core)` over the cores.
+  template <class Part>
+  auto sum(Part part) const {
+    decltype(part(cores.front())) total{};
+    for (const CoreStatus& core : cores) total += part(core);
+    return total;
+  }
+
+  std::uint64_t records() const {
+    return sum([](const CoreStatus& c) { return c.meter.records(); });
+  }
+  std::uint64_t records_ended(std::size_t reason) const {
+    return sum([&](const CoreStatus& c) { return c.meter.end_reasons.at(reason); });
+  }
+  double distinct_estimate() const {
+    return sum([](const CoreStatus& c) { return c.meter.bloom.distinct_estimate; });
+  }
+
+  TableSummary tables() const {
+    std::vector<MeterStats> meters;
+    meters.reserve(cores.size());
+    for (const CoreStatus& core : cores) meters.push_back(core.meter);
+    return summarise_tables(meters);
+  }
+
+  /// The records that an output got only in sums: from its own queue, or from a core's full ring.
+  Tally merged(const OutletStatus& output) const {
+    Tally total = sum([](const CoreStatus& c) { return c.ring_merged; });
+    return total += output.merged;
+  }
+};
+
+}  // namespace flowtab

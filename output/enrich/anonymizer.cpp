@@ -1,0 +1,93 @@
+#include "output/enrich/anonymizer.hpp"
+
+#include <arpa/inet.h>
+
+#include "output/enrich/address_spellings.hpp"
+#include "record/digits.hpp"
+
+namespace flowtab {
+
+Anonymizer::Anonymizer(const AnonymizerKey& key) {
+  crypto_.set_block_key(load_le<Crypto::Block>(key.data()));
+  pad_ = load_le<Crypto::Block>(&key[16]);
+  crypto_.encrypt_blocks({&pad_, 1});
+}
+
+// Bit i is flipped by the cipher's first bit for the i bits before it, filled up from the pad.
+Address Anonymizer::crypto_pan(const Address& address, unsigned bits) {
+  std::array<Crypto::Block, 128> blocks;
+  Crypto::Block input = pad_;
+  for (unsigned i = 0; i < bits; ++i) {
+    blocks[i] = input;
+    const unsigned bit = 0x80U >> (i % 8);
+    input[i / 8] = static_cast<std::uint8_t>((input[i / 8] & ~bit) | (address[i / 8] & bit));
+  }
+  crypto_.encrypt_blocks(std::span(blocks).first(bits));
+  Address hidden = address;
+  for (unsigned i = 0; i < bits; ++i) {
+    hidden[i / 8] ^= static_cast<std::uint8_t>((blocks[i][0] & 0x80U) >> (i % 8));
+  }
+  return hidden;
+}
+
+void Anonymizer::hide(Address& address, bool ipv6) {
+  const unsigned bits = ipv6 ? 128 : 32;
+  const auto mixed = load_le<std::uint64_t>(address.data()) ^ load_le<std::uint64_t>(&address[8]);
+  Cached& cached = cache_[((mixed ^ (mixed >> 32)) * 0x9e3779b97f4a7c15 >> 40) % cache_.size()];
+  if (cached.bits != bits || cached.address != address) {
+    cached = {address, crypto_pan(address, bits), bits};
+  }
+  address = cached.hidden;
+}
+
+// The block ends unlike the pad, so its cipher text tells nothing of any address's flips.
+Crypto::Block Anonymizer::pseudonym(Crypto::Bytes value) {
+  Crypto::Block block = pad_;
+  std::ranges::copy(value, block.begin());
+  block.back() ^= static_cast<std::uint8_t>((value.size() << 1) | 1);
+  crypto_.encrypt_blocks({&block, 1});
+  return block;
+}
+
+void Anonymizer::hide(FlowRecord& record) {
+  for (Address* address : {&record.tuple.src, &record.tuple.dst}) {
+    // In a sum, zeros stand for any address.
+    if (record.merged_flows == 0 || *address != Address{}) hide(*address, record.tuple.ipv6);
+  }
+  if (record.tunnel_kind == TunnelKind::endpoints) {
+    std::array<std::uint8_t, 4> id{};
+    store_be(id.data(), record.tunnel_id);
+    record.tunnel_id = load_be<std::uint32_t>(pseudonym(id).data());
+  }
+}
+
+void Anonymizer::hide(FlowDetails& details) {
+  if ((details.groups & group_link) != 0) {
+    for (Mac& mac : details.link.macs) {
+      if (std::ranges::count(mac, 0xff) == std::ssize(mac)) continue;  // broadcast
+      const unsigned group_bit = mac[0] & 1U;
+      mac = load_le<Mac>(pseudonym(mac).data());
+      mac[0] = static_cast<std::uint8_t>((mac[0] & 0xfcU) | 2 | group_bit);  // locally administered
+    }
+  }
+  if ((details.groups & group_names) == 0) return;
+  Names& names = details.names;
+  const auto hide_in = [&](auto&... text) { (text.assign(hidden_text(text.view())), ...); };
+  hide_in(names.server_name, names.software, names.alpn);
+}
+
+std::string Anonymizer::hidden_text(std::string_view text) {
+  const bool bracketed = text.starts_with('[') && text.ends_with(']');
+  const std::string bare(bracketed ? text.substr(1, text.size() - 2) : text);
+  Address address{};
+  // inet_aton takes what browsers take, such as 3232235777 and 0xc0.0xa8.1.1.
+  const bool ipv4 = bare.size() >= 7 && bare.find(' ') == std::string::npos &&
+                    inet_aton(bare.c_str(), reinterpret_cast<in_addr*>(address.data())) != 0;
+  if (!ipv4 && inet_pton(AF_INET6, bare.c_str(), address.data()) != 1) {
+    return without_address_spellings(text);
+  }
+  hide(address, !ipv4);
+  return address_text(address, !ipv4);
+}
+
+}  // namespace flowtab

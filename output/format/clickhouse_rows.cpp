@@ -1,0 +1,144 @@
+#include "output/format/clickhouse_rows.hpp"
+
+#include <fmt/format.h>
+
+#include "output/format/text_values.hpp"
+#include "record/catalogue.hpp"
+
+namespace flowtab::clickhouse {
+namespace {
+
+using Out = std::uint8_t*;
+
+constexpr std::size_t longest_row = 4096;
+
+constexpr bool is_array(Type type) { return type == Type::numbers || type == Type::durations; }
+constexpr bool is_nullable(const Field& field) {
+  return field.may_be_unknown() && !is_array(field.type);
+}
+
+std::string bare_type(Type type, unsigned version) {
+  constexpr std::array<std::string_view, 4> integers{"UInt8", "UInt16", "UInt32", "UInt64"};
+  if (type <= Type::u64) return std::string(integers.at(static_cast<std::size_t>(type)));
+  if (type == Type::time) return "UInt64";
+  if (type == Type::duration || type == Type::thousandths) return "Float64";
+  if (is_array(type)) return type == Type::numbers ? "Array(UInt32)" : "Array(Float64)";
+  if (type != Type::reason) return "String";
+  std::vector<std::string> values;
+  values.reserve(end_reason_names.size());
+  for (std::size_t i = 0; i < (version == 1 ? meter_end_reasons : end_reason_names.size()); ++i) {
+    values.push_back(fmt::format("'{}' = {}", end_reason_names[i], i + 1));
+  }
+  return fmt::format("Enum8({})", fmt::join(values, ", "));
+}
+
+std::string sql_type(const Field& field, unsigned version) {
+  const std::string type = bare_type(field.type, version);
+  return is_nullable(field) ? "Nullable(" + type + ")" : type;
+}
+
+// A string is a varint length and raw bytes, so no text can escape into the query.
+Out put_string(Out at, std::string_view text) {
+  std::size_t length = text.size();
+  for (; length >= 0x80; length >>= 7) *at++ = static_cast<std::uint8_t>((length & 0x7f) | 0x80);
+  *at++ = static_cast<std::uint8_t>(length);
+  return put_plain(at, text);
+}
+
+Out put_seconds(Out at, std::uint64_t nanoseconds) {
+  return store_le(at, static_cast<double>(nanoseconds) / 1e9);
+}
+
+template <Type T>
+Out put_binary(Out at, const Value& value) {
+  if constexpr (T <= Type::u64) {
+    return store_le(at, value.number) - 8 + (1U << static_cast<unsigned>(T));
+  } else if constexpr (T == Type::time) {
+    return store_le(at, value.number);
+  } else if constexpr (T == Type::duration) {
+    return put_seconds(at, value.number);
+  } else if constexpr (T == Type::thousandths) {
+    return store_le(at, static_cast<double>(value.number) / 1000);
+  } else if constexpr (T == Type::reason) {
+    return store_le(at, static_cast<std::uint8_t>(value.number + 1));
+  } else if constexpr (T == Type::address || T == Type::mac) {
+    Out end = put_value<T, false>(at + 1, value);
+    *at = static_cast<std::uint8_t>(end - at - 1);
+    return end;
+  } else if constexpr (is_array(T)) {
+    *at++ = static_cast<std::uint8_t>(value.list.size());
+    for (const std::uint64_t item : value.list) {
+      at = T == Type::numbers ? store_le(at, static_cast<std::uint32_t>(item))
+                              : put_seconds(at, item);
+    }
+    return at;
+  } else {
+    return put_string(at, value.text);
+  }
+}
+
+template <std::size_t I>
+struct BinaryWriter {
+  static Out put(Out at, const FlowRecord& record) {
+    Scratch scratch;
+    const Value value = read_field<I>(record, scratch);
+    if constexpr (is_nullable(catalogue[I])) {
+      *at++ = value.known ? 0 : 1;
+      if (!value.known) return at;
+    }
+    return put_binary<catalogue[I].type>(at, value);
+  }
+};
+
+}  // namespace
+
+std::vector<Column> columns_of_version(unsigned version) {
+  std::vector<Column> columns{{"probe", "String", 1},
+                              {"run_id", "UInt64", 1},
+                              {"sequence", "UInt64", 1},
+                              {"time", "DateTime", 1}};
+  for (const Field& field : catalogue) {
+    if (field.column != "-" && field.since <= version) {
+      columns.push_back({std::string(field.column_name()), sql_type(field, version), field.since});
+    }
+  }
+  return columns;
+}
+
+RowWriter::RowWriter(const Table& table, unsigned groups, std::string_view probe,
+                     std::uint64_t run_id) {
+  ByteBuffer start;
+  start.written_to(store_le(put_string(start.room_for(probe.size() + 24), probe), run_id));
+  row_start_ = start.view();
+  for (std::size_t i = 0; i < catalogue.size(); ++i) {
+    const Field& field = catalogue[i];
+    if (field.column == "-" || (field.groups & detail_groups & ~groups) != 0) continue;
+    const auto column = table.find(field.column_name());
+    // Version 1's columns are sent whatever the table says, as they always were.
+    if (field.since == 1 ||
+        (column != table.end() && column->second == sql_type(field, latest_version))) {
+      columns_ += fmt::format(",{}", field.column_name());
+      writers_.push_back(per_field<BinaryWriter>[i]);
+    } else {
+      missing_.emplace_back(field.column_name());
+    }
+    if (field.type == Type::reason && column != table.end()) {
+      knows_merged_ = column->second.find("merged") != std::string::npos;
+    }
+  }
+}
+
+void RowWriter::write(Records records, std::uint64_t first_sequence, ByteBuffer& out) const {
+  for (FlowRecord record : records) {
+    if (record.end_reason == EndReason::merged && !knows_merged_) {
+      record.end_reason = EndReason::evicted;
+    }
+    out.append(row_start_);
+    Out at = store_le(out.room_for(longest_row), first_sequence++);
+    at = store_le(at, static_cast<std::uint32_t>(record.last_time / ns_per_second));
+    for (const auto put : writers_) at = put(at, record);
+    out.written_to(at);
+  }
+}
+
+}  // namespace flowtab::clickhouse

@@ -1,0 +1,168 @@
+#include "output/format/ipfix/layout.hpp"
+
+namespace flowtab::ipfix {
+namespace {
+
+using Out = std::uint8_t*;
+
+constexpr std::uint32_t reverse_enterprise = 29305;
+constexpr std::uint32_t ntop_enterprise = 35632;
+constexpr std::uint16_t enterprise_bit = 0x8000;
+constexpr std::uint16_t variable_length = 0xffff;
+constexpr std::size_t slots = std::tuple_size_v<decltype(Field::elements)>;
+
+// A template has the reverse counters first, for nfdump, where of two elements for one column the
+// later wins. The field groups come last.
+enum class Part : std::uint8_t { reverse, forward, details };
+
+constexpr Part part_of(const Field& field, const Element& element) {
+  if (field.may_be_unknown() && !element.always) return Part::details;
+  return (element.with & has_reverse) != 0 ? Part::reverse : Part::forward;
+}
+
+constexpr bool belongs(const Element& element, unsigned traits) {
+  return element.id != 0 && (traits & (element.with | element.without)) == element.with;
+}
+
+constexpr bool is_text(Type type, const Element& element) {
+  return (type == Type::word || type == Type::text) && element.form != Element::Form::number;
+}
+
+constexpr bool is_list(Type type) { return type == Type::numbers || type == Type::durations; }
+
+[[gnu::always_inline]] inline Out put_unsigned(Out at, std::uint64_t value, unsigned bytes) {
+  store_be(at, value << (64 - (8 * bytes)));
+  return at + bytes;
+}
+
+template <Part P, std::size_t Slot>
+[[gnu::always_inline]] inline Out put_fixed(Out at, const FlowRecord& record, unsigned traits,
+                                            std::uint64_t boot_ms) {
+  constexpr const Field& field = catalogue[Slot / slots];
+  constexpr Element element = field.elements[Slot % slots];
+  if constexpr (element.id != 0 && part_of(field, element) == P) {
+    if (!belongs(element, traits)) return at;
+    Scratch scratch;
+    Value value = read_field<Slot / slots>(record, scratch);
+    constexpr auto convert = element.convert;
+    value = convert(value, record);
+    if constexpr (element.form == Element::Form::uptime) value.number -= boot_ms;
+    if constexpr (field.type == Type::address) {
+      std::memcpy(at, value.text.data(), element.bytes);
+      return at + element.bytes;
+    }
+    return put_unsigned(at, value.number, element.bytes);
+  }
+  return at;
+}
+
+template <Part P, std::size_t... I>
+[[gnu::always_inline]] inline Out put_part(Out at, const FlowRecord& record, unsigned traits,
+                                           std::uint64_t boot_ms,
+                                           std::index_sequence<I...> /*fields*/) {
+  static_assert(slots == 4);
+  ((at = put_fixed<P, 4 * I>(at, record, traits, boot_ms),
+    at = put_fixed<P, (4 * I) + 1>(at, record, traits, boot_ms),
+    at = put_fixed<P, (4 * I) + 2>(at, record, traits, boot_ms),
+    at = put_fixed<P, (4 * I) + 3>(at, record, traits, boot_ms)),
+   ...);
+  return at;
+}
+
+[[gnu::always_inline]] inline Out put_fixed_parts(Out at, const FlowRecord& record, unsigned traits,
+                                                  std::uint64_t boot_ms) {
+  constexpr auto all = std::make_index_sequence<catalogue.size()>();
+  at = put_part<Part::reverse>(at, record, traits, boot_ms, all);
+  return put_part<Part::forward>(at, record, traits, boot_ms, all);
+}
+
+Out put_padded(Out at, std::string_view text, std::size_t width) {
+  std::fill_n(at, width, 0);
+  std::ranges::copy(text.substr(0, width), at);
+  return at + width;
+}
+
+// What was not seen is zero or empty. NetFlow v9 pads text and lists with zeros.
+Out put_detail(Out at, Type type, const Element& element, const Value& value, bool v9) {
+  const auto saturated = [&](std::uint64_t number) {
+    return std::min(number, ~std::uint64_t{0} >> (64 - (8 * element.bytes)));
+  };
+  if (is_list(type)) {
+    const std::size_t items = v9 ? PacketStats::first_packets : value.list.size();
+    if (!v9) *at++ = static_cast<std::uint8_t>(items * element.bytes);
+    for (std::size_t i = 0; i < items; ++i) {
+      at = put_unsigned(at, i < value.list.size() ? saturated(value.list[i]) : 0, element.bytes);
+    }
+    return at;
+  }
+  if (type == Type::mac || (v9 && is_text(type, element))) {
+    return put_padded(at, value.text, element.bytes);
+  }
+  if (is_text(type, element)) {
+    *at++ = static_cast<std::uint8_t>(value.text.size());
+    return std::ranges::copy(value.text, at).out;
+  }
+  if (type == Type::thousandths) {
+    return store_be(at, std::bit_cast<std::uint64_t>(static_cast<double>(value.number) / 1000));
+  }
+  return put_unsigned(at, value.known ? saturated(value.number) : 0, element.bytes);
+}
+
+}  // namespace
+
+Layout::Layout(unsigned traits, unsigned groups) : traits_(traits) {
+  if ((traits & is_sum) != 0) groups = 0;  // a sum has no details
+  for (const Part part : {Part::reverse, Part::forward, Part::details}) {
+    if (part == Part::details) first_detail_ = columns_.size();
+    for (const Field& field : catalogue) {
+      for (const Element& element : field.elements) {
+        const bool on = part != Part::details || (field.groups & detail_groups & groups) != 0;
+        if (on && belongs(element, traits) && part_of(field, element) == part) {
+          columns_.push_back({&field, &element});
+        }
+      }
+    }
+  }
+}
+
+Out Layout::put_template(Out at, std::uint32_t enterprise) const {
+  const bool v9 = (traits_ & is_v9) != 0;
+  at = store_be(at, static_cast<std::uint16_t>(first_template_id + (traits_ % layout_count)));
+  at = store_be(at, static_cast<std::uint16_t>(columns_.size()));
+  for (const auto& [field, element] : columns_) {
+    const bool list = is_list(field->type);
+    if (v9) {
+      at = put_unsigned(at, netflow_id(*element), 2);
+      at = put_unsigned(at, element->bytes * (list ? PacketStats::first_packets : 1), 2);
+      continue;
+    }
+    const bool iana = element->registry == Registry::iana;
+    at = put_unsigned(at, element->id | (iana ? 0U : enterprise_bit), 2);
+    at = put_unsigned(at, list || is_text(field->type, *element) ? variable_length : element->bytes,
+                      2);
+    if (element->registry == Registry::reverse) at = store_be(at, reverse_enterprise);
+    if (element->registry == Registry::ntop) at = store_be(at, ntop_enterprise);
+    if (element->registry == Registry::own) at = store_be(at, enterprise);
+  }
+  return at;
+}
+
+Out Layout::put_record(Out at, const FlowRecord& record, std::uint64_t boot_ms) const {
+  const unsigned traits = traits_;
+  // The commonest templates get code of their own, with no test for each element.
+  if (traits == 0) {
+    at = put_fixed_parts(at, record, 0, 0);
+  } else if (traits == has_reverse) {
+    at = put_fixed_parts(at, record, has_reverse, 0);
+  } else {
+    at = put_fixed_parts(at, record, traits, boot_ms);
+  }
+  for (const auto& [field, element] : std::span(columns_).subspan(first_detail_)) {
+    Scratch scratch;
+    const Value value = element->convert(field->read(record, scratch), record);
+    at = put_detail(at, field->type, *element, value, (traits & is_v9) != 0);
+  }
+  return at;
+}
+
+}  // namespace flowtab::ipfix

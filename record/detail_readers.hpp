@@ -1,0 +1,128 @@
+#pragma once
+
+// The same as field_readers.hpp, for the fields of the groups. Side 0 is the source's.
+
+#include "record/field_readers.hpp"
+
+namespace flowtab::readers {
+
+inline bool has(Record record, Group group) {
+  return record.details != nullptr && (record.details->groups & group) != 0;
+}
+
+template <auto Member>
+Value name(Record record, Scratch& /*scratch*/) {
+  return has(record, group_names) ? if_any((record.details->names.*Member).view()) : Value{};
+}
+
+template <auto Member>
+Value named_number(Record record, Scratch& /*scratch*/) {
+  return has(record, group_names) ? if_seen(record.details->names.*Member) : Value{};
+}
+
+inline Value app(Record record, Scratch& /*scratch*/) {
+  if (!has(record, group_names)) return {};
+  return if_any(app_names[static_cast<std::size_t>(record.details->names.app)]);
+}
+
+inline Value dns_rcode(Record record, Scratch& /*scratch*/) {
+  const bool known = has(record, group_names) && record.details->names.has_dns_rcode;
+  return known ? number(record.details->names.dns_rcode) : Value{};
+}
+
+inline Value tls_version(Record record, Scratch& /*scratch*/) {
+  constexpr std::array<std::string_view, 5> versions{"ssl3", "1.0", "1.1", "1.2", "1.3"};
+  const unsigned version = has(record, group_names) ? record.details->names.tls_version : 0;
+  if (version >> 8 == 0x7f || version >> 8 == 0xfb) return {true, version, "1.3"};  // its drafts
+  return version - 0x0300 < versions.size() ? Value{true, version, versions[version - 0x0300]}
+                                            : Value{};
+}
+
+/// For an element that holds the names of some protocols only.
+template <App One, App Other = One>
+Value only_for(Value value, Record record) {
+  const bool fits = has(record, group_names) &&
+                    (record.details->names.app == One || record.details->names.app == Other);
+  return fits ? value : Value{};
+}
+
+template <bool Client>
+Value round_trip(Record record, Scratch& /*scratch*/) {
+  if (!has(record, group_tcp)) return {};
+  const TcpHealth& tcp = record.details->tcp;
+  return Client ? Value{tcp.has_client_rtt, tcp.client_rtt}
+                : Value{tcp.has_server_rtt, tcp.server_rtt};
+}
+
+inline Value as_latency(Value value, Record /*record*/) {
+  return {value.known, (value.number + 1'000'000) / 2'000'000};
+}
+
+template <unsigned Side>
+Value retransmits(Record record, Scratch& /*scratch*/) {
+  return has(record, group_tcp) ? number(record.details->tcp.retransmits[Side]) : Value{};
+}
+
+template <unsigned Side>
+Value mac_of(Record record, Scratch& /*scratch*/) {
+  const bool known = has(record, group_link) && record.details->link.has_macs;
+  return known ? bytes(record.details->link.macs[Side].data(), sizeof(Mac)) : Value{};
+}
+
+template <auto Member>
+Value of_link(Record record, Scratch& /*scratch*/) {
+  const bool known = has(record, group_link) && record.details->link.has_sent(0);
+  return known ? number((record.details->link.*Member)[0]) : Value{};
+}
+
+enum class Moment : std::uint8_t { least, greatest, mean, deviation };
+
+template <auto Series, unsigned Side, Moment Which>
+Value moment(Record record, Scratch& /*scratch*/) {
+  if (!has(record, group_stats)) return {};
+  const Moments& series = (record.details->stats.*Series)[Side];
+  if (series.count == 0) return {};
+  if (Which <= Moment::greatest)
+    return number(Which == Moment::least ? series.least : series.greatest);
+  const double scale = Series == &PacketStats::sizes ? 1000 : 1;
+  return number(static_cast<std::uint64_t>(
+      std::llround(scale * (Which == Moment::mean ? series.mean : series.deviation()))));
+}
+
+template <unsigned Side, Moment Which>
+constexpr auto size_of = moment<&PacketStats::sizes, Side, Which>;
+template <unsigned Side, Moment Which>
+constexpr auto gap_of = moment<&PacketStats::gaps, Side, Which>;
+
+template <class Item>
+Value first_packets(Record record, Scratch& scratch, Item item) {
+  if (!has(record, group_stats)) return {};
+  const PacketStats& stats = record.details->stats;
+  for (unsigned i = 0; i < stats.first_count; ++i) scratch.list[i] = item(stats, i);
+  return {true, 0, {}, std::span(scratch.list).first(stats.first_count)};
+}
+
+inline Value first_sizes(Record record, Scratch& scratch) {
+  return first_packets(record, scratch,
+                       [](auto& stats, unsigned i) { return stats.first_sizes[i]; });
+}
+inline Value first_gaps(Record record, Scratch& scratch) {
+  return first_packets(record, scratch,
+                       [](auto& stats, unsigned i) { return stats.first_gaps[i]; });
+}
+inline Value first_directions(Record record, Scratch& scratch) {
+  return first_packets(record, scratch,
+                       [](auto& stats, unsigned i) { return (stats.first_reverse >> i) & 1; });
+}
+
+template <unsigned Side>
+Value country(Record record, Scratch& /*scratch*/) {
+  return has(record, group_geo) ? if_any(record.details->places[Side].country.view()) : Value{};
+}
+
+template <unsigned Side>
+Value asn(Record record, Scratch& /*scratch*/) {
+  return has(record, group_geo) ? if_seen(record.details->places[Side].asn) : Value{};
+}
+
+}  // namespace flowtab::readers
