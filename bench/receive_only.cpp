@@ -14,7 +14,7 @@ int main(int argc,
          char** argv) {  // NOLINT(bugprone-exception-escape): an abort fails the benchmark
   using namespace flowtab;
   if (argc != 3) return 2;
-  ProbeOptions options;
+  CaptureOptions options;
   options.vdevs = {argv[1]};
   const std::vector<Device> devices = resolve_devices(options);
   const unsigned cpu = allowed_cpus().back();

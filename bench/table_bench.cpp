@@ -45,7 +45,7 @@ class Ours {
   }
 
   void update(std::span<const Item> items) {
-    table_.find_burst(items, [&](const Item& item, std::uint32_t entry, const Table::Probe& probe) {
+    table_.find_burst(items, [&](const Item& item, std::uint32_t entry, const Table::LiveCapture& probe) {
       if (entry == Table::none) {
         entry = table_.insert(item.key, probe);
         table_[entry].counters = {};

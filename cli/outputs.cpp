@@ -169,10 +169,10 @@ Exporter::Options exporter_options(const Settings& settings, unsigned meters, bo
   return options;
 }
 
-std::unique_ptr<AlertDesk> open_alert_desk(const Settings& settings, unsigned meters, bool live,
+std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings, unsigned meters, bool live,
                                            bool prompt) {
   if (!settings.alerts) return nullptr;
-  return std::make_unique<AlertDesk>(AlertDesk::Options{
+  return std::make_unique<AlertDetector>(AlertDetector::Options{
       settings.thresholds, meters, live, settings.output.alerts, anonymizer_key(settings), prompt});
 }
 

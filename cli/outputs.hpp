@@ -19,7 +19,7 @@ std::string host_name();
 Exporter::Options exporter_options(const Settings& settings, unsigned meters, bool live);
 
 /// Null with --no-alerts. It logs each alert at once if `prompt`. Throws Failure.
-std::unique_ptr<AlertDesk> open_alert_desk(const Settings& settings, unsigned meters, bool live,
+std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings, unsigned meters, bool live,
                                            bool prompt);
 
 /// Claims every output of records; none is touched before its `begin`. Files get each record at

@@ -57,7 +57,7 @@ std::string entropy_summary(const audit::EntropyReport& entropy, const audit::Si
 void write_to_stdout(std::string_view text) { OutputFile("-").write(text); }
 
 void report_merging(const RunStatus& status) {
-  for (const OutletStatus& output : status.outputs) {
+  for (const OutputStatus& output : status.outputs) {
     const Tally merged = status.merged(output);
     if (merged.records == 0) continue;
     warn(fmt::format("{} fell behind: {} with {} merged into sums, which keep its totals exact",
@@ -68,7 +68,7 @@ void report_merging(const RunStatus& status) {
 
 bool report_losses(const RunStatus& status) {
   bool any = false;
-  for (const OutletStatus& output : status.outputs) {
+  for (const OutputStatus& output : status.outputs) {
     const Tally lost = output.ledger.lost;
     if (lost.records == 0 || output.ledger.health == Health::closed) continue;
     any = true;

@@ -39,7 +39,7 @@ struct RunStatus {
   std::uint64_t backward_steps = 0;
   std::vector<CoreStatus> cores;
   std::vector<PortStatus> ports;
-  std::vector<OutletStatus> outputs;
+  std::vector<OutputStatus> outputs;
   TopFlows top_flows;  ///< live ones while running; at the end, records
   std::optional<EntropyGauge> entropy;
   std::optional<InspectionStats> names;  ///< of all cores, with the group `names`
@@ -74,7 +74,7 @@ struct RunStatus {
   }
 
   /// The records that an output got only in sums: from its own queue, or from a core's full ring.
-  Tally merged(const OutletStatus& output) const {
+  Tally merged(const OutputStatus& output) const {
     Tally total = sum([](const CoreStatus& c) { return c.ring_merged; });
     return total += output.merged;
   }

@@ -80,7 +80,7 @@ Json port_json(const PortStatus& port) {
           {"link_up", port.link_up ? Json(*port.link_up) : Json()}};
 }
 
-Json output_json(const RunStatus& status, const OutletStatus& output) {
+Json output_json(const RunStatus& status, const OutputStatus& output) {
   const Tally lost = output.ledger.lost;
   return {{"name", output.name},
           {"up", output.ledger.health == Health::fine},
@@ -136,7 +136,7 @@ void add_status(Json& summary, const RunStatus& status) {
   }
   for (const PortStatus& port : status.ports) summary["ports"].push_back(port_json(port));
   summary["outputs"] = Json::array();
-  for (const OutletStatus& output : status.outputs) {
+  for (const OutputStatus& output : status.outputs) {
     summary["outputs"].push_back(output_json(status, output));
   }
   summary["top_flows"] = Json::array();

@@ -56,7 +56,7 @@ std::string totals(const RunStatus& status) {
                                          port.missed ? grouped(*port.missed) : "an unknown number",
                                          grouped(port.errors)));
   }
-  for (const OutletStatus& output : status.outputs) {
+  for (const OutputStatus& output : status.outputs) {
     const std::uint64_t merged = status.merged(output).records;
     text += labelled("Output",
                      fmt::format("{}: {} sent, {} lost{}", printable(output.name),

@@ -63,8 +63,8 @@ void Exporter::finish() {
   for (const auto& outlet : outlets_) outlet->finish();
 }
 
-std::vector<OutletStatus> Exporter::status() const {
-  std::vector<OutletStatus> all;
+std::vector<OutputStatus> Exporter::status() const {
+  std::vector<OutputStatus> all;
   all.reserve(outlets_.size());
   for (const auto& outlet : outlets_) all.push_back(outlet->status());
   return all;
@@ -138,7 +138,7 @@ void Exporter::pass_on(Lane& lane, Records records) {
 
 void Exporter::check_outlets() const {
   std::size_t closed = 0;
-  for (const OutletStatus& outlet : status()) {
+  for (const OutputStatus& outlet : status()) {
     if (outlet.ledger.health == Health::closed) ++closed;
     if (outlet.ledger.health == Health::failed && !options_.live) ++closed;
   }

@@ -43,7 +43,7 @@ class Exporter {
   void finish();
 
   /// For any thread.
-  std::vector<OutletStatus> status() const;
+  std::vector<OutputStatus> status() const;
 
   /// After `finish`.
   TopFlows top_flows() const;

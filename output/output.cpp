@@ -27,17 +27,17 @@ Outlet::Outlet(std::unique_ptr<Destination> destination) : destination_(std::mov
   status_.name = destination_->name();
 }
 
-OutletStatus Outlet::status() const {
+OutputStatus Outlet::status() const {
   const std::lock_guard lock(mutex_);
-  OutletStatus status = status_;
+  OutputStatus status = status_;
   status.ledger.lost += dropped_;
   return status;
 }
 
 void Outlet::note_ledger() {
-  const Ledger& now = destination_->ledger();
+  const DeliveryCounts& now = destination_->ledger();
   std::unique_lock lock(mutex_);
-  const Ledger before = std::exchange(status_.ledger, now);
+  const DeliveryCounts before = std::exchange(status_.ledger, now);
   lock.unlock();
   if (now.health == before.health && same_cause(now.problem, before.problem)) return;
   if (now.health == Health::down) {
@@ -109,7 +109,7 @@ class WaitingOutlet final : public Outlet {
     for (;; std::this_thread::sleep_for(retry_pause)) {
       const bool finished = done();
       note_ledger();
-      const Ledger& ledger = destination().ledger();
+      const DeliveryCounts& ledger = destination().ledger();
       const auto now = SteadyClock::now();
       const bool progressed = std::exchange(sent_, ledger.sent.records) != ledger.sent.records;
       if (progressed || (ledger.health == Health::fine && !stop_requested())) last_alive_ = now;

@@ -7,9 +7,9 @@
 
 namespace flowtab {
 
-struct OutletStatus {
+struct OutputStatus {
   std::string name;
-  Ledger ledger;
+  DeliveryCounts ledger;
   std::uint64_t queued = 0;
   Tally merged;  ///< records that went into sums; they are among the sent or the lost in the end
 };
@@ -38,7 +38,7 @@ class Outlet {
   virtual void end_of_records() {}
   virtual void finish() = 0;
 
-  OutletStatus status() const;
+  OutputStatus status() const;
 
  protected:
   explicit Outlet(std::unique_ptr<Destination> destination);
@@ -53,7 +53,7 @@ class Outlet {
  private:
   std::unique_ptr<Destination> destination_;
   mutable std::mutex mutex_;
-  OutletStatus status_;
+  OutputStatus status_;
   Tally dropped_;
 };
 

@@ -23,7 +23,7 @@ int decimals_between(double bound, double required) {
   return decimals;
 }
 
-bool is_family(const HashTrials& trials) { return trials.hash.kind == Contestant::Kind::family; }
+bool is_family(const HashTrials& trials) { return trials.hash.kind == TrialHash::Kind::family; }
 
 bool is_off(const Audit& audit, const HashTrials& trials) {
   return trials.off_anywhere() || audit.off_in_the_meter(trials.hash.name);

@@ -93,7 +93,7 @@ Section safety_section(const Audit& audit) {
   for (const HashTrials& trials : audit.trials.hashes) {
     const auto& time = trials.nanoseconds_per_key;
     const char* const in_meter = audit.off_in_the_meter(trials.hash.name) ? "OFF" : "ok";
-    const bool tried = trials.hash.kind == Contestant::Kind::family && !audit.meter_trials.empty();
+    const bool tried = trials.hash.kind == TrialHash::Kind::family && !audit.meter_trials.empty();
     auto& row = section.rows.emplace_back(std::vector<std::string>{
         std::string(trials.hash.name), time ? fmt::format("{:.1f}", *time) : "-",
         tried ? in_meter : "-"});

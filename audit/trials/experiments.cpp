@@ -25,7 +25,7 @@ constexpr std::uint32_t max_failures = 1024;
 /// drawn as they are first asked for.
 class DrawnValues {
  public:
-  DrawnValues(const TrialKeys& keys, const Contestant& hash, flowtable::RandomSource& random)
+  DrawnValues(const TrialKeys& keys, const TrialHash& hash, flowtable::RandomSource& random)
       : keys_(keys), hash_(hash), random_(random) {}
 
   std::uint32_t get(std::uint32_t key, unsigned i) {
@@ -37,7 +37,7 @@ class DrawnValues {
 
  private:
   const TrialKeys& keys_;
-  const Contestant& hash_;
+  const TrialHash& hash_;
   flowtable::RandomSource& random_;
   std::vector<std::vector<std::uint64_t>> values_;
 };
@@ -130,7 +130,7 @@ double prime_false_positive_rate(std::uint32_t keys, Hashes hashes) {
 // A cascade has dozens of filters, each with its own function, so it gets only this many keys.
 constexpr std::uint32_t most_cascade_keys = 8192;
 
-double cascade_overflow(const TrialKeys& all, const Contestant& hash, double epsilon,
+double cascade_overflow(const TrialKeys& all, const TrialHash& hash, double epsilon,
                         flowtable::RandomSource& random) {
   const TrialKeys keys = all.last(most_cascade_keys);
   DrawnValues values(keys, hash, random);
@@ -208,7 +208,7 @@ std::vector<Metric> metrics(std::uint32_t keys, unsigned choices, double epsilon
   return all;
 }
 
-Measurement measure(const TrialKeys& keys, const Contestant& hash, unsigned choices, double epsilon,
+Measurement measure(const TrialKeys& keys, const TrialHash& hash, unsigned choices, double epsilon,
                     flowtable::RandomSource& random) {
   const std::uint32_t n = keys.size();
   DrawnValues drawn(keys, hash, random);

@@ -27,7 +27,7 @@ struct Measurement {
 };
 
 /// Puts the keys through every structure, under functions drawn from `random`.
-Measurement measure(const TrialKeys& keys, const Contestant& hash, unsigned choices, double epsilon,
+Measurement measure(const TrialKeys& keys, const TrialHash& hash, unsigned choices, double epsilon,
                     flowtable::RandomSource& random);
 
 /// Bloom filters take the first half of the keys, and are asked about the rest.

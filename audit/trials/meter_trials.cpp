@@ -113,8 +113,8 @@ void MeterTrials<N>::try_window() {
     for (const Metric& metric : meter_metrics(capacity_, options_.choices)) {
       spreads.push_back({metric, std::vector<double>(set_.seeds)});
     }
-    for (const Contestant& hash : contestants()) {
-      if (hash.kind == Contestant::Kind::family) set_.hashes.push_back({hash, {}, spreads});
+    for (const TrialHash& hash : contestants()) {
+      if (hash.kind == TrialHash::Kind::family) set_.hashes.push_back({hash, {}, spreads});
     }
   }
   std::vector<KeyAlone<N>> items(keys_.size());

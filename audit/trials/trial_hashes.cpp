@@ -11,7 +11,7 @@ namespace flowtab::audit {
 namespace {
 
 using flowtable::Key;
-using Kind = Contestant::Kind;
+using Kind = TrialHash::Kind;
 
 #if defined(__x86_64__)
 [[gnu::target("sse4.2")]] inline std::uint32_t crc32c_in_hardware(
@@ -72,7 +72,7 @@ BurstHash<N> draw_crc32c(flowtable::RandomSource& random) {
 }
 
 template <std::size_t N>
-BurstHash<N> draw(const Contestant& hash, flowtable::RandomSource& random) {
+BurstHash<N> draw(const TrialHash& hash, flowtable::RandomSource& random) {
   const std::uint64_t seed = random();
   switch (hash.kind) {
     case Kind::family:
@@ -105,8 +105,8 @@ std::uint32_t crc32c(std::span<const std::uint8_t> bytes, std::uint32_t crc) {
   return crc;
 }
 
-std::vector<Contestant> contestants() {
-  std::vector<Contestant> all{{"random", Kind::random}};
+std::vector<TrialHash> contestants() {
+  std::vector<TrialHash> all{{"random", Kind::random}};
   for (const auto& info : flowtable::families) {
     all.push_back({info.name, Kind::family, info.family});
   }
@@ -136,7 +136,7 @@ TrialKeys TrialKeys::last(std::uint32_t count) const {
   return keys;
 }
 
-std::vector<std::uint64_t> TrialKeys::hash_all(const Contestant& hash,
+std::vector<std::uint64_t> TrialKeys::hash_all(const TrialHash& hash,
                                                flowtable::RandomSource& random) const {
   std::vector<std::uint64_t> grouped(size());
   if (!ipv4_.empty()) draw<ipv4_key>(hash, random)(ipv4_, grouped.data());
@@ -150,7 +150,7 @@ std::vector<std::uint64_t> TrialKeys::hash_all(const Contestant& hash,
   return ordered;
 }
 
-std::optional<double> TrialKeys::nanoseconds_per_key(const Contestant& hash) const {
+std::optional<double> TrialKeys::nanoseconds_per_key(const TrialHash& hash) const {
   if (hash.kind == Kind::random || size() == 0) return std::nullopt;
   flowtable::RandomSource random(1);
   const auto hash_ipv4 = draw<ipv4_key>(hash, random);

@@ -13,7 +13,7 @@
 namespace flowtab::audit {
 
 /// A hash under trial: one of the families, or a baseline.
-struct Contestant {
+struct TrialHash {
   enum class Kind : std::uint8_t { random, family, odd_multiplier, crc32c, xxh3 };
 
   std::string_view name;
@@ -22,7 +22,7 @@ struct Contestant {
 };
 
 /// `random` comes first.
-std::vector<Contestant> contestants();
+std::vector<TrialHash> contestants();
 
 /// The keys of a trial in their order of appearance, packed as the meter packs them.
 class TrialKeys {
@@ -35,11 +35,11 @@ class TrialKeys {
   TrialKeys last(std::uint32_t count) const;
 
   /// Every key's 64-bit value under a newly drawn function (one for each IP version).
-  std::vector<std::uint64_t> hash_all(const Contestant& hash,
+  std::vector<std::uint64_t> hash_all(const TrialHash& hash,
                                       flowtable::RandomSource& random) const;
 
   /// The best of a few passes over the keys. Absent for `random`, which is no function.
-  std::optional<double> nanoseconds_per_key(const Contestant& hash) const;
+  std::optional<double> nanoseconds_per_key(const TrialHash& hash) const;
 
  private:
   TrialKeys() = default;

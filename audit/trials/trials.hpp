@@ -30,7 +30,7 @@ struct Spread {
 };
 
 struct HashTrials {
-  Contestant hash;
+  TrialHash hash;
   std::optional<double> nanoseconds_per_key;
   std::vector<Spread> spreads;
   /// Under the seed that filled bins least ideally.

@@ -10,7 +10,7 @@ constexpr std::size_t further_seeds = 15;
 
 // How far the collisions in as many bins as keys are from the ideal number. Too few count as well:
 // they betray keys that are regular to this function.
-double stray(const TrialKeys& keys, const Contestant& hash, std::uint64_t seed) {
+double stray(const TrialKeys& keys, const TrialHash& hash, std::uint64_t seed) {
   flowtable::RandomSource random(seed);
   std::vector<std::uint32_t> loads(keys.size());
   std::uint64_t pairs = 0;
@@ -53,7 +53,7 @@ void WindowTrials::close_window() {
 }
 
 void WindowTrials::screen(Window& window) const {
-  const std::vector<Contestant> hashes = contestants();
+  const std::vector<TrialHash> hashes = contestants();
   window.strays.resize(hashes.size() * options_.seeds);
   run_jobs(window.strays.size(), options_, [&](std::size_t job, std::uint64_t seed) {
     window.strays[job] = stray(window.keys, hashes[job / options_.seeds], seed);
@@ -62,7 +62,7 @@ void WindowTrials::screen(Window& window) const {
 
 // A scan that is a small part of its window upsets few functions of a weak family. So many more are
 // screened on the family's worst window, and the worst of them takes the place of the mildest.
-void WindowTrials::search_further(const Contestant& hash, std::span<Draw> draws) const {
+void WindowTrials::search_further(const TrialHash& hash, std::span<Draw> draws) const {
   const Window* const window = std::ranges::max(draws, {}, &Draw::stray).window;
   std::vector<Draw> more(further_seeds * draws.size());
   TrialOptions other_seeds = options_;
@@ -75,7 +75,7 @@ void WindowTrials::search_further(const Contestant& hash, std::span<Draw> draws)
                      [](const Draw& a, const Draw& b) { return a.stray < b.stray; });
 }
 
-auto WindowTrials::choose_draws(std::span<const Contestant> hashes) const -> std::vector<Draw> {
+auto WindowTrials::choose_draws(std::span<const TrialHash> hashes) const -> std::vector<Draw> {
   std::vector<Draw> draws(hashes.size() * options_.seeds);
   run_jobs(draws.size(), options_, [&](std::size_t job, std::uint64_t seed) {
     const auto stray_in = [&](const Window& one) { return closed_ == 1 ? 0 : one.strays[job]; };
@@ -83,7 +83,7 @@ auto WindowTrials::choose_draws(std::span<const Contestant> hashes) const -> std
     draws[job] = {seed, &window, stray_in(window)};
   });
   for (std::size_t i = 0; closed_ > 1 && i < hashes.size(); ++i) {
-    if (hashes[i].kind == Contestant::Kind::family &&
+    if (hashes[i].kind == TrialHash::Kind::family &&
         flowtable::describe(hashes[i].family).independence < 4) {
       search_further(hashes[i], std::span(draws).subspan(i * options_.seeds, options_.seeds));
     }
@@ -94,7 +94,7 @@ auto WindowTrials::choose_draws(std::span<const Contestant> hashes) const -> std
 TrialSet WindowTrials::finish(const std::function<void(double)>& progress) {
   cut();
   if (windows_.empty()) return {};
-  const std::vector<Contestant> hashes = contestants();
+  const std::vector<TrialHash> hashes = contestants();
   const std::vector<Draw> draws = choose_draws(hashes);
   std::vector<Measurement> measured(draws.size());
   const auto one_seed = [&](std::size_t job, std::uint64_t /*seed*/) {
@@ -106,7 +106,7 @@ TrialSet WindowTrials::finish(const std::function<void(double)>& progress) {
 
   TrialSet set{window_keys_, closed_, options_.seeds, false, {}};
   const std::vector<Metric> expected = metrics(window_keys_, options_.choices, options_.epsilon);
-  for (const Contestant& hash : hashes) {
+  for (const TrialHash& hash : hashes) {
     const std::size_t first_job = set.hashes.size() * options_.seeds;
     HashTrials trials{hash, windows_.front().keys.nanoseconds_per_key(hash), {}};
     for (std::size_t i = 0; i < expected.size(); ++i) {

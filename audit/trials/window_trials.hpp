@@ -36,8 +36,8 @@ class WindowTrials {
     double stray;
   };
 
-  std::vector<Draw> choose_draws(std::span<const Contestant> hashes) const;
-  void search_further(const Contestant& hash, std::span<Draw> draws) const;
+  std::vector<Draw> choose_draws(std::span<const TrialHash> hashes) const;
+  void search_further(const TrialHash& hash, std::span<Draw> draws) const;
   void close_window();
   void screen(Window& window) const;
 

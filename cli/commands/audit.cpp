@@ -32,7 +32,7 @@ audit::AuditOptions audit_options(const Settings& settings, flowtable::RandomSou
           .biflow = settings.decode.biflow,
           .idle_timeout = settings.meter.idle_timeout,
           .queues = settings.queues,
-          .rss_on_ports = settings.probe.rss_on_ports,
+          .rss_on_ports = settings.capture.rss_on_ports,
           .rss_key = settings.rss_key};
 }
 

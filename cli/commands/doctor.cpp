@@ -27,10 +27,10 @@ Exit doctor_command(const Settings& settings) {
   };
 
   show("This machine", host.check_machine());
-  for (const std::string& pci : settings.probe.pci) {
-    show("--pci " + pci, host.check_pci(split(pci, ',').front(), settings.probe.take_over));
+  for (const std::string& pci : settings.capture.pci) {
+    show("--pci " + pci, host.check_pci(split(pci, ',').front(), settings.capture.take_over));
   }
-  for (const std::string& name : settings.probe.interfaces) {
+  for (const std::string& name : settings.capture.interfaces) {
     show("--iface " + name, host.check_interface(name));
   }
   write_to_stdout(text);

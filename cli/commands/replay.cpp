@@ -130,8 +130,8 @@ Exit replay_command(const Settings& settings) {
   Exporter exporter(exporting, open_outlets(settings, false, stream.has_pipe()));
   // Lines of the log would come between the records on a terminal.
   const bool prompt_alerts = stream.has_pipe() && !stdout_is_taken(settings.output);
-  const auto alerts = open_alert_desk(settings, workers, false, prompt_alerts);
-  if (alerts) options.lookouts = &alerts->lookouts();
+  const auto alerts = open_alert_detector(settings, workers, false, prompt_alerts);
+  if (alerts) options.samplers = &alerts->samplers();
   flowtable::RandomSource random(settings.seed);
   Decoder decoder(decode_options(settings, random), random);
   Meters meters;

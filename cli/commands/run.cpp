@@ -26,26 +26,26 @@ using namespace std::chrono_literals;
 /// A probe with its outputs, from start to flush.
 class LiveRun {
  public:
-  LiveRun(const Settings& settings, const ProbeOptions& ports, const DecodeOptions& decode)
+  LiveRun(const Settings& settings, const CaptureOptions& ports, const DecodeOptions& decode)
       : settings_(settings),
         disguise_(settings),
         site_(settings.web
                   ? std::make_unique<report::LiveSite>("flowtab on " + host_name(), decode.biflow)
                   : nullptr),
-        probe_(ports, decode),
+        capture_(ports, decode),
         exporter_(exporting(), open_outlets(settings, true, true)),
-        alerts_(open_alert_desk(settings, probe_.workers(), true, true)),
+        alerts_(open_alert_detector(settings, capture_.workers(), true, true)),
         sizing_(sizing_for(settings)) {
-    MeterOptions meter = meter_options(settings, probe_.workers(), true);
-    if (alerts_) meter.lookouts = &alerts_->lookouts();
-    probe_.prepare(meter, settings.seed, exporter_);
+    MeterOptions meter = meter_options(settings, capture_.workers(), true);
+    if (alerts_) meter.samplers = &alerts_->samplers();
+    capture_.prepare(meter, settings.seed, exporter_);
     started_ = SteadyClock::now();
     update_site();
   }
-  ~LiveRun() { probe_.stop(); }
+  ~LiveRun() { capture_.stop(); }
 
   void meter_until_told() {
-    probe_.start([&] {
+    capture_.start([&] {
       exporter_.begin();
       if (alerts_) alerts_->begin();
     });
@@ -56,7 +56,7 @@ class LiveRun {
     auto next_measurement = started + 1s;
     auto next_loss_report = started + 1s;
     auto next_watch = started + 200ms;
-    for (auto now = started; now < end && !stop_requested() && !probe_.done();
+    for (auto now = started; now < end && !stop_requested() && !capture_.done();
          now = SteadyClock::now()) {
       if (now >= next_measurement) {
         measure_entropy();
@@ -69,7 +69,7 @@ class LiveRun {
         if (!watch_ports(now - started)) return;
       }
       std::this_thread::sleep_until(
-          std::min(end, now + (settings_.probe.count != 0 ? 10ms : 50ms)));
+          std::min(end, now + (settings_.capture.count != 0 ? 10ms : 50ms)));
     }
   }
 
@@ -78,7 +78,7 @@ class LiveRun {
     request_stop();  // so that no output waits without limit
     exporter_.expect_flush();
     measure_entropy();  // makes room for the workers' last new flows
-    probe_.stop();
+    capture_.stop();
     const bool alerts_lost = alerts_ && !alerts_->finish();
     exporter_.finish();
     measure_entropy();
@@ -95,7 +95,7 @@ class LiveRun {
   }
 
   report::LiveSite& site() const { return *site_; }
-  bool uses_dpdk() const { return probe_.uses_dpdk(); }
+  bool uses_dpdk() const { return capture_.uses_dpdk(); }
 
   /// For any thread.
   RunStatus status() const {
@@ -105,7 +105,7 @@ class LiveRun {
     now.seconds = std::chrono::duration<double>(SteadyClock::now() - started_.load()).count();
     now.outputs = exporter_.status();
     now.separate_networks = settings_.decode.separate_networks;
-    probe_.read_status(now);
+    capture_.read_status(now);
     disguise_.apply(now);
     if (alerts_) now.alerts = alerts_->history();
     if ((field_groups(settings_) & group_names) != 0) now.gather_names();
@@ -116,7 +116,7 @@ class LiveRun {
 
  private:
   Exporter::Options exporting() const {
-    Exporter::Options options = exporter_options(settings_, probe_.workers(), true);
+    Exporter::Options options = exporter_options(settings_, capture_.workers(), true);
     if (site_) options.observer = [this](Records records) { site_->add(records); };
     return options;
   }
@@ -128,7 +128,7 @@ class LiveRun {
   // Over the latest new flows: a second's first on a busy link, and several seconds' on a quiet
   // one.
   void measure_entropy() {
-    const std::vector<NewFlow> fresh = probe_.take_new_flows();
+    const std::vector<NewFlow> fresh = capture_.take_new_flows();
     if (fresh.empty()) return;
     recent_.insert(recent_.end(), fresh.begin(), fresh.end());
     if (recent_.size() > KeySample::capacity) {
@@ -145,7 +145,7 @@ class LiveRun {
 
   bool watch_ports(std::chrono::duration<double> since_start) {
     try {
-      probe_.watch_ports(since_start.count());
+      capture_.watch_ports(since_start.count());
     } catch (const Failure& fault) {
       log_line(fault.what());
       port_lost_ = true;
@@ -165,7 +165,7 @@ class LiveRun {
     if (now.packets.total >= 100) warn_of_input(now.packets);
     std::uint64_t lost = 0;
     std::uint64_t merged = 0;
-    for (const OutletStatus& output : now.outputs) {
+    for (const OutputStatus& output : now.outputs) {
       lost += output.ledger.lost.records;
       merged += now.merged(output).records;
     }
@@ -177,9 +177,9 @@ class LiveRun {
   const Settings& settings_;
   Disguise disguise_;
   std::unique_ptr<report::LiveSite> site_;
-  Probe probe_;
+  LiveCapture capture_;
   Exporter exporter_;
-  std::unique_ptr<AlertDesk> alerts_;
+  std::unique_ptr<AlertDetector> alerts_;
   audit::Sizing sizing_;
   std::atomic<SteadyClock::time_point> started_{SteadyClock::now()};
   std::vector<NewFlow> recent_;
@@ -233,7 +233,7 @@ std::unique_ptr<HttpServer> serve_web(const Settings& settings, const LiveRun& r
 }  // namespace
 
 Exit run_command(const Settings& settings) {
-  ProbeOptions ports = settings.probe;
+  CaptureOptions ports = settings.capture;
   ports.workers = settings.workers;
   ports.numbers_given = !settings.meter.interface_numbers.empty();
   if (!settings.operands.empty()) {

@@ -38,7 +38,7 @@ void apply_config(const CommandSpec& command, const std::set<std::string_view>& 
     const bool replaced = given.contains(option->name) || (has_ports && names_a_port(option->name));
     if (!replaced && (option->commands & command.bit) != 0) option->apply(settings, value);
   }
-  if (settings.probe.eal_args.empty()) settings.probe.eal_args = config.eal_args;
+  if (settings.capture.eal_args.empty()) settings.capture.eal_args = config.eal_args;
 }
 
 }  // namespace
@@ -48,7 +48,7 @@ Settings parse_arguments(const CommandSpec& command, std::span<const std::string
   std::set<std::string_view> given;
   for (auto arg = args.begin(); arg != args.end(); ++arg) {
     if (*arg == "--") {
-      auto& rest = command.bit == in_run ? settings.probe.eal_args : settings.operands;
+      auto& rest = command.bit == in_run ? settings.capture.eal_args : settings.operands;
       rest.insert(rest.end(), arg + 1, args.end());
       break;
     }

@@ -89,7 +89,7 @@ void add_pci(Settings& s, Text text) {
   const std::size_t driver_arguments = std::min(text.find(','), text.size());
   const auto address = full_pci_address(text.substr(0, driver_arguments));
   if (!address) throw UsageError("'" + text + "' is no PCI address; give one such as 0000:03:00.0");
-  s.probe.pci.push_back(*address + text.substr(driver_arguments));
+  s.capture.pci.push_back(*address + text.substr(driver_arguments));
 }
 
 Endpoint read_listener(Text text) {
@@ -151,13 +151,13 @@ constexpr std::array all_commands{
 constexpr std::array all_options{
     OptionSpec{"pci", "ADDR", in_run | in_doctor, "A NIC by its PCI address, with any driver arguments after a comma.", add_pci, true},
     OptionSpec{"iface", "NAME", in_run | in_doctor, "A kernel interface, or any, through the kernel's packet ring.",
-               [](Settings& s, Text t) { s.probe.interfaces.push_back(t); }, true},
+               [](Settings& s, Text t) { s.capture.interfaces.push_back(t); }, true},
     OptionSpec{"vdev", "SPEC", in_run, "A DPDK virtual device, such as net_pcap0,rx_pcap=FILE.",
-               [](Settings& s, Text t) { s.probe.vdevs.push_back(t); }, true},
+               [](Settings& s, Text t) { s.capture.vdevs.push_back(t); }, true},
     OptionSpec{"duration", "SECONDS", in_run, "Stop after this long.",
                [](Settings& s, Text t) { s.duration = read_seconds(t); }},
     OptionSpec{"count", "PACKETS", in_run, "Stop after this many packets.",
-               [](Settings& s, Text t) { s.probe.count = read_count(t, 1, no_limit); }},
+               [](Settings& s, Text t) { s.capture.count = read_count(t, 1, no_limit); }},
 
     OptionSpec{"flows", "PATH", metering, "Write flow records; - is standard output. A name that ends in .gz or .zst is compressed.",
                [](Settings& s, Text t) { s.output.flows = read_path(t); }},
@@ -201,17 +201,17 @@ constexpr std::array all_options{
     OptionSpec{"workers", "N", summarising, "Cores to use. Default: chosen from the machine and the input.",
                [](Settings& s, Text t) { s.workers = read_count_as<unsigned>(t, 1, 64); }},
     OptionSpec{"cpus", "LIST", in_run, "The CPUs of the workers, such as 2,4-7. Default: the highest on the port's NUMA node.",
-               [](Settings& s, Text t) { s.probe.cpus = read_cpu_list(t); }},
+               [](Settings& s, Text t) { s.capture.cpus = read_cpu_list(t); }},
     OptionSpec{"dispatch", "auto|hardware|software", in_run, "What brings a flow's packets to one core: the ports' queues, or rings between the workers. Default: auto.",
-               [](Settings& s, Text t) { s.probe.dispatch = read_enum<Dispatch>(t, "auto", "hardware", "software"); }},
+               [](Settings& s, Text t) { s.capture.dispatch = read_enum<Dispatch>(t, "auto", "hardware", "software"); }},
     OptionSpec{"rss", "addresses|ports", in_run | in_audit, "What the NIC hashes to pick a queue: ports too where a few pairs of hosts carry most traffic. Default: addresses.",
-               [](Settings& s, Text t) { s.probe.rss_on_ports = read_enum<bool>(t, "addresses", "ports"); }},
+               [](Settings& s, Text t) { s.capture.rss_on_ports = read_enum<bool>(t, "addresses", "ports"); }},
     OptionSpec{"mtu", "N", in_run, "The largest IP packet that a DPDK port takes. Default: 9600 where the NIC can; for mlx5, what the host has set.",
-               [](Settings& s, Text t) { s.probe.mtu = read_count_as<std::uint32_t>(t, 68, 16000); }},
+               [](Settings& s, Text t) { s.capture.mtu = read_count_as<std::uint32_t>(t, 68, 16000); }},
     OptionSpec{"take-over", "", in_run | in_doctor, "Meter a port that the host shares and uses, such as mlx5, although the host then loses its traffic.",
-               [](Settings& s, Text) { s.probe.take_over = true; }},
+               [](Settings& s, Text) { s.capture.take_over = true; }},
     OptionSpec{"mbufs", "N", in_run, "At least this many packet buffers for each port. Default: what its queues need.",
-               [](Settings& s, Text t) { s.probe.mbufs = read_count_as<std::uint32_t>(t, 1, 1 << 24); }},
+               [](Settings& s, Text t) { s.capture.mbufs = read_count_as<std::uint32_t>(t, 1, 1 << 24); }},
 
     OptionSpec{"ipfix", "URL", metering, "Export IPFIX to udp://HOST:PORT, tcp://HOST:PORT or file:PATH. With ?biflow=two-records after it, each direction is a record.",
                [](Settings& s, Text t) { s.output.ipfix.push_back(read_export_target(t, 4739)); }, true},

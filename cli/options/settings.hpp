@@ -74,7 +74,7 @@ struct Settings {
   bool alerts = true;
   AlertThresholds thresholds;
 
-  ProbeOptions probe;
+  CaptureOptions capture;
   std::optional<std::chrono::nanoseconds> duration;
   std::optional<Endpoint> metrics;
   std::optional<Endpoint> web;

@@ -13,7 +13,7 @@ enum class Dispatch : std::uint8_t {
   software,  ///< receiving cores pass packets on by a hash of the key
 };
 
-struct ProbeOptions {
+struct CaptureOptions {
   std::vector<std::string> pci;
   std::vector<std::string> interfaces;
   std::vector<std::string> vdevs;

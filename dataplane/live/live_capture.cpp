@@ -19,7 +19,7 @@
 namespace flowtab {
 namespace {
 
-unsigned main_cpu(const ProbeOptions& options, std::span<const unsigned> allowed) {
+unsigned main_cpu(const CaptureOptions& options, std::span<const unsigned> allowed) {
   for (const unsigned cpu : options.cpus) {
     if (std::ranges::count(allowed, cpu) == 0) {
       throw UsageError(fmt::format("--cpus: CPU {} is not available; choose from {}", cpu,
@@ -31,7 +31,7 @@ unsigned main_cpu(const ProbeOptions& options, std::span<const unsigned> allowed
 
 }  // namespace
 
-struct Probe::State {
+struct LiveCapture::State {
   std::vector<unsigned> allowed = allowed_cpus();
   DecodeOptions decode;
   std::optional<Eal> eal;
@@ -40,8 +40,8 @@ struct Probe::State {
   std::vector<PortWatch> watches;
   bool numbers_by_kernel = false;
   CpuPlan cpus;
-  std::vector<Post> posts;  // of each worker
-  Crew crew;
+  std::vector<WorkerQueues> posts;  // of each worker
+  WorkerGroup group;
   std::deque<SnapshotSlot> slots;
   std::vector<std::thread> threads;
   enum class Phase : std::uint8_t { waiting, started, called_off };
@@ -49,7 +49,7 @@ struct Probe::State {
   mutable std::mutex ports_mutex;
 
   // In the order --pci, --iface, --vdev.
-  void open_ports(const ProbeOptions& options) {
+  void open_ports(const CaptureOptions& options) {
     const std::vector<Device> devices = resolve_devices(options);
     const unsigned cpu = main_cpu(options, allowed);
     numbers_by_kernel = devices.empty() && options.interfaces == std::vector<std::string>{"any"} &&
@@ -76,7 +76,7 @@ struct Probe::State {
     return std::min(wanted, static_cast<unsigned>(allowed.size()));
   }
 
-  void choose_cpus(const ProbeOptions& options) {
+  void choose_cpus(const CaptureOptions& options) {
     std::vector<unsigned> chosen = options.cpus;
     if (chosen.empty() && has_core_list(options.eal_args)) chosen = Eal::cpus();
     unsigned workers =
@@ -87,9 +87,9 @@ struct Probe::State {
       return node < 0 || Host().numa_node_of_cpu(cpu) == node;
     });
     confine_all_threads(cpus.control);
-    if (cpus.crowded || options.pci.empty()) crew.idling = Crew::Idling::naps;
-    if (options.pci.empty() && options.vdevs.empty()) crew.idling = Crew::Idling::sleeps;
-    if (cpus.crowded && crew.idling != Crew::Idling::sleeps) {
+    if (cpus.crowded || options.pci.empty()) group.idling = WorkerGroup::Idling::naps;
+    if (options.pci.empty() && options.vdevs.empty()) group.idling = WorkerGroup::Idling::sleeps;
+    if (cpus.crowded && group.idling != WorkerGroup::Idling::sleeps) {
       warn("too few CPUs to keep the workers apart from the other threads; use fewer --workers");
     }
     for (const auto& port : ports) {
@@ -127,7 +127,7 @@ struct Probe::State {
                          plans[i].caveat));
       }
     }
-    crew.inboxes.resize(needs.workers);
+    group.inboxes.resize(needs.workers);
     if (software) lay_channels();
   }
 
@@ -135,7 +135,7 @@ struct Probe::State {
     for (std::size_t from = 0; from < posts.size(); ++from) {
       for (std::size_t to = 0; to < posts.size() && !posts[from].queues.empty(); ++to) {
         posts[from].channels.push_back(
-            to == from ? nullptr : &crew.inboxes[to].channels.emplace_back(decode.details));
+            to == from ? nullptr : &group.inboxes[to].channels.emplace_back(decode.details));
       }
     }
   }
@@ -156,7 +156,7 @@ struct Probe::State {
     std::unique_ptr<Worker> worker;
     try {
       worker =
-          std::make_unique<Worker>(id, posts[id], crew, slots[id], ring, decode, meter, random);
+          std::make_unique<Worker>(id, posts[id], group, slots[id], ring, decode, meter, random);
       ready.set_value();
     } catch (...) {
       ready.set_exception(std::current_exception());
@@ -167,7 +167,7 @@ struct Probe::State {
   }
 };
 
-Probe::Probe(const ProbeOptions& options, const DecodeOptions& decode)
+LiveCapture::LiveCapture(const CaptureOptions& options, const DecodeOptions& decode)
     : state_(std::make_unique<State>()) {
   State& state = *state_;
   state.decode = decode;
@@ -177,19 +177,19 @@ Probe::Probe(const ProbeOptions& options, const DecodeOptions& decode)
                       options.rss_on_ports, decode.payloads});
   state.watches.resize(state.ports.size());
   state.slots.resize(workers());
-  state.crew.count_limit = options.count;
+  state.group.count_limit = options.count;
 }
 
-Probe::~Probe() { stop(); }
+LiveCapture::~LiveCapture() { stop(); }
 
-unsigned Probe::workers() const { return static_cast<unsigned>(state_->cpus.workers.size()); }
-bool Probe::uses_dpdk() const { return state_->eal.has_value(); }
+unsigned LiveCapture::workers() const { return static_cast<unsigned>(state_->cpus.workers.size()); }
+bool LiveCapture::uses_dpdk() const { return state_->eal.has_value(); }
 
-void Probe::prepare(MeterOptions meter, std::optional<std::uint64_t> seed, Exporter& exporter) {
+void LiveCapture::prepare(MeterOptions meter, std::optional<std::uint64_t> seed, Exporter& exporter) {
   State& state = *state_;
   meter.interface_numbers = state.interface_numbers(meter.interface_numbers);
   // The kernel's ring rides out a page fault, so there memory is taken as flows come.
-  meter.prefault = state.crew.idling != Crew::Idling::sleeps;
+  meter.prefault = state.group.idling != WorkerGroup::Idling::sleeps;
   try {
     flowtable::RandomSource random(seed);
     for (unsigned id = 0; id < workers(); ++id) {  // one at a time, as they share `random`
@@ -205,13 +205,13 @@ void Probe::prepare(MeterOptions meter, std::optional<std::uint64_t> seed, Expor
   }
 }
 
-void Probe::start(const std::function<void()>& ports_started) {
+void LiveCapture::start(const std::function<void()>& ports_started) {
   State& state = *state_;
   std::unique_lock lock(state.ports_mutex);
   for (const auto& port : state.ports) port->start();
   lock.unlock();
   ports_started();
-  state.crew.receiving = workers();
+  state.group.receiving = workers();
   state.phase = State::Phase::started;
   state.phase.notify_all();
   Eal::release_log();
@@ -226,7 +226,7 @@ void Probe::start(const std::function<void()>& ports_started) {
                        fmt::join(state.cpus.workers, ",")));
 }
 
-void Probe::watch_ports(double seconds) {
+void LiveCapture::watch_ports(double seconds) {
   const std::lock_guard lock(state_->ports_mutex);
   for (std::size_t i = 0; i < state_->ports.size(); ++i) {
     Port& port = *state_->ports[i];
@@ -236,9 +236,9 @@ void Probe::watch_ports(double seconds) {
   }
 }
 
-bool Probe::done() const { return state_->crew.stop; }
+bool LiveCapture::done() const { return state_->group.stop; }
 
-void Probe::stop() {
+void LiveCapture::stop() {
   State& state = *state_;
   if (state.threads.empty()) return;
   if (state.phase == State::Phase::started) {
@@ -248,13 +248,13 @@ void Probe::stop() {
     state.phase = State::Phase::called_off;
     state.phase.notify_all();
   }
-  state.crew.stop = true;
-  for (Inbox& inbox : state.crew.inboxes) inbox.wake();
+  state.group.stop = true;
+  for (Inbox& inbox : state.group.inboxes) inbox.wake();
   for (std::thread& thread : state.threads) thread.join();
   state.threads.clear();
 }
 
-void Probe::read_status(RunStatus& status) const {
+void LiveCapture::read_status(RunStatus& status) const {
   for (SnapshotSlot& slot : state_->slots) {
     const CoreSnapshot snapshot = slot.read();
     status.cores.push_back(snapshot.status);
@@ -265,7 +265,7 @@ void Probe::read_status(RunStatus& status) const {
   for (const auto& port : state_->ports) status.ports.push_back(port->status());
 }
 
-std::vector<NewFlow> Probe::take_new_flows() {
+std::vector<NewFlow> LiveCapture::take_new_flows() {
   std::vector<std::vector<NewFlow>> runs;
   runs.reserve(workers());
   for (SnapshotSlot& slot : state_->slots) runs.push_back(slot.take_new_flows());

@@ -11,12 +11,12 @@
 namespace flowtab {
 
 /// Live capture: the ports, and a pinned worker for each meter.
-class Probe {
+class LiveCapture {
  public:
   /// Sets the ports up, with the EAL if they need it; throws Failure. The calling thread, and all
   /// that it starts afterwards, are then kept off the workers' CPUs.
-  Probe(const ProbeOptions& options, const DecodeOptions& decode);
-  ~Probe();
+  LiveCapture(const CaptureOptions& options, const DecodeOptions& decode);
+  ~LiveCapture();
 
   unsigned workers() const;
   bool uses_dpdk() const;

@@ -12,12 +12,12 @@ constexpr int longest_sleep_ms = 100;
 
 }  // namespace
 
-Worker::Worker(unsigned id, Post post, Crew& crew, SnapshotSlot& slot, RecordRing& ring,
+Worker::Worker(unsigned id, WorkerQueues post, WorkerGroup& group, SnapshotSlot& slot, RecordRing& ring,
                const DecodeOptions& decode, const MeterOptions& meter,
                flowtable::RandomSource& random)
     : id_(id),
       post_(std::move(post)),
-      crew_(crew),
+      group_(group),
       slot_(slot),
       ring_(ring),
       decoder_(decode, random),
@@ -32,9 +32,9 @@ Worker::Worker(unsigned id, Post post, Crew& crew, SnapshotSlot& slot, RecordRin
 
 void Worker::run() {
   for (FrameQueue* queue : post_.queues) queue->enter_thread();
-  const unsigned patience = crew_.idling == Crew::Idling::sleeps ? 1 : empty_polls_before_nap;
+  const unsigned patience = group_.idling == WorkerGroup::Idling::sleeps ? 1 : empty_polls_before_nap;
   clock_ = read_clock(CLOCK_MONOTONIC);
-  for (unsigned empty_polls = 0; !crew_.stop.load(std::memory_order_relaxed);) {
+  for (unsigned empty_polls = 0; !group_.stop.load(std::memory_order_relaxed);) {
     const std::size_t received = poll_queues();
     const bool all_sent = send_batches();
     const bool busy = meter_inbox() || received != 0;
@@ -85,11 +85,11 @@ std::size_t Worker::receive(FrameQueue& queue) {
 }
 
 std::size_t Worker::within_count(std::size_t received) {
-  if (crew_.count_limit == 0) return received;
-  const std::uint64_t before = crew_.counted.fetch_add(received, std::memory_order_relaxed);
-  if (before + received < crew_.count_limit) return received;
-  crew_.stop = true;
-  return crew_.count_limit - std::min(before, crew_.count_limit);
+  if (group_.count_limit == 0) return received;
+  const std::uint64_t before = group_.counted.fetch_add(received, std::memory_order_relaxed);
+  if (before + received < group_.count_limit) return received;
+  group_.stop = true;
+  return group_.count_limit - std::min(before, group_.count_limit);
 }
 
 // A full channel holds the sender up, so that any loss is the port's and is counted there. The
@@ -101,10 +101,10 @@ bool Worker::send_batches() {
     if (channel == nullptr || batches_[owner]->size() == 0) continue;
     bool sent = channel->try_send();
     while (!sent && batches_[owner]->size() + max_held_frames > Channel::batch_capacity) {
-      if (!meter_inbox() && crew_.idling != Crew::Idling::spins) std::this_thread::yield();
+      if (!meter_inbox() && group_.idling != WorkerGroup::Idling::spins) std::this_thread::yield();
       sent = channel->try_send();
     }
-    if (sent) crew_.inboxes[owner].wake();
+    if (sent) group_.inboxes[owner].wake();
     batches_[owner] = &channel->filling();
     all_sent &= sent;
   }
@@ -114,19 +114,19 @@ bool Worker::send_batches() {
 bool Worker::meter_inbox() {
   const auto take = [&](const PacketBatch& batch) { meter_.meter(batch); };
   bool any = false;
-  for (Channel& channel : crew_.inboxes[id_].channels) any |= channel.collect(take);
+  for (Channel& channel : group_.inboxes[id_].channels) any |= channel.collect(take);
   return any;
 }
 
 void Worker::rest() {
-  if (crew_.idling == Crew::Idling::naps)
+  if (group_.idling == WorkerGroup::Idling::naps)
     std::this_thread::sleep_for(std::chrono::microseconds(50));
-  if (crew_.idling != Crew::Idling::sleeps) return;
-  Inbox& inbox = crew_.inboxes[id_];
+  if (group_.idling != WorkerGroup::Idling::sleeps) return;
+  Inbox& inbox = group_.inboxes[id_];
   std::vector<pollfd> doorbells{{inbox.doorbell.get(), POLLIN, 0}};
   for (FrameQueue* queue : post_.queues) doorbells.push_back({queue->doorbell(), POLLIN, 0});
   inbox.asleep = true;
-  if (!crew_.stop && std::ranges::none_of(inbox.channels, &Channel::has_mail)) {
+  if (!group_.stop && std::ranges::none_of(inbox.channels, &Channel::has_mail)) {
     // Flows that wait for room in the ring must not wait long.
     poll(doorbells.data(), doorbells.size(), ring_.has_slack() ? longest_sleep_ms : 1);
   }
@@ -160,14 +160,14 @@ void Worker::finish() {
   for (const FrameQueue* queue : post_.queues) most += queue->depth();
   for (std::size_t drained = 0, count = 1; count != 0 && drained < most; drained += count) {
     clock_ = read_clock(CLOCK_MONOTONIC);
-    count = crew_.count_limit != 0 && crew_.counted >= crew_.count_limit ? 0 : poll_queues();
+    count = group_.count_limit != 0 && group_.counted >= group_.count_limit ? 0 : poll_queues();
   }
   while (!send_batches()) {
     if (!meter_inbox()) std::this_thread::yield();
   }
-  --crew_.receiving;
+  --group_.receiving;
   for (bool more = true; more;) {
-    more = crew_.receiving != 0;
+    more = group_.receiving != 0;
     more |= meter_inbox();
     std::this_thread::yield();
   }

@@ -10,7 +10,7 @@
 namespace flowtab {
 
 /// What the workers of one probe share.
-struct Crew {
+struct WorkerGroup {
   /// What a worker does on a silent link.
   enum class Idling : std::uint8_t { spins, naps, sleeps };
 
@@ -24,7 +24,7 @@ struct Crew {
 };
 
 /// Where one worker gets its frames, and where it sends the packets of others' flows.
-struct Post {
+struct WorkerQueues {
   std::vector<FrameQueue*> queues;
   std::vector<Channel*> channels;  ///< with software dispatch: to each worker, null for itself
 };
@@ -32,10 +32,10 @@ struct Post {
 /// One core's poll loop. Construct it on that core, so that its tables are on the core's NUMA node.
 class Worker {
  public:
-  Worker(unsigned id, Post post, Crew& crew, SnapshotSlot& slot, RecordRing& ring,
+  Worker(unsigned id, WorkerQueues post, WorkerGroup& group, SnapshotSlot& slot, RecordRing& ring,
          const DecodeOptions& decode, const MeterOptions& meter, flowtable::RandomSource& random);
 
-  /// Until the crew stops, then flushes every flow.
+  /// Until the group stops, then flushes every flow.
   void run();
 
  private:
@@ -50,8 +50,8 @@ class Worker {
   void finish();
 
   unsigned id_;
-  Post post_;
-  Crew& crew_;
+  WorkerQueues post_;
+  WorkerGroup& group_;
   SnapshotSlot& slot_;
   RecordRing& ring_;
   Decoder decoder_;

@@ -19,7 +19,7 @@ struct CoreState {
   KeySample sample;
   MeterStats stats;
   std::unique_ptr<Inspector> inspector;  ///< with the group `names`
-  Lookout* lookout = nullptr;
+  TrafficSampler* sampler = nullptr;
 };
 
 }  // namespace flowtab

@@ -37,7 +37,7 @@ struct Flow {
   /// Its record has ended on the active timeout, and the next one has not begun.
   std::uint8_t dormant : 1;
   std::uint8_t inspecting : 2;     ///< a bit for each side
-  std::uint8_t origins_known : 4;  ///< an Origin::Known for each side
+  std::uint8_t origins_known : 4;  ///< an InitialSequence::Known for each side
   std::uint32_t origin;            ///< side 0's; the other lies beside the table
   std::uint16_t interface;
   std::uint16_t vlan : 12;

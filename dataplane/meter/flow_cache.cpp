@@ -203,9 +203,9 @@ template <std::size_t N>
 Connection FlowCache<N>::connection_of(std::uint32_t entry) const {
   const Flow<N>& flow = table_[entry];
   Connection connection{{}, flow.tcp_flags};
-  connection.origins[0] = {static_cast<Origin::Known>(flow.origins_known & 3), flow.origin};
+  connection.origins[0] = {static_cast<InitialSequence::Known>(flow.origins_known & 3), flow.origin};
   if (options_.biflow) {
-    connection.origins[1] = {static_cast<Origin::Known>(flow.origins_known >> 2),
+    connection.origins[1] = {static_cast<InitialSequence::Known>(flow.origins_known >> 2),
                              far_origins_[entry]};
   }
   return connection;
@@ -259,7 +259,7 @@ template <std::size_t N>
 [[gnu::noinline]] void FlowCache<N>::admit(const Packet<N>& packet, const Probe& probe) {
   const bool returning = core_.bloom.test_and_set(probe.hash);
   if (!returning) core_.sample.offer(packet);
-  if (core_.lookout != nullptr) core_.lookout->see_new_flow(packet);
+  if (core_.sampler != nullptr) core_.sampler->see_new_flow(packet);
   if (table_.full() && wheel_.may_be_due(packet.clock)) [[unlikely]] {
     expire(packet.clock);
   }

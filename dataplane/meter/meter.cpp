@@ -20,9 +20,9 @@ Meter::Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
     ipv6 = std::make_unique<FlowCache<ipv6_key>>(state_, second, random);
   }
   state_.stats.choices = options.choices;
-  if (options.lookouts != nullptr) state_.lookout = &options.lookouts->at(core);
+  if (options.samplers != nullptr) state_.sampler = &options.samplers->at(core);
   if (options.prefault) {
-    if (state_.lookout != nullptr) state_.lookout->prefault();
+    if (state_.sampler != nullptr) state_.sampler->prefault();
     state_.bloom.prefault();
     ring.prefault();
   }
@@ -37,7 +37,7 @@ void Meter::meter(const PacketBatch& batch) {
   batch.for_each_list(
       [&]<std::size_t N>(std::span<const Packet<N>> packets, const PacketDetail* details) {
         std::get<Cache<N>>(caches_)->meter(packets, details);
-        if (state_.lookout != nullptr) state_.lookout->see_packets(packets);
+        if (state_.sampler != nullptr) state_.sampler->see_packets(packets);
         if (!state_.options.timeline) return;
         for (const Packet<N>& packet : packets) timeline_.at(packet.time).add({1, packet.bytes, 0});
       });
@@ -45,7 +45,7 @@ void Meter::meter(const PacketBatch& batch) {
 }
 
 bool Meter::expire(std::int64_t now) {
-  if (state_.lookout != nullptr) state_.lookout->advance_to(now);
+  if (state_.sampler != nullptr) state_.sampler->advance_to(now);
   // Flows that wait in the table lose nothing; records that find the ring full would.
   if (!state_.ring.has_slack()) return false;
   bool more = false;

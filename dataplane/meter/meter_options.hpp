@@ -11,7 +11,7 @@
 
 namespace flowtab {
 
-class Lookout;
+class TrafficSampler;
 
 /// The settings of one core's meter. Times are in nanoseconds.
 struct MeterOptions {
@@ -31,7 +31,7 @@ struct MeterOptions {
   /// What records call each Frame::interface. Those beyond the list count from 1.
   std::vector<std::uint32_t> interface_numbers = {};
 
-  std::deque<Lookout>* lookouts = nullptr;  ///< one for each core, if there are alerts
+  std::deque<TrafficSampler>* samplers = nullptr;  ///< one for each core, if there are alerts
   bool timeline = false;
   bool has_spare_cpu = false;  ///< to take page faults ahead of the meter
 

@@ -19,7 +19,7 @@ struct Segment {
 };
 
 /// One side's initial sequence number, as far as it is known.
-struct Origin {
+struct InitialSequence {
   enum class Known : std::uint8_t { no, at_most, exactly };
 
   Known known = Known::no;
@@ -32,7 +32,7 @@ struct Origin {
 };
 
 struct Connection {
-  std::array<Origin, 2> origins;
+  std::array<InitialSequence, 2> origins;
   std::array<std::uint8_t, 2> flags;  ///< of each side, so far
 
   /// After a reset from either side, or a FIN from each that the flow holds.
@@ -44,13 +44,13 @@ struct Connection {
   /// Whether the segment is a SYN or SYN-ACK of another connection.
   bool is_left_by(const Segment& segment) const {
     if (!segment.has(tcp_flag::syn)) return false;
-    const Origin& own = origins[segment.side];
-    const Origin& other = origins[1 - segment.side];
-    const bool opened = other.known == Origin::Known::exactly;
+    const InitialSequence& own = origins[segment.side];
+    const InitialSequence& other = origins[1 - segment.side];
+    const bool opened = other.known == InitialSequence::Known::exactly;
     // A SYN may carry data, which its answer acknowledges too (RFC 7413).
     const bool answers =
         opened && segment.has(tcp_flag::ack) && segment.ack - other.number <= 0x10000;
-    if (own.known == Origin::Known::no) {  // the answer, or a simultaneous open
+    if (own.known == InitialSequence::Known::no) {  // the answer, or a simultaneous open
       return !answers &&
              (!opened || ((flags[0] | flags[1]) & (tcp_flag::rst | tcp_flag::fin)) != 0);
     }
@@ -61,20 +61,20 @@ struct Connection {
 
   /// Takes what the segment tells of the origins.
   void learn(const Segment& segment) {
-    Origin& own = origins[segment.side];
-    Origin& other = origins[1 - segment.side];
+    InitialSequence& own = origins[segment.side];
+    InitialSequence& other = origins[1 - segment.side];
     if (segment.has(tcp_flag::syn)) {
-      own = {Origin::Known::exactly, segment.seq};
-    } else if (own.known == Origin::Known::no && !segment.has(tcp_flag::rst)) {
-      own = {Origin::Known::at_most, segment.seq - 1};
+      own = {InitialSequence::Known::exactly, segment.seq};
+    } else if (own.known == InitialSequence::Known::no && !segment.has(tcp_flag::rst)) {
+      own = {InitialSequence::Known::at_most, segment.seq - 1};
     }
-    if (segment.has(tcp_flag::ack) && other.known == Origin::Known::no) {
-      other = {Origin::Known::at_most, segment.ack - 1};
+    if (segment.has(tcp_flag::ack) && other.known == InitialSequence::Known::no) {
+      other = {InitialSequence::Known::at_most, segment.ack - 1};
     }
   }
 
   bool has_seen_syn() const {
-    return origins[0].known == Origin::Known::exactly || origins[1].known == Origin::Known::exactly;
+    return origins[0].known == InitialSequence::Known::exactly || origins[1].known == InitialSequence::Known::exactly;
   }
 };
 

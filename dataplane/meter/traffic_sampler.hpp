@@ -23,7 +23,7 @@ struct TrafficSample {
 
 /// All that a meter does for the alerts: it counts down, and now and then copies a packet's key to
 /// a ring. The gaps are random, so that no rhythm in the traffic can hide in them.
-class Lookout {
+class TrafficSampler {
  public:
   /// The mean gaps between samples. That of flows grows from least to most on a busy link.
   struct Gaps {
@@ -33,7 +33,7 @@ class Lookout {
   };
 
   /// With `wake`, it asks for a full ring to be drained and waits. Without, it drops the sample.
-  Lookout(const Gaps& gaps, unsigned core, std::function<void()> wake)
+  TrafficSampler(const Gaps& gaps, unsigned core, std::function<void()> wake)
       : gaps_(gaps), random_(core), wake_(std::move(wake)), packet_gap_(draw(gaps.packets)) {
     next_packet_ = packet_gap_ - 1;
   }

@@ -32,7 +32,7 @@ void continue_alert(Alert& alert, const Alert& later) {
 
 }  // namespace
 
-AlertDesk::AlertDesk(Options options)
+AlertDetector::AlertDetector(Options options)
     : options_(std::move(options)), log_allowance_(most_log_lines) {
   const auto wake = [this] {
     const std::lock_guard lock(mutex_);
@@ -40,7 +40,7 @@ AlertDesk::AlertDesk(Options options)
     doorbell_.notify_one();
   };
   for (unsigned core = 0; core < options_.meters; ++core) {
-    lookouts_.emplace_back(sampling_for(options_.thresholds), core,
+    samplers_.emplace_back(sampling_for(options_.thresholds), core,
                            options_.live ? std::function<void()>() : wake);
   }
   if (options_.anonymize) anonymizer_.emplace(*options_.anonymize);
@@ -49,9 +49,9 @@ AlertDesk::AlertDesk(Options options)
   if (options_.live) lock_ = PathLock(options_.path);
 }
 
-AlertDesk::~AlertDesk() { join(); }
+AlertDetector::~AlertDetector() { join(); }
 
-void AlertDesk::begin() {
+void AlertDetector::begin() {
   if (!options_.path.empty()) {
     file_.emplace(options_.path,
                   options_.live ? OutputFile::Mode::append : OutputFile::Mode::replace);
@@ -59,7 +59,7 @@ void AlertDesk::begin() {
   thread_ = std::thread([this] { run(); });
 }
 
-void AlertDesk::join() {
+void AlertDetector::join() {
   std::unique_lock lock(mutex_);
   finishing_ = true;
   doorbell_.notify_one();
@@ -67,19 +67,19 @@ void AlertDesk::join() {
   if (thread_.joinable()) thread_.join();
 }
 
-bool AlertDesk::finish() {
+bool AlertDetector::finish() {
   join();
   collect(INT64_MAX);
   if (file_ && !write_failed_) file_->commit();
   return !write_failed_;
 }
 
-AlertHistory AlertDesk::history() const {
+AlertHistory AlertDetector::history() const {
   const std::lock_guard lock(mutex_);
   return history_;
 }
 
-void AlertDesk::run() {
+void AlertDetector::run() {
   name_thread("flowtab-alerts");
   std::unique_lock lock(mutex_);
   for (;;) {
@@ -87,16 +87,16 @@ void AlertDesk::run() {
     if (finishing_) return;
     rung_ = false;
     lock.unlock();
-    collect(std::ranges::min_element(lookouts_, {}, &Lookout::clock)->clock());
+    collect(std::ranges::min_element(samplers_, {}, &TrafficSampler::clock)->clock());
     lock.lock();
   }
 }
 
 // Judges every window that is over by `until` on all cores.
-void AlertDesk::collect(std::int64_t until) {
+void AlertDetector::collect(std::int64_t until) {
   constexpr std::size_t most_samples = 1 << 20;  // in a window, should a core stall
-  for (Lookout& lookout : lookouts_) {
-    lookout.drain([&](const TrafficSample& sample) {
+  for (TrafficSampler& sampler : samplers_) {
+    sampler.drain([&](const TrafficSample& sample) {
       auto& samples = windows_[std::max(sample.clock / alert_window, first_open_)];
       if (samples.size() == most_samples) return;
       first_clock_ = std::min(first_clock_, sample.clock);
@@ -115,7 +115,7 @@ void AlertDesk::collect(std::int64_t until) {
 }
 
 // Half of a threshold keeps an alert going, so that traffic near it does not raise many.
-void AlertDesk::judge(std::int64_t window, std::span<const TrafficSample> samples) {
+void AlertDetector::judge(std::int64_t window, std::span<const TrafficSample> samples) {
   log_allowance_ = std::min(log_allowance_ + 1, most_log_lines);
   for (Alert& suspect : find_suspects(samples, options_.thresholds)) {
     const Subject subject{suspect.is_scan(), suspect.ipv6,
@@ -132,7 +132,7 @@ void AlertDesk::judge(std::int64_t window, std::span<const TrafficSample> sample
   }
 }
 
-void AlertDesk::end_quiet(std::int64_t window) {
+void AlertDetector::end_quiet(std::int64_t window) {
   std::erase_if(watched_, [&](auto& each) {
     if (window - each.second.last_window <= quiet_windows) return false;
     Alert alert = each.second.alert;
@@ -142,7 +142,7 @@ void AlertDesk::end_quiet(std::int64_t window) {
   });
 }
 
-void AlertDesk::publish(Alert alert, bool is_news) {
+void AlertDetector::publish(Alert alert, bool is_news) {
   if (anonymizer_) {
     if (alert.is_scan()) anonymizer_->hide(alert.source, alert.ipv6);
     anonymizer_->hide(alert.target, alert.ipv6);
@@ -170,7 +170,7 @@ void AlertDesk::publish(Alert alert, bool is_news) {
 }
 
 // A live file is tried again, with the lines that it has missed.
-void AlertDesk::write_lines() {
+void AlertDetector::write_lines() {
   if (unwritten_.empty() || (write_failed_ && !options_.live)) return;
   try {
     if (options_.live && (std::exchange(hangups_, hangups()) != hangups_ || write_failed_)) {

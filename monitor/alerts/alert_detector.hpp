@@ -13,7 +13,7 @@ namespace flowtab {
 
 /// The thread that turns the meters' samples into alerts, and tells the log and a file of each one
 /// as it starts and as it ends. It runs on the packets' clock, so replay finds what a probe would.
-class AlertDesk {
+class AlertDetector {
  public:
   struct Options {
     AlertThresholds thresholds;
@@ -25,10 +25,10 @@ class AlertDesk {
   };
 
   /// Claims the file. Throws Failure.
-  explicit AlertDesk(Options options);
-  ~AlertDesk();
+  explicit AlertDetector(Options options);
+  ~AlertDetector();
 
-  std::deque<Lookout>& lookouts() { return lookouts_; }
+  std::deque<TrafficSampler>& samplers() { return samplers_; }
 
   void begin();
 
@@ -54,7 +54,7 @@ class AlertDesk {
   void write_lines();
 
   Options options_;
-  std::deque<Lookout> lookouts_;
+  std::deque<TrafficSampler> samplers_;
   std::map<std::int64_t, std::vector<TrafficSample>> windows_;
   std::int64_t first_open_ = 0;
   std::int64_t first_clock_ = INT64_MAX;

@@ -137,7 +137,7 @@ std::optional<Alert> as_scan(Evidence& evidence, const Rates& limits, double pac
 
 }  // namespace
 
-Lookout::Gaps sampling_for(const AlertThresholds& thresholds) {
+TrafficSampler::Gaps sampling_for(const AlertThresholds& thresholds) {
   const auto gap = [](double rate, double samples) {
     return static_cast<std::uint32_t>(rate > 0 ? std::clamp(rate / samples, 1.0, 1024.0) : 1024);
   };

@@ -12,7 +12,7 @@ namespace flowtab {
 constexpr std::int64_t alert_window = 800'000'000;
 
 /// Gaps at which traffic on a threshold leaves enough samples in a window.
-Lookout::Gaps sampling_for(const AlertThresholds& thresholds);
+TrafficSampler::Gaps sampling_for(const AlertThresholds& thresholds);
 
 /// The floods and scans in one window's samples that reach half of a threshold. Those that reach
 /// all of one have it in `exceeded`.

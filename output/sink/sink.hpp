@@ -18,7 +18,7 @@ enum class Health : std::uint8_t {
 };
 
 /// Every record that a destination has accepted is sent, lost, or still held by it.
-struct Ledger {
+struct DeliveryCounts {
   Tally sent;
   Tally lost;
   Health health = Health::fine;
@@ -54,7 +54,7 @@ class Destination {
   virtual void close() = 0;
 
   const std::string& name() const { return name_; }
-  const Ledger& ledger() const { return ledger_; }
+  const DeliveryCounts& ledger() const { return ledger_; }
 
  protected:
   void count_sent(const Tally& tally) { ledger_.sent += tally; }
@@ -67,7 +67,7 @@ class Destination {
 
  private:
   std::string name_;
-  Ledger ledger_;
+  DeliveryCounts ledger_;
 };
 
 /// When to try a failed connection again: after 0.1 s, doubling up to 2 s.

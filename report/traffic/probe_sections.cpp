@@ -62,7 +62,7 @@ Section outputs_section(const RunStatus& status) {
                   "Records since the start.",
                   "llrrrr",
                   {{"output", "state", "sent", "queued", "merged", "lost"}}};
-  for (const OutletStatus& output : status.outputs) {
+  for (const OutputStatus& output : status.outputs) {
     section.rows.push_back({output.name, output.ledger.health == Health::fine ? "up" : "DOWN",
                             grouped(output.ledger.sent.records), grouped(output.queued),
                             grouped(status.merged(output).records),

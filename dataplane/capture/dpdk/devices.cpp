@@ -73,7 +73,7 @@ bool has_any(std::span<const std::string> args, std::initializer_list<std::strin
 
 }  // namespace
 
-std::vector<Device> resolve_devices(const ProbeOptions& options) {
+std::vector<Device> resolve_devices(const CaptureOptions& options) {
   std::vector<Device> devices;
   for (const std::string& address : options.pci) {
     require_no_fault(Host().check_pci(address.substr(0, address.find(',')), options.take_over));
@@ -91,7 +91,7 @@ std::vector<Device> resolve_devices(const ProbeOptions& options) {
   return devices;
 }
 
-std::vector<std::string> files_read_by(const ProbeOptions& options) {
+std::vector<std::string> files_read_by(const CaptureOptions& options) {
   std::vector<std::string> files;
   for (const std::string& spec : options.vdevs) {
     std::ranges::move(vdev_values(spec, "rx_pcap"), std::back_inserter(files));

@@ -20,14 +20,14 @@ struct Device {
 };
 
 /// Checks what can be checked without DPDK. Throws Failure with the cause and the cure.
-std::vector<Device> resolve_devices(const ProbeOptions& options);
+std::vector<Device> resolve_devices(const CaptureOptions& options);
 
 /// The user's arguments come last, and replace ours where the two would clash.
 std::vector<std::string> eal_arguments(std::span<const Device> devices,
                                        std::span<const std::string> user, unsigned main_cpu);
 
 /// The captures behind virtual ports.
-std::vector<std::string> files_read_by(const ProbeOptions& options);
+std::vector<std::string> files_read_by(const CaptureOptions& options);
 
 bool has_core_list(std::span<const std::string> eal_args);
 

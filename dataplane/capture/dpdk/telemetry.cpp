@@ -26,7 +26,7 @@ int answer(const char* /*command*/, const char* /*parameters*/, rte_tel_data* re
   const RunStatus status = source();
   const TableSummary tables = status.tables();
   Tally lost;
-  for (const OutletStatus& output : status.outputs) lost += output.ledger.lost;
+  for (const OutputStatus& output : status.outputs) lost += output.ledger.lost;
 
   rte_tel_data_start_dict(reply);
   add(reply, "packets_total", status.packets.total);
