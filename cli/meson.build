@@ -18,6 +18,7 @@ cli_lib = static_library(
     'options/values.cpp',
     'output_paths.cpp',
     'outputs.cpp',
+    'ports.cpp',
     'summary.cpp',
     'wiring.cpp',
   ),

@@ -69,11 +69,11 @@ void report_merging(const RunStatus& status) {
 bool report_losses(const RunStatus& status) {
   bool any = false;
   for (const OutputStatus& output : status.outputs) {
-    const Tally lost = output.ledger.lost;
-    if (lost.records == 0 || output.ledger.health == Health::closed) continue;
+    const Tally lost = output.lost;
+    if (lost.records == 0 || output.health == Health::closed) continue;
     any = true;
     // In replay the line about a failed file has said it all.
-    if (output.ledger.health == Health::failed && !status.live) continue;
+    if (output.health == Health::failed && !status.live) continue;
     warn(fmt::format("{} with {} did not reach {}", counted(lost.records, "record"),
                      counted(lost.packets, "packet"), output.name));
   }

@@ -102,7 +102,7 @@ Exit report_input(const CaptureStream& stream, const Decoder& decoder) {
 
 bool any_output_failed(const RunStatus& status) {
   return std::ranges::any_of(status.outputs,
-                             [](auto& output) { return output.ledger.health == Health::failed; });
+                             [](auto& output) { return output.health == Health::failed; });
 }
 
 }  // namespace flowtab

@@ -4,24 +4,12 @@
 #include <string>
 #include <vector>
 
-#include "monitor/alerts/alert.hpp"
-#include "dataplane/decode/decoder.hpp"
-#include "output/output.hpp"
-#include "dataplane/meter/meter_stats.hpp"
-#include "record/top_flows.hpp"
-#include "dataplane/live/burst_times.hpp"
-#include "dataplane/capture/port_status.hpp"
+#include "dataplane/live/capture_status.hpp"
 #include "flowtable/hash/family.hpp"
+#include "monitor/alerts/alert.hpp"
+#include "output/output_status.hpp"
 
 namespace flowtab {
-
-struct CoreStatus {
-  MeterStats meter;
-  // The rest is for live capture.
-  Tally ring_merged;
-  std::uint64_t ring_backlog = 0;
-  BurstTimes bursts;
-};
 
 struct EntropyGauge {
   double upper_bound_bits;
@@ -30,17 +18,13 @@ struct EntropyGauge {
 };
 
 /// The state of a run at one moment, or at its end. Every report is made from this.
-struct RunStatus {
+struct RunStatus : CaptureStatus {
   flowtable::Family family{};
   bool live = false;
   bool separate_networks = false;
   double seconds = 0;
-  PacketCounts packets;
   std::uint64_t backward_steps = 0;
-  std::vector<CoreStatus> cores;
-  std::vector<PortStatus> ports;
   std::vector<OutputStatus> outputs;
-  TopFlows top_flows;  ///< live ones while running; at the end, records
   std::optional<EntropyGauge> entropy;
   std::optional<InspectionStats> names;  ///< of all cores, with the group `names`
   std::optional<AlertHistory> alerts;    ///< unless they are off
@@ -79,5 +63,8 @@ struct RunStatus {
     return total += output.merged;
   }
 };
+
+/// For DPDK's telemetry socket.
+std::vector<std::pair<std::string, std::uint64_t>> telemetry_counters(const RunStatus& status);
 
 }  // namespace flowtab

@@ -81,11 +81,11 @@ Json port_json(const PortStatus& port) {
 }
 
 Json output_json(const RunStatus& status, const OutputStatus& output) {
-  const Tally lost = output.ledger.lost;
+  const Tally lost = output.lost;
   return {{"name", output.name},
-          {"up", output.ledger.health == Health::fine},
-          {"sent_records", output.ledger.sent.records},
-          {"sent_packets", output.ledger.sent.packets},
+          {"up", output.health == Health::fine},
+          {"sent_records", output.sent.records},
+          {"sent_packets", output.sent.packets},
           {"lost_records", lost.records},
           {"lost_packets", lost.packets},
           {"merged_records", status.merged(output).records},

@@ -60,8 +60,8 @@ std::string totals(const RunStatus& status) {
     const std::uint64_t merged = status.merged(output).records;
     text += labelled("Output",
                      fmt::format("{}: {} sent, {} lost{}", printable(output.name),
-                                 counted(output.ledger.sent.records, "record"),
-                                 grouped(output.ledger.lost.records),
+                                 counted(output.sent.records, "record"),
+                                 grouped(output.lost.records),
                                  merged == 0 ? "" : "; " + grouped(merged) + " merged into sums"));
   }
   return text;

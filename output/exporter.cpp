@@ -139,8 +139,8 @@ void Exporter::pass_on(Lane& lane, Records records) {
 void Exporter::check_outlets() const {
   std::size_t closed = 0;
   for (const OutputStatus& outlet : status()) {
-    if (outlet.ledger.health == Health::closed) ++closed;
-    if (outlet.ledger.health == Health::failed && !options_.live) ++closed;
+    if (outlet.health == Health::closed) ++closed;
+    if (outlet.health == Health::failed && !options_.live) ++closed;
   }
   if (options_.stop_when_unread && closed != 0 && closed == outlets_.size()) request_stop();
 }

@@ -31,6 +31,12 @@ class Exporter {
   Exporter(Options options, std::vector<std::unique_ptr<Outlet>> outlets);
   ~Exporter();
 
+  std::vector<RecordRing*> rings() {
+    std::vector<RecordRing*> all;
+    all.reserve(rings_.size());
+    for (const auto& ring : rings_) all.push_back(ring.get());
+    return all;
+  }
   RecordRing& ring(unsigned meter) { return *rings_.at(meter); }
 
   /// Opens the outputs, and starts the threads. Throws Failure.

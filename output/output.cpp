@@ -30,14 +30,17 @@ Outlet::Outlet(std::unique_ptr<Destination> destination) : destination_(std::mov
 OutputStatus Outlet::status() const {
   const std::lock_guard lock(mutex_);
   OutputStatus status = status_;
-  status.ledger.lost += dropped_;
+  status.health = counts_.health;
+  status.sent = counts_.sent;
+  status.lost = counts_.lost;
+  status.lost += dropped_;
   return status;
 }
 
 void Outlet::note_ledger() {
   const DeliveryCounts& now = destination_->ledger();
   std::unique_lock lock(mutex_);
-  const DeliveryCounts before = std::exchange(status_.ledger, now);
+  const DeliveryCounts before = std::exchange(counts_, now);
   lock.unlock();
   if (now.health == before.health && same_cause(now.problem, before.problem)) return;
   if (now.health == Health::down) {

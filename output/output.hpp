@@ -7,13 +7,6 @@
 
 namespace flowtab {
 
-struct OutputStatus {
-  std::string name;
-  DeliveryCounts ledger;
-  std::uint64_t queued = 0;
-  Tally merged;  ///< records that went into sums; they are among the sent or the lost in the end
-};
-
 /// Feeds one destination, and accounts for every record that it is given. The export threads
 /// call it, several at once; `status` is for any thread.
 class Outlet {
@@ -54,6 +47,7 @@ class Outlet {
   std::unique_ptr<Destination> destination_;
   mutable std::mutex mutex_;
   OutputStatus status_;
+  DeliveryCounts counts_;
   Tally dropped_;
 };
 

@@ -5,6 +5,7 @@
 
 #include "cli/disguise.hpp"
 #include "cli/outputs.hpp"
+#include "cli/ports.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "dataplane/capture/dpdk/devices.hpp"
@@ -38,7 +39,7 @@ class LiveRun {
         sizing_(sizing_for(settings)) {
     MeterOptions meter = meter_options(settings, capture_.workers(), true);
     if (alerts_) meter.samplers = &alerts_->samplers();
-    capture_.prepare(meter, settings.seed, exporter_);
+    capture_.prepare(meter, settings.seed, exporter_.rings());
     started_ = SteadyClock::now();
     update_site();
   }
@@ -166,7 +167,7 @@ class LiveRun {
     std::uint64_t lost = 0;
     std::uint64_t merged = 0;
     for (const OutputStatus& output : now.outputs) {
-      lost += output.ledger.lost.records;
+      lost += output.lost.records;
       merged += now.merged(output).records;
     }
     const bool merging = std::exchange(merged_so_far_, merged) != merged;
@@ -233,16 +234,7 @@ std::unique_ptr<HttpServer> serve_web(const Settings& settings, const LiveRun& r
 }  // namespace
 
 Exit run_command(const Settings& settings) {
-  CaptureOptions ports = settings.capture;
-  ports.workers = settings.workers;
-  ports.numbers_given = !settings.meter.interface_numbers.empty();
-  if (!settings.operands.empty()) {
-    throw UsageError(fmt::format("run does not take '{}'; use 'flowtab replay' for a capture",
-                                 settings.operands.front()));
-  }
-  if (ports.pci.empty() && ports.interfaces.empty() && ports.vdevs.empty()) {
-    throw UsageError("no port was named; give --pci ADDR, --iface NAME or --vdev SPEC");
-  }
+  const CaptureOptions ports = capture_options(settings);
   check_outputs(settings, files_read_by(ports));
   if (settings.workers != 0) meter_options(settings, settings.workers, true);
   if (settings.check_only) {
@@ -259,7 +251,7 @@ Exit run_command(const Settings& settings) {
   const auto web = serve_web(settings, run);
   const auto socket = open_status_socket(settings, run);
   std::optional<Telemetry> telemetry;
-  if (run.uses_dpdk()) telemetry.emplace([&run] { return run.status(); });
+  if (run.uses_dpdk()) telemetry.emplace([&run] { return telemetry_counters(run.status()); });
   run.meter_until_told();
   return run.finish(summary);
 }

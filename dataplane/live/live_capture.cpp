@@ -185,7 +185,7 @@ LiveCapture::~LiveCapture() { stop(); }
 unsigned LiveCapture::workers() const { return static_cast<unsigned>(state_->cpus.workers.size()); }
 bool LiveCapture::uses_dpdk() const { return state_->eal.has_value(); }
 
-void LiveCapture::prepare(MeterOptions meter, std::optional<std::uint64_t> seed, Exporter& exporter) {
+void LiveCapture::prepare(MeterOptions meter, std::optional<std::uint64_t> seed, std::span<RecordRing* const> rings) {
   State& state = *state_;
   meter.interface_numbers = state.interface_numbers(meter.interface_numbers);
   // The kernel's ring rides out a page fault, so there memory is taken as flows come.
@@ -196,7 +196,7 @@ void LiveCapture::prepare(MeterOptions meter, std::optional<std::uint64_t> seed,
       std::promise<void> ready;
       std::future<void> built = ready.get_future();
       state.threads.emplace_back(&State::work, &state, id, meter, std::ref(random),
-                                 std::ref(exporter.ring(id)), std::move(ready));
+                                 std::ref(*rings[id]), std::move(ready));
       built.get();
     }
   } catch (...) {
@@ -254,7 +254,7 @@ void LiveCapture::stop() {
   state.threads.clear();
 }
 
-void LiveCapture::read_status(RunStatus& status) const {
+void LiveCapture::read_status(CaptureStatus& status) const {
   for (SnapshotSlot& slot : state_->slots) {
     const CoreSnapshot snapshot = slot.read();
     status.cores.push_back(snapshot.status);

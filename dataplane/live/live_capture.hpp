@@ -3,10 +3,10 @@
 #include <memory>
 
 #include "dataplane/capture/capture_options.hpp"
-#include "output/exporter.hpp"
+#include "dataplane/meter/record_ring.hpp"
 #include "dataplane/meter/key_sample.hpp"
 #include "dataplane/meter/meter_options.hpp"
-#include "monitor/run_status.hpp"
+#include "dataplane/live/capture_status.hpp"
 
 namespace flowtab {
 
@@ -21,8 +21,8 @@ class LiveCapture {
   unsigned workers() const;
   bool uses_dpdk() const;
 
-  /// Builds each meter on its core. The exporter must stay until `stop` has returned.
-  void prepare(MeterOptions meter, std::optional<std::uint64_t> seed, Exporter& exporter);
+  /// Builds each meter on its core. The rings, one each, must stay until `stop` has returned.
+  void prepare(MeterOptions meter, std::optional<std::uint64_t> seed, std::span<RecordRing* const> rings);
 
   /// Starts the ports, calls `ports_started`, and lets the workers poll.
   void start(const std::function<void()>& ports_started);
@@ -39,7 +39,7 @@ class LiveCapture {
 
   /// Fills the packets, cores, ports and top flows, at most 0.1 s old. For any thread, after
   /// `prepare`.
-  void read_status(RunStatus& status) const;
+  void read_status(CaptureStatus& status) const;
 
   /// The next run of consecutive new flows. For one thread.
   std::vector<NewFlow> take_new_flows();

@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "dataplane/meter/key_sample.hpp"
-#include "monitor/run_status.hpp"
+#include "dataplane/live/capture_status.hpp"
 
 namespace flowtab {
 

@@ -5,17 +5,11 @@
 #include <utility>
 
 #include "output/format/format.hpp"
+#include "output/output_status.hpp"
 
 namespace flowtab {
 
 using SteadyClock = std::chrono::steady_clock;
-
-enum class Health : std::uint8_t {
-  fine,
-  down,    ///< unreachable for now; records may wait for it
-  failed,  ///< records are lost as they come
-  closed,  ///< its reader has gone, and wants no more
-};
 
 /// Every record that a destination has accepted is sent, lost, or still held by it.
 struct DeliveryCounts {

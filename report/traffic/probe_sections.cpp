@@ -63,10 +63,10 @@ Section outputs_section(const RunStatus& status) {
                   "llrrrr",
                   {{"output", "state", "sent", "queued", "merged", "lost"}}};
   for (const OutputStatus& output : status.outputs) {
-    section.rows.push_back({output.name, output.ledger.health == Health::fine ? "up" : "DOWN",
-                            grouped(output.ledger.sent.records), grouped(output.queued),
+    section.rows.push_back({output.name, output.health == Health::fine ? "up" : "DOWN",
+                            grouped(output.sent.records), grouped(output.queued),
                             grouped(status.merged(output).records),
-                            grouped(output.ledger.lost.records)});
+                            grouped(output.lost.records)});
   }
   return section;
 }

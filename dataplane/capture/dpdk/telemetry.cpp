@@ -10,7 +10,7 @@ namespace {
 
 // A callback gets no context and cannot be taken back, so the source is global and can be empty.
 std::mutex source_mutex;
-std::function<RunStatus()> source;
+std::function<Telemetry::Counters()> source;
 
 void add(rte_tel_data* reply, const char* name, std::uint64_t value) {
 #if RTE_VERSION >= RTE_VERSION_NUM(23, 3, 0, 0)
@@ -23,31 +23,16 @@ void add(rte_tel_data* reply, const char* name, std::uint64_t value) {
 int answer(const char* /*command*/, const char* /*parameters*/, rte_tel_data* reply) {
   const std::lock_guard lock(source_mutex);
   if (!source) return -1;
-  const RunStatus status = source();
-  const TableSummary tables = status.tables();
-  Tally lost;
-  for (const OutputStatus& output : status.outputs) lost += output.ledger.lost;
-
   rte_tel_data_start_dict(reply);
-  add(reply, "packets_total", status.packets.total);
-  add(reply, "packets_metered", status.packets.metered());
-  add(reply, "packets_non_ip", status.packets.non_ip);
-  add(reply, "packets_malformed", status.packets.malformed);
-  add(reply, "packets_filtered", status.packets.filtered);
-  add(reply, "records", status.records());
-  add(reply, "table_flows", tables.flows);
-  add(reply, "table_evictions", tables.evictions);
-  add(reply, "table_turned_away", tables.turned_away);
-  add(reply, "export_lost_records", lost.records);
-  add(reply, "export_lost_packets", lost.packets);
+  for (const auto& [name, value] : source()) add(reply, name.c_str(), value);
   return 0;
 }
 
 }  // namespace
 
-Telemetry::Telemetry(std::function<RunStatus()> status) {
+Telemetry::Telemetry(std::function<Counters()> read) {
   std::unique_lock lock(source_mutex);
-  source = std::move(status);
+  source = std::move(read);
   lock.unlock();
   rte_telemetry_register_cmd("/flowtab/stats", answer,
                              "Returns flowtab's counters. Takes no parameters");
