@@ -1,6 +1,6 @@
 project(
   'flowtab', 'cpp',
-  version: '0.1.0',
+  version: '0.3.0',
   license: 'MIT',
   meson_version: '>=1.0',
   default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2',
@@ -41,6 +41,14 @@ packet_path_arguments = cpp.get_id() == 'gcc' ? ['-Wno-stringop-overflow'] : []
 
 fmt_dep = dependency('fmt', include_type: 'system')
 json_dep = dependency('nlohmann_json', include_type: 'system')
+maxminddb_dep = dependency('libmaxminddb', include_type: 'system')
+event_dep = [dependency('libevent_extra', include_type: 'system'),
+             dependency('libevent_core', include_type: 'system')]
+
+# Each is not found when its feature is disabled.
+dpdk_dep = dependency('libdpdk', include_type: 'system', required: get_option('dpdk'))
+kafka_dep = dependency('rdkafka', include_type: 'system', required: get_option('kafka'))
+curl_dep = dependency('libcurl', include_type: 'system', required: get_option('clickhouse'))
 
 # These are loaded when a feature first needs them: see support/shared_library.hpp.
 headers_of = {}

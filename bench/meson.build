@@ -5,8 +5,8 @@ executable(
   'table-bench',
   'table_bench.cpp',
   dependencies: [
-    benchmark_dep, pcap_dep, live_dep, libdpdk,
+    benchmark_dep, pcap_dep, live_dep, dpdk_dep,
     dependency('absl_flat_hash_map', include_type: 'system'),
   ],
 )
-executable('receive-only', 'receive_only.cpp', dependencies: [cli_dep, libdpdk])
+executable('receive-only', 'receive_only.cpp', dependencies: [cli_dep, dpdk_dep])

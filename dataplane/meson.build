@@ -38,7 +38,6 @@ meter_lib = static_library(
 meter_dep = declare_dependency(link_with: meter_lib, dependencies: meter_needs)
 
 # DPDK's flags name a CPU and force a header in, so they stay with the code that includes it.
-libdpdk = dependency('libdpdk', include_type: 'system')
 dpdk_lib = static_library(
   'dpdk',
   files(
@@ -50,7 +49,7 @@ dpdk_lib = static_library(
     'capture/dpdk/queue_plan.cpp',
     'capture/dpdk/telemetry.cpp',
   ),
-  dependencies: [meter_dep, libdpdk],
+  dependencies: [meter_dep, dpdk_dep],
   implicit_include_directories: false,
 )
 

@@ -1,0 +1,4 @@
+unit_sources += files(
+  'entropy_test.cpp',
+  'trials_test.cpp',
+)

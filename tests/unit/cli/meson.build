@@ -1,0 +1,3 @@
+unit_sources += files(
+  'host_checks_test.cpp',
+)

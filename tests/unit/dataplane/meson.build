@@ -1,0 +1,15 @@
+unit_sources += files(
+  'decoder_test.cpp',
+  'inspect_test.cpp',
+  'meter_test.cpp',
+  'tcp_rules_test.cpp',
+)
+
+if dpdk_dep.found()
+  unit_libraries += static_library(
+    'dpdk_tests',
+    files('driver_traits_test.cpp', 'queue_plan_test.cpp'),
+    dependencies: [gtest_dep, audit_dep, live_dep, dpdk_dep],
+    build_by_default: false,
+  )
+endif

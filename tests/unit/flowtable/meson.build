@@ -1,0 +1,5 @@
+unit_sources += files(
+  'bloom_test.cpp',
+  'hash_test.cpp',
+  'table_test.cpp',
+)

@@ -1,0 +1,3 @@
+unit_sources += files(
+  'record_queue_test.cpp',
+)

@@ -1,0 +1,3 @@
+unit_sources += files(
+  'stream_clock_test.cpp',
+)

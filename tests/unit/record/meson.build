@@ -1,0 +1,3 @@
+unit_sources += files(
+  'digits_test.cpp',
+)

@@ -1,0 +1,3 @@
+unit_sources += files(
+  'digest_test.cpp',
+)
