@@ -45,13 +45,14 @@ class Ours {
   }
 
   void update(std::span<const Item> items) {
-    table_.find_burst(items, [&](const Item& item, std::uint32_t entry, const Table::LiveCapture& probe) {
-      if (entry == Table::none) {
-        entry = table_.insert(item.key, probe);
-        table_[entry].counters = {};
-      }
-      table_[entry].counters.add(item);
-    });
+    table_.find_burst(items,
+                      [&](const Item& item, std::uint32_t entry, const Table::LiveCapture& probe) {
+                        if (entry == Table::none) {
+                          entry = table_.insert(item.key, probe);
+                          table_[entry].counters = {};
+                        }
+                        table_[entry].counters.add(item);
+                      });
   }
 
   std::size_t size() const { return table_.size(); }

@@ -7,10 +7,10 @@
 #include "cli/disguise.hpp"
 #include "cli/options/config_file.hpp"
 #include "cli/output_paths.hpp"
+#include "output/format/ipfix/file.hpp"
 #include "output/record_queue.hpp"
 #include "output/sink/clickhouse/clickhouse.hpp"
 #include "output/sink/collector.hpp"
-#include "output/format/ipfix/file.hpp"
 #include "output/sink/kafka/kafka.hpp"
 #include "record/catalogue.hpp"
 #include "support/memory.hpp"
@@ -169,8 +169,8 @@ Exporter::Options exporter_options(const Settings& settings, unsigned meters, bo
   return options;
 }
 
-std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings, unsigned meters, bool live,
-                                           bool prompt) {
+std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings, unsigned meters,
+                                                   bool live, bool prompt) {
   if (!settings.alerts) return nullptr;
   return std::make_unique<AlertDetector>(AlertDetector::Options{
       settings.thresholds, meters, live, settings.output.alerts, anonymizer_key(settings), prompt});

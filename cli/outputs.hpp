@@ -19,8 +19,8 @@ std::string host_name();
 Exporter::Options exporter_options(const Settings& settings, unsigned meters, bool live);
 
 /// Null with --no-alerts. It logs each alert at once if `prompt`. Throws Failure.
-std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings, unsigned meters, bool live,
-                                           bool prompt);
+std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings, unsigned meters,
+                                                   bool live, bool prompt);
 
 /// Claims every output of records; none is touched before its `begin`. Files get each record at
 /// once if `prompt`. Throws Failure.

@@ -159,12 +159,10 @@ void add_outputs(Page& page, const RunStatus& status) {
        [](auto& o) { return o.health == Health::fine ? 1 : 0; });
   each("export_queued_records", "Records waiting in the output's queue.",
        [](auto& o) { return o.queued; });
-  each("export_sent_records_total", "Records delivered.",
-       [](auto& o) { return o.sent.records; });
+  each("export_sent_records_total", "Records delivered.", [](auto& o) { return o.sent.records; });
   each("export_sent_packets_total", "Packets in the records delivered.",
        [](auto& o) { return o.sent.packets; });
-  each("export_lost_records_total", "Records lost.",
-       [&](auto& o) { return o.lost.records; });
+  each("export_lost_records_total", "Records lost.", [&](auto& o) { return o.lost.records; });
   each("export_lost_packets_total", "Packets in the records lost.",
        [&](auto& o) { return o.lost.packets; });
   each("export_merged_records_total", "Records folded into sums, because the output was behind.",

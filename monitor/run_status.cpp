@@ -29,16 +29,16 @@ std::vector<std::pair<std::string, std::uint64_t>> telemetry_counters(const RunS
   for (const OutputStatus& output : status.outputs) lost += output.lost;
 
   return {{"packets_total", status.packets.total},
-{"packets_metered", status.packets.metered()},
-{"packets_non_ip", status.packets.non_ip},
-{"packets_malformed", status.packets.malformed},
-{"packets_filtered", status.packets.filtered},
-{"records", status.records()},
-{"table_flows", tables.flows},
-{"table_evictions", tables.evictions},
-{"table_turned_away", tables.turned_away},
-{"export_lost_records", lost.records},
-{"export_lost_packets", lost.packets}};
+          {"packets_metered", status.packets.metered()},
+          {"packets_non_ip", status.packets.non_ip},
+          {"packets_malformed", status.packets.malformed},
+          {"packets_filtered", status.packets.filtered},
+          {"records", status.records()},
+          {"table_flows", tables.flows},
+          {"table_evictions", tables.evictions},
+          {"table_turned_away", tables.turned_away},
+          {"export_lost_records", lost.records},
+          {"export_lost_packets", lost.packets}};
 }
 
 }  // namespace flowtab

@@ -58,11 +58,10 @@ std::string totals(const RunStatus& status) {
   }
   for (const OutputStatus& output : status.outputs) {
     const std::uint64_t merged = status.merged(output).records;
-    text += labelled("Output",
-                     fmt::format("{}: {} sent, {} lost{}", printable(output.name),
-                                 counted(output.sent.records, "record"),
-                                 grouped(output.lost.records),
-                                 merged == 0 ? "" : "; " + grouped(merged) + " merged into sums"));
+    text += labelled(
+        "Output", fmt::format("{}: {} sent, {} lost{}", printable(output.name),
+                              counted(output.sent.records, "record"), grouped(output.lost.records),
+                              merged == 0 ? "" : "; " + grouped(merged) + " merged into sums"));
   }
   return text;
 }

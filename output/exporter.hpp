@@ -5,9 +5,9 @@
 #include <thread>
 #include <vector>
 
+#include "dataplane/meter/record_ring.hpp"
 #include "output/enrich/enricher.hpp"
 #include "output/output.hpp"
-#include "dataplane/meter/record_ring.hpp"
 #include "record/top_flows.hpp"
 
 namespace flowtab {

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "record/flow_record.hpp"
+#include "support/steady_clock.hpp"
 
 namespace flowtab {
 

@@ -2,8 +2,8 @@
 #include <deque>
 #include <thread>
 
-#include "output/record_queue.hpp"
 #include "output/output.hpp"
+#include "output/record_queue.hpp"
 #include "support/threads.hpp"
 
 namespace flowtab {

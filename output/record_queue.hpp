@@ -1,8 +1,8 @@
 #pragma once
 
+#include "flowtable/memory/page_array.hpp"
 #include "record/flow_sums.hpp"
 #include "record/record_block.hpp"
-#include "flowtable/memory/page_array.hpp"
 
 namespace flowtab {
 

@@ -7,8 +7,8 @@
 #include <cstring>
 #include <tuple>
 
-#include "support/bytes.hpp"
 #include "flowtable/hash/key.hpp"
+#include "support/bytes.hpp"
 
 namespace flowtab {
 

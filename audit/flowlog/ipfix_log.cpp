@@ -4,8 +4,8 @@
 
 #include <map>
 
-#include "dataplane/decode/frame.hpp"
 #include "audit/flowlog/flow_log.hpp"
+#include "dataplane/decode/frame.hpp"
 
 namespace flowtab {
 namespace {

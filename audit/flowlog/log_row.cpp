@@ -8,9 +8,9 @@
 #include <charconv>
 #include <map>
 
+#include "audit/flowlog/log_time.hpp"
 #include "record/biflow.hpp"
 #include "record/protocol_names.hpp"
-#include "audit/flowlog/log_time.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {

@@ -6,9 +6,9 @@
 #include <string_view>
 #include <vector>
 
-#include "record/five_tuple.hpp"
 #include "flowtable/hash/family.hpp"
 #include "flowtable/hash/random_source.hpp"
+#include "record/five_tuple.hpp"
 
 namespace flowtab::audit {
 
@@ -35,8 +35,7 @@ class TrialKeys {
   TrialKeys last(std::uint32_t count) const;
 
   /// Every key's 64-bit value under a newly drawn function (one for each IP version).
-  std::vector<std::uint64_t> hash_all(const TrialHash& hash,
-                                      flowtable::RandomSource& random) const;
+  std::vector<std::uint64_t> hash_all(const TrialHash& hash, flowtable::RandomSource& random) const;
 
   /// The best of a few passes over the keys. Absent for `random`, which is no function.
   std::optional<double> nanoseconds_per_key(const TrialHash& hash) const;

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "audit/flowlog/flow_log.hpp"
 #include "audit/report/html_report.hpp"
 #include "audit/report/json_report.hpp"
 #include "audit/report/sections.hpp"
@@ -10,7 +11,6 @@
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "monitor/status_json.hpp"
-#include "audit/flowlog/flow_log.hpp"
 #include "support/input/decompress.hpp"
 #include "support/input/file_source.hpp"
 #include "support/log.hpp"

@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
 #include "cli/commands/commands.hpp"
-#include "cli/summary.hpp"
 #include "cli/doctor/host_checks.hpp"
+#include "cli/summary.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "cli/options/values.hpp"
 #include "cli/doctor/host_checks.hpp"
+#include "cli/options/values.hpp"
 #include "record/flow_details.hpp"
 #include "support/errors.hpp"
 #include "support/text.hpp"

@@ -4,14 +4,14 @@
 #include <string>
 #include <vector>
 
-#include "monitor/alerts/alert.hpp"
 #include "dataplane/capture/capture_options.hpp"
 #include "dataplane/decode/decoder.hpp"
+#include "dataplane/meter/meter_options.hpp"
+#include "monitor/alerts/alert.hpp"
 #include "output/enrich/anonymizer.hpp"
-#include "output/sink/file.hpp"
 #include "output/format/ipfix/session_options.hpp"
 #include "output/format/text.hpp"
-#include "dataplane/meter/meter_options.hpp"
+#include "output/sink/file.hpp"
 #include "pcap/generate/workloads.hpp"
 #include "support/endpoint.hpp"
 

@@ -8,8 +8,8 @@
 #include <utility>
 
 #include "dataplane/capture/capture_options.hpp"
-#include "dataplane/decode/frame.hpp"
 #include "dataplane/capture/port_status.hpp"
+#include "dataplane/decode/frame.hpp"
 
 namespace flowtab {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cstddef>
 
-#include "support/bytes.hpp"
 #include "dataplane/decode/frame.hpp"
+#include "support/bytes.hpp"
 
 namespace flowtab {
 

@@ -1,9 +1,9 @@
 #include "dataplane/decode/decoder.hpp"
 
-#include "record/biflow.hpp"
 #include "dataplane/decode/duplicates.hpp"
 #include "dataplane/decode/link_types.hpp"
 #include "dataplane/decode/tunnels.hpp"
+#include "record/biflow.hpp"
 
 namespace flowtab {
 namespace {

@@ -3,8 +3,8 @@
 #include <optional>
 
 #include "dataplane/decode/cursor.hpp"
-#include "record/five_tuple.hpp"
 #include "dataplane/decode/layer.hpp"
+#include "record/five_tuple.hpp"
 
 namespace flowtab {
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "dataplane/decode/cursor.hpp"
-#include "record/five_tuple.hpp"
 #include "dataplane/decode/layer.hpp"
+#include "record/five_tuple.hpp"
 
 namespace flowtab {
 

@@ -4,8 +4,8 @@
 #include <cstring>
 #include <vector>
 
-#include "record/flow_details.hpp"
 #include "flowtable/memory/page_array.hpp"
+#include "record/flow_details.hpp"
 
 namespace flowtab {
 

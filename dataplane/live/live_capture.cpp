@@ -4,13 +4,13 @@
 
 #include <future>
 
-#include "dataplane/live/cpu_plan.hpp"
+#include "cli/doctor/host_checks.hpp"
 #include "dataplane/capture/dpdk/dpdk_port.hpp"
 #include "dataplane/capture/dpdk/eal.hpp"
 #include "dataplane/capture/kernel/kernel_port.hpp"
+#include "dataplane/live/cpu_plan.hpp"
 #include "dataplane/live/port_watch.hpp"
 #include "dataplane/live/worker.hpp"
-#include "cli/doctor/host_checks.hpp"
 #include "support/errors.hpp"
 #include "support/log.hpp"
 #include "support/text.hpp"
@@ -185,7 +185,8 @@ LiveCapture::~LiveCapture() { stop(); }
 unsigned LiveCapture::workers() const { return static_cast<unsigned>(state_->cpus.workers.size()); }
 bool LiveCapture::uses_dpdk() const { return state_->eal.has_value(); }
 
-void LiveCapture::prepare(MeterOptions meter, std::optional<std::uint64_t> seed, std::span<RecordRing* const> rings) {
+void LiveCapture::prepare(MeterOptions meter, std::optional<std::uint64_t> seed,
+                          std::span<RecordRing* const> rings) {
   State& state = *state_;
   meter.interface_numbers = state.interface_numbers(meter.interface_numbers);
   // The kernel's ring rides out a page fault, so there memory is taken as flows come.

@@ -3,10 +3,10 @@
 #include <memory>
 
 #include "dataplane/capture/capture_options.hpp"
-#include "dataplane/meter/record_ring.hpp"
+#include "dataplane/live/capture_status.hpp"
 #include "dataplane/meter/key_sample.hpp"
 #include "dataplane/meter/meter_options.hpp"
-#include "dataplane/live/capture_status.hpp"
+#include "dataplane/meter/record_ring.hpp"
 
 namespace flowtab {
 
@@ -22,7 +22,8 @@ class LiveCapture {
   bool uses_dpdk() const;
 
   /// Builds each meter on its core. The rings, one each, must stay until `stop` has returned.
-  void prepare(MeterOptions meter, std::optional<std::uint64_t> seed, std::span<RecordRing* const> rings);
+  void prepare(MeterOptions meter, std::optional<std::uint64_t> seed,
+               std::span<RecordRing* const> rings);
 
   /// Starts the ports, calls `ports_started`, and lets the workers poll.
   void start(const std::function<void()>& ports_started);

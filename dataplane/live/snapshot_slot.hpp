@@ -3,8 +3,8 @@
 #include <atomic>
 #include <thread>
 
-#include "dataplane/meter/key_sample.hpp"
 #include "dataplane/live/capture_status.hpp"
+#include "dataplane/meter/key_sample.hpp"
 
 namespace flowtab {
 

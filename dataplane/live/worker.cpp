@@ -12,8 +12,8 @@ constexpr int longest_sleep_ms = 100;
 
 }  // namespace
 
-Worker::Worker(unsigned id, WorkerQueues post, WorkerGroup& group, SnapshotSlot& slot, RecordRing& ring,
-               const DecodeOptions& decode, const MeterOptions& meter,
+Worker::Worker(unsigned id, WorkerQueues post, WorkerGroup& group, SnapshotSlot& slot,
+               RecordRing& ring, const DecodeOptions& decode, const MeterOptions& meter,
                flowtable::RandomSource& random)
     : id_(id),
       post_(std::move(post)),
@@ -32,7 +32,8 @@ Worker::Worker(unsigned id, WorkerQueues post, WorkerGroup& group, SnapshotSlot&
 
 void Worker::run() {
   for (FrameQueue* queue : post_.queues) queue->enter_thread();
-  const unsigned patience = group_.idling == WorkerGroup::Idling::sleeps ? 1 : empty_polls_before_nap;
+  const unsigned patience =
+      group_.idling == WorkerGroup::Idling::sleeps ? 1 : empty_polls_before_nap;
   clock_ = read_clock(CLOCK_MONOTONIC);
   for (unsigned empty_polls = 0; !group_.stop.load(std::memory_order_relaxed);) {
     const std::size_t received = poll_queues();

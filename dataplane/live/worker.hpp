@@ -2,10 +2,10 @@
 
 #include <atomic>
 
-#include "dataplane/live/inbox.hpp"
 #include "dataplane/capture/port.hpp"
-#include "dataplane/meter/meter.hpp"
+#include "dataplane/live/inbox.hpp"
 #include "dataplane/live/snapshot_slot.hpp"
+#include "dataplane/meter/meter.hpp"
 
 namespace flowtab {
 

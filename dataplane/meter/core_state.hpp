@@ -2,10 +2,10 @@
 
 #include "dataplane/inspect/inspector.hpp"
 #include "dataplane/meter/key_sample.hpp"
-#include "dataplane/meter/traffic_sampler.hpp"
 #include "dataplane/meter/meter_options.hpp"
 #include "dataplane/meter/meter_stats.hpp"
 #include "dataplane/meter/record_ring.hpp"
+#include "dataplane/meter/traffic_sampler.hpp"
 #include "flowtable/filter/rotating_bloom.hpp"
 
 namespace flowtab {

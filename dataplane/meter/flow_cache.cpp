@@ -1,7 +1,7 @@
 #include "dataplane/meter/flow_cache.hpp"
 
-#include "record/biflow.hpp"
 #include "dataplane/meter/flow_exits.hpp"
+#include "record/biflow.hpp"
 #include "support/page_warmer.hpp"
 
 namespace flowtab {
@@ -203,7 +203,8 @@ template <std::size_t N>
 Connection FlowCache<N>::connection_of(std::uint32_t entry) const {
   const Flow<N>& flow = table_[entry];
   Connection connection{{}, flow.tcp_flags};
-  connection.origins[0] = {static_cast<InitialSequence::Known>(flow.origins_known & 3), flow.origin};
+  connection.origins[0] = {static_cast<InitialSequence::Known>(flow.origins_known & 3),
+                           flow.origin};
   if (options_.biflow) {
     connection.origins[1] = {static_cast<InitialSequence::Known>(flow.origins_known >> 2),
                              far_origins_[entry]};

@@ -6,8 +6,8 @@
 #include "dataplane/meter/detail_tracker.hpp"
 #include "dataplane/meter/flow.hpp"
 #include "dataplane/meter/timer_wheel.hpp"
-#include "record/top_flows.hpp"
 #include "flowtable/table/choice_table.hpp"
+#include "record/top_flows.hpp"
 
 namespace flowtab {
 

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "dataplane/decode/packet.hpp"
 #include "record/biflow.hpp"
 
 namespace flowtab {

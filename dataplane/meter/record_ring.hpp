@@ -4,9 +4,9 @@
 #include <functional>
 #include <memory>
 
+#include "flowtable/memory/page_array.hpp"
 #include "record/flow_details.hpp"
 #include "record/flow_sums.hpp"
-#include "flowtable/memory/page_array.hpp"
 
 namespace flowtab {
 

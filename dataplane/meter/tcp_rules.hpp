@@ -74,7 +74,8 @@ struct Connection {
   }
 
   bool has_seen_syn() const {
-    return origins[0].known == InitialSequence::Known::exactly || origins[1].known == InitialSequence::Known::exactly;
+    return origins[0].known == InitialSequence::Known::exactly ||
+           origins[1].known == InitialSequence::Known::exactly;
   }
 };
 

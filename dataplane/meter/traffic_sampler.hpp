@@ -4,9 +4,10 @@
 #include <functional>
 #include <thread>
 
-#include "record/biflow.hpp"
+#include "dataplane/decode/packet.hpp"
 #include "flowtable/hash/random_source.hpp"
 #include "flowtable/memory/page_array.hpp"
+#include "record/biflow.hpp"
 
 namespace flowtab {
 

@@ -5,8 +5,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "record/protocol_names.hpp"
 #include "record/digits.hpp"
+#include "record/protocol_names.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {

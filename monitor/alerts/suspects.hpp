@@ -2,8 +2,8 @@
 
 #include <span>
 
-#include "monitor/alerts/alert.hpp"
 #include "dataplane/meter/traffic_sampler.hpp"
+#include "monitor/alerts/alert.hpp"
 
 namespace flowtab {
 

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "support/byte_buffer.hpp"
 #include "record/field.hpp"
+#include "support/byte_buffer.hpp"
 
 namespace flowtab::clickhouse {
 

@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "support/byte_buffer.hpp"
 #include "record/flow_record.hpp"
+#include "support/byte_buffer.hpp"
 #include "support/input/byte_source.hpp"
 
 namespace flowtab {

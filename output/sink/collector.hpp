@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "output/sink/sink.hpp"
 #include "output/format/ipfix/session_options.hpp"
+#include "output/sink/sink.hpp"
 #include "support/descriptor.hpp"
 #include "support/endpoint.hpp"
 

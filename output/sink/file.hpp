@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "output/sink/sink.hpp"
 #include "output/format/format.hpp"
+#include "output/sink/sink.hpp"
 
 namespace flowtab {
 

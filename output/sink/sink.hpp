@@ -9,8 +9,6 @@
 
 namespace flowtab {
 
-using SteadyClock = std::chrono::steady_clock;
-
 /// Every record that a destination has accepted is sent, lost, or still held by it.
 struct DeliveryCounts {
   Tally sent;

@@ -6,8 +6,8 @@
 
 #include <deque>
 
-#include "output/sink/collector.hpp"
 #include "output/format/ipfix/session.hpp"
+#include "output/sink/collector.hpp"
 #include "support/errors.hpp"
 
 namespace flowtab {

@@ -3,8 +3,8 @@
 #include <memory>
 #include <span>
 
-#include "support/bytes.hpp"
 #include "dataplane/decode/frame.hpp"
+#include "support/bytes.hpp"
 #include "support/errors.hpp"
 #include "support/input/byte_source.hpp"
 

@@ -4,8 +4,8 @@
 
 #include <ranges>
 
-#include "record/digits.hpp"
 #include "monitor/status_text.hpp"
+#include "record/digits.hpp"
 
 namespace flowtab::report {
 namespace {
@@ -65,8 +65,7 @@ Section outputs_section(const RunStatus& status) {
   for (const OutputStatus& output : status.outputs) {
     section.rows.push_back({output.name, output.health == Health::fine ? "up" : "DOWN",
                             grouped(output.sent.records), grouped(output.queued),
-                            grouped(status.merged(output).records),
-                            grouped(output.lost.records)});
+                            grouped(status.merged(output).records), grouped(output.lost.records)});
   }
   return section;
 }

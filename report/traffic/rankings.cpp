@@ -3,8 +3,8 @@
 #include <fmt/core.h>
 #include <netdb.h>
 
-#include "record/protocol_names.hpp"
 #include "record/digits.hpp"
+#include "record/protocol_names.hpp"
 #include "support/text.hpp"
 
 namespace flowtab::report {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "record/five_tuple.hpp"
 #include "flowtable/hash/random_source.hpp"
+#include "record/five_tuple.hpp"
 
 namespace flowtab::test {
 

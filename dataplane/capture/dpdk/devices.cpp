@@ -6,9 +6,9 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "dataplane/decode/link_types.hpp"
 #include "cli/doctor/host_checks.hpp"
 #include "dataplane/capture/interface.hpp"
+#include "dataplane/decode/link_types.hpp"
 #include "support/errors.hpp"
 #include "support/text.hpp"
 

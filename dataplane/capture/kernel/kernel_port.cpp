@@ -6,9 +6,9 @@
 #include <deque>
 #include <thread>
 
-#include "dataplane/capture/kernel/kernel_queue.hpp"
 #include "cli/doctor/host_checks.hpp"
 #include "dataplane/capture/interface.hpp"
+#include "dataplane/capture/kernel/kernel_queue.hpp"
 #include "support/errors.hpp"
 #include "support/log.hpp"
 

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <optional>
 
-#include "output/sink/clickhouse/http_client.hpp"
-#include "output/format/clickhouse_rows.hpp"
-#include "record/record_block.hpp"
 #include "flowtable/hash/random_source.hpp"
+#include "output/format/clickhouse_rows.hpp"
+#include "output/sink/clickhouse/http_client.hpp"
+#include "record/record_block.hpp"
 #include "support/errors.hpp"
 #include "support/log.hpp"
 #include "support/text.hpp"

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "output/sink/sink.hpp"
 #include "output/sink/kafka/producer.hpp"
+#include "output/sink/sink.hpp"
 
 namespace flowtab {
 

@@ -7,8 +7,8 @@
 #include <set>
 
 #include "audit/trials/rss_spread.hpp"
-#include "dataplane/live/cpu_plan.hpp"
 #include "dataplane/capture/dpdk/devices.hpp"
+#include "dataplane/live/cpu_plan.hpp"
 #include "tests/unit/keys.hpp"
 
 namespace flowtab {

@@ -2,8 +2,8 @@
 
 #include <map>
 
-#include "output/enrich/address_spellings.hpp"
 #include "dataplane/meter/timeline.hpp"
+#include "output/enrich/address_spellings.hpp"
 #include "report/traffic/leaders.hpp"
 
 namespace flowtab::report {
