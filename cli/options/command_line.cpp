@@ -12,14 +12,13 @@
 namespace flowtab {
 namespace {
 
-const OptionSpec& option_for(const CommandSpec& command, const std::string& flag) {
-  const OptionSpec* option =
-      flag.starts_with("--") ? find_option(flag.substr(2), command.bit) : nullptr;
+const Option& option_for(const CommandSpec& command, const Options& options,
+                         const std::string& flag) {
+  const Option* option = flag.starts_with("--") ? find_option(options, flag.substr(2)) : nullptr;
   if (option != nullptr) return *option;
   std::vector<std::string> flags;
-  for (const OptionSpec& spec : option_specs()) {
-    if ((spec.commands & command.bit) != 0) flags.push_back(fmt::format("--{}", spec.name));
-  }
+  flags.reserve(options.size());
+  for (const Option& other : options) flags.push_back(fmt::format("--{}", other.name));
   throw UsageError(
       fmt::format("{} has no option {}{}", command.name, flag,
                   suggestion(flag, flags, fmt::format("; see 'flowtab {} --help'", command.name))));
@@ -30,13 +29,15 @@ bool names_a_port(std::string_view name) {
 }
 
 // An option on the command line replaces the file's, and any port there replaces all the file's.
-void apply_config(const CommandSpec& command, const std::set<std::string_view>& given,
-                  Settings& settings) {
+void apply_config(const Options& options, std::set<std::string_view>& given, Settings& settings) {
   const Config config = read_config(settings.config);
-  const bool has_ports = std::ranges::any_of(given, names_a_port);
-  for (const auto& [option, value] : config.entries) {
-    const bool replaced = given.contains(option->name) || (has_ports && names_a_port(option->name));
-    if (!replaced && (option->commands & command.bit) != 0) option->apply(settings, value);
+  const std::set<std::string_view> typed = given;
+  const bool has_ports = std::ranges::any_of(typed, names_a_port);
+  for (const auto& [name, value] : config.entries) {
+    const Option* option = find_option(options, name);
+    if (option == nullptr || typed.contains(name) || (has_ports && names_a_port(name))) continue;
+    option->binding.apply(value);
+    given.insert(name);
   }
   if (settings.capture.eal_args.empty()) settings.capture.eal_args = config.eal_args;
 }
@@ -45,6 +46,7 @@ void apply_config(const CommandSpec& command, const std::set<std::string_view>& 
 
 Settings parse_arguments(const CommandSpec& command, std::span<const std::string> args) {
   Settings settings;
+  const Options options = options_for(settings, command.bit);
   std::set<std::string_view> given;
   for (auto arg = args.begin(); arg != args.end(); ++arg) {
     if (*arg == "--") {
@@ -58,28 +60,30 @@ Settings parse_arguments(const CommandSpec& command, std::span<const std::string
     }
     const std::size_t equals = arg->find('=');
     const std::string flag = arg->substr(0, equals);
-    const OptionSpec& option = option_for(command, flag);
+    const Option& option = option_for(command, options, flag);
     std::string value;
     if (equals != std::string::npos) {
-      if (option.value.empty()) {
+      if (option.binding.value.empty()) {
         throw UsageError(fmt::format("{} takes no value; leave it out", flag));
       }
       value = arg->substr(equals + 1);
-    } else if (!option.value.empty()) {
+    } else if (!option.binding.value.empty()) {
       ++arg;
       if (arg == args.end() || arg->starts_with("--")) {
-        throw UsageError(fmt::format("{0} needs a value; give {0} {1}", flag, option.value));
+        throw UsageError(
+            fmt::format("{0} needs a value; give {0} {1}", flag, option.binding.value));
       }
       value = *arg;
     }
     try {
-      option.apply(settings, value);
+      option.binding.apply(value);
     } catch (const UsageError& error) {
       throw UsageError(flag + ": " + error.what());
     }
     given.insert(option.name);
   }
-  if (!settings.config.empty()) apply_config(command, given, settings);
+  if (!settings.config.empty()) apply_config(options, given, settings);
+  if (!given.contains("format")) settings.output.format = format_by_ending(settings.output.flows);
   return settings;
 }
 
@@ -99,15 +103,12 @@ std::string command_help(const CommandSpec& command) {
   constexpr std::size_t column = 32;
   std::string text = fmt::format("Usage: flowtab {} [OPTION]... {}\n\n{}\n\n", command.name,
                                  command.usage, command.summary);
-  for (const OptionSpec& option : option_specs()) {
-    if ((option.commands & command.bit) == 0) continue;
-    std::string flag = fmt::format("  --{} {}", option.name, option.value);
+  Settings defaults;
+  for (const Option& option : options_for(defaults, command.bit)) {
+    std::string flag = fmt::format("  --{} {}", option.name, option.binding.value);
     flag += flag.size() < column ? std::string(column - flag.size(), ' ')
                                  : "\n" + std::string(column, ' ');
-    text += flag +
-            wrapped(std::string(option.help) + (option.repeats ? " May be repeated." : ""),
-                    100 - column, column) +
-            "\n";
+    text += flag + wrapped(option.description(), 100 - column, column) + "\n";
   }
   return text;
 }

@@ -14,8 +14,7 @@
 namespace flowtab {
 namespace {
 
-constexpr std::size_t max_text_bytes = 1 << 20;
-constexpr unsigned any_command = ~0U;
+constexpr std::size_t max_text_bytes = 1 << 20;  // far above any config, and stops at /dev/zero
 
 // Windows editors and PowerShell save UTF-16.
 std::string from_utf16(std::string bytes, const std::string& path) {
@@ -46,7 +45,7 @@ std::vector<std::string> texts_of(const toml::node& node) {
   return texts;
 }
 
-std::vector<std::string> values_for(const OptionSpec& option, const toml::node& node) {
+std::vector<std::string> values_for(const Binding& option, const toml::node& node) {
   if (option.value.empty()) {
     if (!node.is_boolean()) throw UsageError("give true or false, without quotes");
     return node.value_or(false) ? std::vector<std::string>{""} : std::vector<std::string>{};
@@ -56,7 +55,7 @@ std::vector<std::string> values_for(const OptionSpec& option, const toml::node& 
   return texts_of(node);
 }
 
-void add_entry(Config& config, std::string name, const toml::node& node) {
+void add_entry(Config& config, const Options& options, std::string name, const toml::node& node) {
   std::ranges::replace(name, '_', '-');
   if (node.is_table()) throw UsageError("the file has no sections; put every key at the top");
   if (name == "eal-args") {
@@ -64,19 +63,18 @@ void add_entry(Config& config, std::string name, const toml::node& node) {
     config.eal_args = texts_of(node);
     return;
   }
-  const OptionSpec* option = find_option(name, any_command);
+  const Option* option = find_option(options, name);
   if (option == nullptr || name == "config" || name == "check") {
     std::vector<std::string> names{"eal-args"};
-    for (const OptionSpec& spec : option_specs()) {
+    for (const Option& spec : options) {
       if (spec.name != name) names.emplace_back(spec.name);
     }
     throw UsageError("there is no such setting" +
                      suggestion(name, names, "; see 'flowtab run --help'"));
   }
-  for (const std::string& value : values_for(*option, node)) {
-    Settings trial;
-    option->apply(trial, value);
-    config.entries.push_back({option, value});
+  for (const std::string& value : values_for(option->binding, node)) {
+    option->binding.apply(value);
+    config.entries.push_back({option->name, value});
   }
 }
 
@@ -110,6 +108,8 @@ Config read_config(const std::string& path) {
         fmt::format("{}: line {}: {}; write UTF-8 lines such as key = \"text\" or key = 30", path,
                     error.source().begin.line, error.description()));
   }
+  Settings trial;
+  const Options options = options_for(trial);
   Config config;
   for (const auto& [key, node] : table) {
     try {
@@ -118,7 +118,7 @@ Config read_config(const std::string& path) {
       if (twin != key.str() && table.contains(twin)) {
         throw UsageError("it is also set as " + twin + "; keep one");
       }
-      add_entry(config, std::string(key.str()), node);
+      add_entry(config, options, std::string(key.str()), node);
     } catch (const UsageError& error) {
       throw UsageError(fmt::format("{}: line {}: {}: {}", path, node.source().begin.line, key.str(),
                                    error.what()));

@@ -8,7 +8,7 @@
 namespace flowtab {
 
 struct ConfigEntry {
-  const OptionSpec* option;
+  std::string_view name;
   std::string value;
 };
 

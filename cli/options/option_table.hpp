@@ -1,12 +1,13 @@
 #pragma once
 
-// One table describes the commands and their options. The command line, the config file, --help,
-// the man page and bash completion are all read from it.
+// The commands and their options, described once. The command line, the config file, --help, the
+// man page, the manual's tables and bash completion all come from here. A new option is a variable
+// in Settings, with its default, and an entry under its topic; then run scripts/generate.
 
 #include <span>
 #include <string_view>
 
-#include "cli/options/settings.hpp"
+#include "cli/options/binding.hpp"
 
 namespace flowtab {
 
@@ -21,6 +22,10 @@ enum CommandSet : std::uint8_t {
   in_doctor = 64,
 };
 
+constexpr unsigned in_metering = in_replay | in_run;
+constexpr unsigned in_reading = in_metering | in_audit;
+constexpr unsigned in_summarising = in_reading | in_plan;
+
 struct CommandSpec {
   std::string_view name;
   CommandSet bit;
@@ -28,20 +33,39 @@ struct CommandSpec {
   std::string_view summary;
 };
 
-struct OptionSpec {
+struct Option {
   std::string_view name;
-  std::string_view value;  ///< its placeholder, or a|b|c; empty for a switch
   unsigned commands;
+  Binding binding;
   std::string_view help;
-  /// Throws UsageError. A switch is applied only when it is on.
-  void (*apply)(Settings&, const std::string& value);
-  bool repeats = false;
+  std::string_view manual = {};  ///< where docs/ says more
+
+  /// The help, with the default.
+  std::string description() const;
+};
+using Options = std::vector<Option>;
+
+struct OptionTopic {
+  std::string_view title;
+  Options (*bound_to)(Settings&);
 };
 
-std::span<const CommandSpec> command_specs();
-std::span<const OptionSpec> option_specs();
+Options metering_options(Settings& s);
+Options live_options(Settings& s);
+Options output_options(Settings& s);
+Options report_options(Settings& s);
+Options analysis_options(Settings& s);
 
-/// The option of that name for one of these commands, or null.
-const OptionSpec* find_option(std::string_view name, unsigned command_set);
+/// The format of --flows when --format is not given.
+TextFormat format_by_ending(std::string_view path);
+
+std::span<const CommandSpec> command_specs();
+std::span<const OptionTopic> option_topics();
+
+/// The options that any of these commands take. They set `settings`, which must outlive them.
+Options options_for(Settings& settings, unsigned commands = ~0U);
+
+/// Null if there is none.
+const Option* find_option(const Options& options, std::string_view name);
 
 }  // namespace flowtab

@@ -28,6 +28,14 @@ struct ExportTarget {
   std::optional<bool> two_records = {};  ///< for a biflow; else as suits the protocol
 };
 
+// Defaults that depend on other options. UDP has no flow control, so it is paced at what a
+// collector on one core takes; live gets more, since what cannot be sent is summed. A record with
+// field groups is several times as large, so fewer may wait.
+constexpr std::uint64_t replay_udp_rate = 100'000;
+constexpr std::uint64_t live_udp_rate = 200'000;
+constexpr std::uint64_t plain_queue_records = 1 << 18;
+constexpr std::uint64_t detailed_queue_records = 1 << 16;
+
 struct OutputSettings {
   std::string flows;
   TextFormat format = TextFormat::csv;
@@ -54,7 +62,7 @@ struct OutputSettings {
   std::string alerts;
 };
 
-/// All that the command line and the config file can say.
+/// All that the command line and the config file can say. The initial values are the defaults.
 struct Settings {
   std::vector<std::string> operands;
   std::string config;

@@ -54,6 +54,18 @@ std::uint64_t read_count(std::string_view text, std::uint64_t least, std::uint64
   return value * scale;
 }
 
+std::string as_count(std::uint64_t count) {
+  constexpr std::array suffixes{"", "k", "M", "G"};
+  std::size_t power = 0;
+  for (; count != 0 && count % 1000 == 0 && power + 1 < suffixes.size(); ++power) count /= 1000;
+  return fmt::format("{}{}", count, suffixes.at(power));
+}
+
+std::string read_path(std::string_view text) {
+  if (text.empty()) throw UsageError("the path is empty; give one");
+  return std::string(text);
+}
+
 double read_fraction(std::string_view text) {
   const auto value = real_number(text);
   if (!value || !(*value >= 1e-30 && *value < 1)) {
@@ -62,10 +74,10 @@ double read_fraction(std::string_view text) {
   return *value;
 }
 
-std::chrono::nanoseconds read_seconds(std::string_view text) {
+std::chrono::nanoseconds read_seconds(std::string_view text, std::chrono::seconds most) {
   const auto value = real_number(text);
-  if (!value || !(*value >= 1e-9 && *value <= 1e9)) {
-    reject(text, "seconds above 0 and up to 1e9, such as 30 or 0.5");
+  if (!value || !(*value >= 1e-9 && *value <= static_cast<double>(most.count()))) {
+    reject(text, fmt::format("seconds above 0 and at most {}, such as 5 or 0.5", most.count()));
   }
   return std::chrono::nanoseconds(std::llround(*value * 1e9));
 }

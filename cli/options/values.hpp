@@ -20,11 +20,20 @@ T read_count_as(std::string_view text, std::uint64_t least, std::uint64_t most) 
   return static_cast<T>(read_count(text, least, most));
 }
 
+/// The shortest text that read_count takes for it.
+std::string as_count(std::uint64_t count);
+
 /// Strictly between 0 and 1.
 double read_fraction(std::string_view text);
 
+/// Far enough below what 64 bits of nanoseconds hold to be added to a time.
+constexpr std::chrono::seconds longest_seconds{1'000'000'000};
+
 /// Positive, with fractions allowed.
-std::chrono::nanoseconds read_seconds(std::string_view text);
+std::chrono::nanoseconds read_seconds(std::string_view text,
+                                      std::chrono::seconds most = longest_seconds);
+
+std::string read_path(std::string_view text);
 
 /// The position of the text among the names.
 std::size_t read_choice(std::string_view text, std::span<const std::string_view> names);

@@ -1,4 +1,5 @@
-// A build tool: writes the man page or the bash completion from the option table.
+// A build tool: writes the man page, the manual's tables or the bash completion from the option
+// table.
 
 #include <fmt/format.h>
 
@@ -6,11 +7,10 @@
 #include <string>
 
 #include "cli/options/option_table.hpp"
+#include "support/text.hpp"
 
+namespace flowtab {
 namespace {
-
-using flowtab::command_specs;
-using flowtab::option_specs;
 
 std::string roff(std::string_view text) {
   std::string result;
@@ -18,7 +18,30 @@ std::string roff(std::string_view text) {
   return result;
 }
 
-void write_man_page() {
+std::string commands_of(const Option& option) {
+  std::vector<std::string_view> names;
+  for (const auto& command : command_specs()) {
+    if ((option.commands & command.bit) != 0) names.push_back(command.name);
+  }
+  return fmt::format("{}", fmt::join(names, ", "));
+}
+
+void write_tables(Settings& defaults) {
+  for (const auto& [title, bound_to] : option_topics()) {
+    fmt::print("### {}\n\n| Option | Meaning | Default | For |\n|---|---|---|---|\n", title);
+    for (const Option& option : bound_to(defaults)) {
+      const Binding& binding = option.binding;
+      fmt::print("| `--{}{}{}` | {}{}{} | {} | {} |\n", option.name,
+                 binding.value.empty() ? "" : " ", fmt::join(split(binding.value, '|'), "\\|"),
+                 option.help, binding.repeats ? " May be repeated." : "",
+                 option.manual.empty() ? "" : fmt::format(" [More]({})", option.manual),
+                 binding.initial, commands_of(option));
+    }
+    fmt::print("\n");
+  }
+}
+
+void write_man_page(Settings& defaults) {
   fmt::print(
       ".TH FLOWTAB 1 \"\" \"flowtab {}\"\n.SH NAME\nflowtab \\- meter network flows, live or from "
       "captures\n.SH COMMANDS\n",
@@ -28,17 +51,13 @@ void write_man_page() {
                roff(command.summary));
   }
   fmt::print(".SH OPTIONS\n");
-  for (const auto& option : option_specs()) {
-    std::vector<std::string_view> users;
-    for (const auto& command : command_specs()) {
-      if ((option.commands & command.bit) != 0) users.push_back(command.name);
-    }
-    fmt::print(".TP\n\\fB\\-\\-{}\\fR \\fI{}\\fR\n{}{}\nFor {}.\n", roff(option.name),
-               roff(option.value), roff(option.help), option.repeats ? " May be repeated." : "",
-               fmt::join(users, ", "));
+  for (const Option& option : options_for(defaults)) {
+    fmt::print(".TP\n\\fB\\-\\-{}\\fR \\fI{}\\fR\n{}\nFor {}.\n", roff(option.name),
+               roff(option.binding.value), roff(option.description()), commands_of(option));
   }
   fmt::print(R"(.SH EXIT STATUS
-0 when done, 1 on failure, 2 for wrong usage, and 3 when the input was damaged and all before the damage is in the output.
+0 when done, 1 on failure, 2 for wrong usage,
+and 3 when the input was damaged and all before the damage is in the output.
 .SH FILES
 .TP
 .I /etc/flowtab/flowtab.toml
@@ -51,24 +70,24 @@ and the manual in
 )");
 }
 
-void write_completion() {
+void write_completion(Settings& defaults) {
   fmt::print(
       "# bash completion for flowtab\n_flowtab() {{\n  local word=${{COMP_WORDS[COMP_CWORD]}} "
       "words=\n"
       "  case ${{COMP_WORDS[COMP_CWORD-1]}} in\n    --iface) words=$(ls /sys/class/net) ;;\n"
       "    --pci) words=$(ls /sys/bus/pci/devices) ;;\n");
-  for (const auto& option : option_specs()) {
-    std::string words(option.value);
+  for (const Option& option : options_for(defaults)) {
+    std::string words(option.binding.value);
     std::ranges::replace(words, '|', ' ');
-    if (words != option.value) fmt::print("    --{}) words='{}' ;;\n", option.name, words);
+    if (words != option.binding.value) fmt::print("    --{}) words='{}' ;;\n", option.name, words);
   }
   fmt::print("  esac\n  if [[ $word == -* ]]; then\n    case ${{COMP_WORDS[1]}} in\n");
   std::vector<std::string_view> names;
   for (const auto& command : command_specs()) {
     names.push_back(command.name);
     std::string flags = "--help";
-    for (const auto& option : option_specs()) {
-      if ((option.commands & command.bit) != 0) flags += fmt::format(" --{}", option.name);
+    for (const Option& option : options_for(defaults, command.bit)) {
+      flags += fmt::format(" --{}", option.name);
     }
     fmt::print("      {}) words='{}' ;;\n", command.name, flags);
   }
@@ -80,11 +99,12 @@ void write_completion() {
 }
 
 }  // namespace
+}  // namespace flowtab
 
 int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape): an abort fails the build
-  if (argc == 2 && std::string_view(argv[1]) == "man") {
-    write_man_page();
-  } else {
-    write_completion();
-  }
+  const std::string_view what = argc == 2 ? argv[1] : "";
+  flowtab::Settings defaults;
+  if (what == "man") flowtab::write_man_page(defaults);
+  if (what == "tables") flowtab::write_tables(defaults);
+  if (what == "completion") flowtab::write_completion(defaults);
 }

@@ -1,8 +1,10 @@
 """The TOML config file."""
+import re
+
 import pytest
 
 from captures import pcap, spaced
-from harness import REPOSITORY, pick
+from harness import PROGRAM, REPOSITORY, pick, tool
 from packets import segment
 
 TEXT = """# réglages
@@ -51,3 +53,31 @@ def test_errors_give_the_line(flowtab, line, cause):
 
 def test_a_missing_file_is_named(flowtab):
     assert "nowhere.toml" in flowtab.refuses(1, "run", "--config", "nowhere.toml")
+
+
+@pytest.mark.parametrize("name, config, options, start", [
+    ("x.jsonl", "", [], "{"), ("x.ndjson", "", [], "{"), ("x.jsonl.gz", "", [], "{"),
+    ("x.jsonl.zst", "", [], "{"), ("x.jsonl.csv", "", [], "src_ip,"), ("jsonl", "", [], "src_ip,"),
+    ("x.jsonl", "", ["--format=csv"], "src_ip,"), ("x.jsonl", 'format = "csv"', [], "src_ip,"),
+    ("x.csv", 'format = "jsonl"', [], "{"), ("x.csv", 'flows = "y.jsonl"', [], "src_ip,")])
+def test_the_names_ending_chooses_the_format_unless_one_is_given(flowtab, name, config, options,
+                                                                 start):
+    flowtab.run("replay", CAPTURE, *options, "--flows", name, "--config", config.encode())
+    assert tool("zstd", "-dcf", flowtab.folder / name).startswith(start)
+
+
+def test_the_defaults_that_the_help_states_are_valid_and_change_nothing(flowtab):
+    text = " ".join(flowtab.run("replay", "--help").stdout.replace("\n  --", " @").split())
+    stated = dict(re.findall(r"@([\w-]+) [^@]*Default: (\S+)\.(?= @|$)", text))
+    assert {"idle-timeout": "30", "dedup-window": "0.01", "hash": "tabulation",
+            "alert-bits": "10G", "observation-domain": "0"}.items() <= stated.items()
+    capture = pcap(spaced([segment()] * 20, gap=29))
+    assert flowtab.flows(capture, *(f"--{name}={value}" for name, value in stated.items())) == (
+        flowtab.flows(capture))
+
+
+@pytest.mark.plain_build
+def test_the_manuals_tables_of_options_are_current():
+    made = tool(PROGRAM.parent / "cli/write-manual", "tables")
+    page = (REPOSITORY / "docs/command-line.md").read_text()
+    assert f"from here -->\n{made}<!-- to here" in page, "run scripts/generate"

@@ -1,0 +1,107 @@
+// The options of summaries and alerts, and of the commands that study traffic or make it.
+
+#include <algorithm>
+
+#include "cli/options/option_table.hpp"
+#include "support/errors.hpp"
+#include "support/text.hpp"
+
+namespace flowtab {
+namespace {
+
+Endpoint read_listener(OptionText text) {
+  if (const auto endpoint = parse_endpoint(text)) return *endpoint;
+  throw UsageError("'" + text + "' will not do; give PORT, HOST:PORT or [IPV6]:PORT");
+}
+
+// A hash reads only the first 40 bytes of a longer key.
+auto read_rss_key(std::string digits) {
+  std::erase_if(digits, [](char c) { return c == ':' || c == ' '; });
+  const auto bytes = from_hex(digits);
+  decltype(Settings::rss_key)::value_type key{};
+  if (!bytes || bytes->size() < key.size()) {
+    throw UsageError("give at least 40 bytes in hexadecimal, with or without colons");
+  }
+  std::copy_n(bytes->begin(), key.size(), key.begin());
+  return key;
+}
+
+void set_entropy(Settings& s, OptionText text) {
+  s.workload.workload = Workload::entropy;
+  s.workload.entropy_bits = read_count_as<unsigned>(text, 0, 96);
+}
+
+}  // namespace
+
+Options report_options(Settings& s) {
+  using namespace binders;
+  return {
+      {"json", in_summarising, path(s.output.json),
+       "Write the summary as JSON; - is standard output.", "#the-json-summary"},
+      {"html", in_replay | in_audit, path(s.output.html),
+       "Write the report as one self-contained page.", "watching.md"},
+      {"quiet", in_summarising, flag(s.quiet), "Do not print the readable summary."},
+      {"alerts", in_metering, path(s.output.alerts).or_else("in the log only"),
+       "Write a line of JSON as each flood or scan starts, and one as it ends.",
+       "watching.md#alerts"},
+      {"alert-packets", in_metering, count(s.thresholds.flood[0], "RATE", 0),
+       "Packets a second to one destination that make a flood; 0 is never."},
+      {"alert-bits", in_metering, count(s.thresholds.flood[1], "RATE", 0), "The same in bits."},
+      {"alert-flows", in_metering, count(s.thresholds.flood[2], "RATE", 0),
+       "The same in new flows."},
+      {"alert-probes", in_metering, count(s.thresholds.probes, "RATE", 0),
+       "Hosts or ports a second that one source tries, to make a scan; 0 is never."},
+      {"no-alerts", in_metering, flag(s.alerts, false), "Do not look for floods and scans."},
+      {"metrics", in_run, parsed(s.metrics, "HOST:PORT", read_listener),
+       "Serve Prometheus metrics at /metrics; on loopback if only a port is given."},
+      {"web", in_run, parsed(s.web, "HOST:PORT", read_listener),
+       "Serve a live page of the traffic and a JSON API; on loopback if only a port is given.",
+       "watching.md#the-live-page"},
+      {"web-host", in_run, repeated(s.web_hosts, "NAME"),
+       "A further name that --web answers to, besides addresses, localhost and the host's own."},
+      {"socket", in_run | in_top, path(s.socket).or_else("PID.sock in the user's runtime folder"),
+       "The status socket that top reads."},
+      {"interval", in_top, seconds(s.interval), "Time between top's updates."},
+      {"once", in_top, flag(s.once), "Print one screen and end, as when output is not a terminal."},
+  };
+}
+
+Options analysis_options(Settings& s) {
+  using namespace binders;
+  return {
+      {"full", in_audit, flag(s.full), "Print all the evidence after the conclusion."},
+      {"trials", in_audit, count(s.trials, "N", 1, 10'000), "Seeds to try for each hash."},
+      {"sample", in_audit, count(s.sample, "FLOWS", 256, 4'000'000),
+       "The flows in each window of the trials."},
+      {"epsilon", in_audit | in_plan,
+       parsed(s.epsilon, "E", read_fraction).or_else(fmt::format("{}", s.epsilon)),
+       "The theorems' distance from ideal hashing."},
+      {"bins", in_audit | in_plan,
+       count(s.bins, "M", 2, std::uint64_t{1} << 40)
+           .or_else("one bin a flow, or two slots in linear probing"),
+       "The theorems' table size."},
+      {"queues", in_audit, count(s.queues, "N", 1, 128), "NIC queues to spread the flows over."},
+      {"rss-key", in_audit, parsed(s.rss_key, "HEX", read_rss_key).or_else("the probe's own"),
+       "Spread them with this key, as 'ethtool -x' shows it."},
+      {"link-speed", in_plan, count(s.link_speed, "BITS", 1'000'000, 1'600'000'000'000),
+       "Size workers, capacity and hugepages for this many bits a second, such as 100G."},
+      {"frame-size", in_plan, count(s.frame_size, "BYTES", 64, 9600),
+       "The mean frame that --link-speed assumes; the smallest is the worst."},
+      {"workload", in_generate,
+       choice(s.workload.workload, {workload_names.begin(), workload_names.end()}),
+       "The shape of the traffic: office has connections and DNS, browsing adds names, and the "
+       "others are the benchmarks'.",
+       "performance.md"},
+      {"entropy",
+       in_generate,
+       {"BITS", [&s](OptionText bits) { set_entropy(s, bits); }},
+       "Instead of a workload: a new flow in every packet, with this many random bits, 0 to 96."},
+      {"packets", in_generate, count(s.packets, "N", 0), "How many packets."},
+      {"population", in_generate,
+       count(s.workload.flows, "N", 1, 100'000'000).or_else("the workload's own"),
+       "How many flows the workload draws from."},
+      {"ipv6", in_generate, flag(s.workload.ipv6), "Write IPv6 instead of IPv4."},
+  };
+}
+
+}  // namespace flowtab
