@@ -3,6 +3,7 @@
 // Every field of a record, once. CSV, JSON, IPFIX, NetFlow v9, ClickHouse's rows and schema, and
 // the manual's table are all made from this list. After a change, run scripts/generate.
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -13,159 +14,267 @@ namespace readers {
 
 using R = FlowRecord;
 using enum Type;
-using enum Registry;
 using enum Moment;
-constexpr unsigned group_rev_stats = group_stats | group_biflow;
+using Element::Form::domain, Element::Form::uptime;
 
-// clang-format off
-inline constexpr std::array fields{
-    Field{"src_ip", address, group_default, address_of<&FiveTuple::src>, {{{8, 4, 0, is_ipv6}, {27, 16, is_ipv6}}},
-          "The source address; all zeros in a sum", "", 1},
-    Field{"dst_ip", address, group_default, address_of<&FiveTuple::dst>, {{{12, 4, 0, is_ipv6}, {28, 16, is_ipv6}}},
-          "The destination address", "", 1},
-    Field{"src_port", u16, group_default, of_key<&FiveTuple::src_port>, {{{7, 2}}},
-          "The source port", "", 1},
+constexpr Element iana(std::uint16_t id) { return {.id = id}; }
+constexpr Element ntop(std::uint16_t id) { return {.registry = Registry::ntop, .id = id}; }
+constexpr Element reverse(std::uint16_t id) {
+  return Element{.registry = Registry::reverse, .id = id}.when(has_reverse).unless(is_v9);
+}
+constexpr Element own(std::uint16_t id, std::string_view unit = "") {
+  return Element{.registry = Registry::own, .id = id, .unit = unit}.ones_if_unknown();
+}
+template <unsigned Side>
+constexpr Element prefix_length(std::uint16_t id) {
+  return iana(id).in_bytes(1).as(Element::Form::number).via(as_prefix_length<Side>);
+}
+
+/// NetFlow v9 pads text to a fixed width. With this one, a record with every group fits a datagram.
+constexpr int v9_text = 96;
+constexpr unsigned table_v1 = 1;
+constexpr unsigned table_v2 = 2;
+
+template <unsigned Groups, unsigned Since>
+constexpr auto group(auto... members) {
+  return std::array{changed(changed(members, &Field::groups, Groups), &Field::since, Since)...};
+}
+
+template <std::size_t... N>
+constexpr auto joined(const std::array<Field, N>&... groups) {
+  std::array<Field, (N + ...)> all{};
+  auto end = all.begin();
+  ((end = std::copy(groups.begin(), groups.end(), end)), ...);
+  return all;
+}
+
+constexpr auto default_fields = group<group_default, table_v1>(
+    Field{"src_ip", address, address_of<&FiveTuple::src>}
+        .means("The source address; all zeros in a sum")
+        .sent_as(iana(8).in_bytes(4).unless(is_ipv6), iana(27).in_bytes(16).when(is_ipv6),
+                 prefix_length<0>(9).when(is_sum).unless(is_ipv6),
+                 prefix_length<0>(29).when(is_sum | is_ipv6)),
+    Field{"dst_ip", address, address_of<&FiveTuple::dst>}
+        .means("The destination address. In IPFIX and NetFlow, a sum has both prefix lengths too")
+        .sent_as(iana(12).in_bytes(4).unless(is_ipv6), iana(28).in_bytes(16).when(is_ipv6),
+                 prefix_length<1>(13).when(is_sum).unless(is_ipv6),
+                 prefix_length<1>(30).when(is_sum | is_ipv6)),
+    Field{"src_port", u16, of_key<&FiveTuple::src_port>}.means("The source port").sent_as(iana(7)),
     // nfdump keeps the later of two elements for one column, so the port comes last.
-    Field{"dst_port", u16, group_default, of_key<&FiveTuple::dst_port>, {{{32, 2, is_icmp, is_ipv6}, {139, 2, is_icmp | is_ipv6, is_v9}, {32, 2, is_icmp | is_ipv6 | is_v9}, {11, 2}}},
-          "The destination port, or ICMP's `type * 256 + code`", "", 1},
-    Field{"proto", u8, group_default, of_key<&FiveTuple::proto>, {{{4, 1}}},
-          "The IP protocol", "", 1},
-    Field{"packets", u64, group_default, plain<&R::packets>, {{{2, 8}}},
-          "Packets from the source", "", 1},
-    Field{"bytes", u64, group_default, plain<&R::bytes>, {{{1, 8}}},
-          "Their IP lengths", "", 1},
-    Field{"first_time", Type::time, group_default, plain<&R::first_time>, {{{22, 4, is_v9, 0, iana, Element::Form::uptime, in_milliseconds}, {.id = 152, .bytes = 8, .convert = in_milliseconds}}},
-          "The least timestamp", "first_time_ns", 1},
-    Field{"last_time", Type::time, group_default, plain<&R::last_time>, {{{21, 4, is_v9, 0, iana, Element::Form::uptime, in_milliseconds}, {.id = 153, .bytes = 8, .convert = in_milliseconds}}},
-          "The greatest timestamp", "last_time_ns", 1},
-    Field{"tcp_flags", u8, group_default, plain<&R::tcp_flags>, {{{6, 1}}},
-          "The OR of the source's flag bytes", "", 1},
-    Field{"vlan", u16, group_default, plain<&R::vlan>, {{{58, 2}}},
-          "The outermost tag of the first packet, or 0", "", 1},
-    Field{"end_reason", reason, group_default, plain<&R::end_reason>, {{{.id = 136, .bytes = 1, .convert = as_flow_end_reason}}},
-          "`idle`, `active`, `closed`, `evicted`, `shutdown` or `merged`", "", 1},
+    Field{"dst_port", u16, of_key<&FiveTuple::dst_port>}
+        .means("The destination port, or ICMP's `type * 256 + code`")
+        .sent_as(iana(32).when(is_icmp).unless(is_ipv6),
+                 iana(139).when(is_icmp | is_ipv6).unless(is_v9),
+                 iana(32).when(is_icmp | is_ipv6 | is_v9), iana(11)),
+    Field{"proto", u8, of_key<&FiveTuple::proto>}.means("The IP protocol").sent_as(iana(4)),
+    Field{"packets", u64, plain<&R::packets>}.means("Packets from the source").sent_as(iana(2)),
+    Field{"bytes", u64, plain<&R::bytes>}.means("Their IP lengths").sent_as(iana(1)),
+    Field{"first_time", Type::time, plain<&R::first_time>}
+        .means("The least timestamp")
+        .sent_as(iana(22).in_bytes(4).when(is_v9).as(uptime).via(in_milliseconds),
+                 iana(152).via(in_milliseconds))
+        .stored_as("first_time_ns"),
+    Field{"last_time", Type::time, plain<&R::last_time>}
+        .means("The greatest timestamp")
+        .sent_as(iana(21).in_bytes(4).when(is_v9).as(uptime).via(in_milliseconds),
+                 iana(153).via(in_milliseconds))
+        .stored_as("last_time_ns"),
+    Field{"tcp_flags", u8, plain<&R::tcp_flags>}
+        .means("The OR of the source's flag bytes")
+        .sent_as(iana(6)),
+    Field{"vlan", u16, plain<&R::vlan>}
+        .means("The outermost tag of the first packet, or 0")
+        .sent_as(iana(58)),
+    Field{"end_reason", reason, plain<&R::end_reason>}
+        .means("`idle`, `active`, `closed`, `evicted`, `shutdown` or `merged`")
+        .sent_as(iana(136).via(as_flow_end_reason)));
 
-    Field{"rev_packets", u64, group_biflow, plain<&R::rev_packets>, {{{2, 8, has_reverse, is_v9, reverse}, {24, 8, has_reverse | is_v9}}},
-          "Packets from the responder", "", 1},
-    Field{"rev_bytes", u64, group_biflow, plain<&R::rev_bytes>, {{{1, 8, has_reverse, is_v9, reverse}, {23, 8, has_reverse | is_v9}}},
-          "Their IP lengths", "", 1},
-    Field{"rev_tcp_flags", u8, group_biflow, plain<&R::rev_tcp_flags>, {{{6, 1, has_reverse, is_v9, reverse}}},
-          "The OR of their flag bytes", "", 1},
+constexpr auto biflow_fields =
+    group<group_biflow, table_v1>(Field{"rev_packets", u64, plain<&R::rev_packets>}
+                                      .means("Packets from the responder")
+                                      .sent_as(reverse(2), iana(24).when(has_reverse | is_v9)),
+                                  Field{"rev_bytes", u64, plain<&R::rev_bytes>}
+                                      .means("Their IP lengths")
+                                      .sent_as(reverse(1), iana(23).when(has_reverse | is_v9)),
+                                  Field{"rev_tcp_flags", u8, plain<&R::rev_tcp_flags>}
+                                      .means("The OR of their flag bytes")
+                                      .sent_as(reverse(6)));
 
-    Field{"inner_vlan", u16, group_networks, plain<&R::inner_vlan>, {{{245, 2, has_networks, is_v9}}},
-          "The innermost of several tags", "", 1},
-    Field{"tunnel_id", u32, group_networks, plain<&R::tunnel_id>, {{{.id = 351, .bytes = 8, .with = has_networks, .without = is_v9, .convert = as_segment_id}}},
-          "The innermost tunnel's identifier", "", 1},
+constexpr auto network_fields = group<group_networks, table_v1>(
+    Field{"inner_vlan", u16, plain<&R::inner_vlan>}
+        .means("The innermost of several tags")
+        .sent_as(iana(245).when(has_networks).unless(is_v9)),
+    Field{"tunnel_id", u32, plain<&R::tunnel_id>}
+        .means("The innermost tunnel's identifier")
+        .sent_as(iana(351).in_bytes(8).when(has_networks).unless(is_v9).via(as_segment_id)));
 
-    Field{"merged_flows", u64, group_extra, flows, {{{3, 8, is_sum}}},
-          "How many records this one stands for: more than 1 only in a sum"},
-    Field{"sampling_rate", u32, group_extra, one, {{{34, 4}}},
-          "Always 1, since every packet is counted", "-"},
-    Field{"community_id", word, group_extra, community_id, {},
-          "Community ID version 1, seed 0", "-"},
-    Field{"core", u16, group_extra, plain<&R::core>, {},
-          "The worker that metered it", "-"},
-    Field{"choice", u8, group_extra, plain<&R::choice>, {},
-          "The candidate bucket that took it, from 1; 0 if a full table turned it away", "-"},
-    Field{"bucket_load", u8, group_extra, plain<&R::bucket_load>, {},
-          "That bucket's load as it joined", "-"},
-    Field{"returning", u8, group_extra, plain<&R::returning>, {},
-          "1 if the Bloom filter had seen the key before", "-"},
+constexpr auto extra_fields = group<group_extra, table_v2>(
+    Field{"merged_flows", u64, flows}
+        .means("How many records this one stands for: more than 1 only in a sum")
+        .sent_as(iana(3).when(is_sum)),
+    Field{"sampling_rate", u32, one}
+        .means("Always 1, since every packet is counted")
+        .sent_as(iana(34))
+        .not_stored(),
+    Field{"community_id", word, community_id}.means("Community ID version 1, seed 0").not_stored(),
+    Field{"core", u16, plain<&R::core>}.means("The worker that metered it").not_stored(),
+    Field{"choice", u8, plain<&R::choice>}
+        .means("The candidate bucket that took it, from 1; 0 if a full table turned it away")
+        .not_stored(),
+    Field{"bucket_load", u8, plain<&R::bucket_load>}
+        .means("That bucket's load as it joined")
+        .not_stored(),
+    Field{"returning", u8, plain<&R::returning>}
+        .means("1 if the Bloom filter had seen the key before")
+        .not_stored());
 
-    Field{"app", word, group_names, app, {{{96, 8}}},
-          "`tls`, `quic`, `dns`, `http` or `ssh`, told from the payload on any port"},
-    Field{"server_name", text, group_names, name<&Names::server_name>, {{{188, 96, 0, 0, ntop, Element::Form::as_typed, only_for<App::tls, App::quic>}, {205, 96, 0, 0, ntop, Element::Form::as_typed, only_for<App::dns>}, {460, 96, 0, 0, iana, Element::Form::as_typed, only_for<App::http>}}},
-          "Of the first request, in lower case: the SNI, the DNS question without a final dot, or the HTTP Host without its port"},
-    Field{"alpn", text, group_names, name<&Names::alpn>, {{{1, 12, 0, 0, own}}},
-          "The first protocol that the client offers; with no ClientHello, the server's choice"},
-    Field{"tls_version", word, group_names, tls_version, {{{495, 2, 0, 0, ntop, Element::Form::number}}},
-          "`1.0` to `1.3`, or `ssl3`: the server's choice if it was seen, else the client's highest"},
-    Field{"ja3", word, group_names, name<&Names::ja3>, {{{489, 32, 0, 0, ntop}}},
-          "The JA3 hash of the ClientHello"},
-    Field{"ja4", word, group_names, name<&Names::ja4>, {{{576, 36, 0, 0, ntop}}},
-          "Its JA4 fingerprint"},
-    Field{"dns_type", u16, group_names, named_number<&Names::dns_type>, {{{207, 1, 0, 0, ntop}}},
-          "The first question's type; IPFIX and NetFlow have 255 for any higher"},
-    Field{"dns_rcode", u8, group_names, dns_rcode, {{{208, 1, 0, 0, ntop}}},
-          "The response code of the answer to it"},
-    Field{"http_method", text, group_names, name<&Names::http_method>, {{{459, 8}}},
-          "The first request's method"},
-    Field{"http_status", u16, group_names, named_number<&Names::http_status>, {{{457, 2}}},
-          "The first final response's status"},
-    Field{"software", text, group_names, name<&Names::software>, {{{468, 96}}},
-          "The User-Agent, or the SSH banner: the client's if it was seen"},
+constexpr auto name_fields = group<group_names, table_v2>(
+    Field{"app", word, app}
+        .means("`tls`, `quic`, `dns`, `http` or `ssh`, told from the payload on any port")
+        .sent_as(iana(96).in_bytes(8)),
+    Field{"server_name", text, name<&Names::server_name>}
+        .means("Of the first request, in lower case: the SNI, the DNS question without a final "
+               "dot, or the HTTP Host without its port")
+        .sent_as(ntop(188).in_bytes(v9_text).as(domain).via(only_for<App::tls, App::quic>),
+                 ntop(205).in_bytes(v9_text).as(domain).via(only_for<App::dns>),
+                 iana(460).in_bytes(v9_text).as(domain).via(only_for<App::http>)),
+    Field{"alpn", text, name<&Names::alpn>}
+        .means(
+            "The first protocol that the client offers; with no ClientHello, the server's choice")
+        .sent_as(own(1).in_bytes(12)),
+    Field{"tls_version", word, tls_version}
+        .means("`1.0` to `1.3`, or `ssl3`: the server's choice if it was seen, else the client's "
+               "highest")
+        .sent_as(ntop(495).in_bytes(2).as(Element::Form::number)),
+    Field{"ja3", word, name<&Names::ja3>}
+        .means("The JA3 hash of the ClientHello")
+        .sent_as(ntop(489).in_bytes(32)),
+    Field{"ja4", word, name<&Names::ja4>}
+        .means("Its JA4 fingerprint")
+        .sent_as(ntop(576).in_bytes(36)),
+    Field{"dns_type", u16, named_number<&Names::dns_type>}
+        .means("The first question's type; IPFIX and NetFlow have 255 for any higher")
+        .sent_as(ntop(207).in_bytes(1)),
+    Field{"dns_rcode", u8, dns_rcode}
+        .means("The response code of the answer to it; IPFIX and NetFlow have 255 if none was seen")
+        .sent_as(ntop(208).ones_if_unknown()),
+    Field{"http_method", text, name<&Names::http_method>}
+        .means("The first request's method")
+        .sent_as(iana(459).in_bytes(8)),
+    Field{"http_status", u16, named_number<&Names::http_status>}
+        .means("The first final response's status")
+        .sent_as(iana(457)),
+    Field{"software", text, name<&Names::software>}
+        .means("The User-Agent, or the SSH banner: the client's if it was seen. The own element "
+               "has the banner")
+        .sent_as(iana(468).in_bytes(v9_text).via(not_for<App::ssh>),
+                 own(4).in_bytes(v9_text).via(only_for<App::ssh>)));
 
-    Field{"client_rtt", duration, group_tcp, round_trip<true>, {{{123, 4, 0, 0, ntop, Element::Form::as_typed, as_latency}, {2, 8, 0, 0, own}}},
-          "From the last SYN-ACK to the ACK of it. ntop's element is half of that, in milliseconds"},
-    Field{"server_rtt", duration, group_tcp, round_trip<false>, {{{124, 4, 0, 0, ntop, Element::Form::as_typed, as_latency}, {3, 8, 0, 0, own}}},
-          "From the last SYN before the first SYN-ACK to that SYN-ACK"},
-    Field{"retransmits", u32, group_tcp, retransmits<0>, {{{109, 4, 0, 0, ntop}}},
-          "The source's segments with data, SYN or FIN that begin below the highest sequence number so far, but for keep-alives"},
-    Field{"rev_retransmits", u32, group_tcp | group_biflow, retransmits<1>, {{{110, 4, has_reverse, 0, ntop}}},
-          "The responder's"},
+constexpr auto tcp_fields = group<group_tcp, table_v2>(
+    Field{"client_rtt", duration, round_trip<true>}
+        .means("From the last SYN-ACK to the ACK of it. ntop's element is half of that, in "
+               "milliseconds")
+        .sent_as(ntop(123).in_bytes(4).via(as_latency), own(2, "nanoseconds")),
+    Field{"server_rtt", duration, round_trip<false>}
+        .means("From the last SYN before the first SYN-ACK to that SYN-ACK")
+        .sent_as(ntop(124).in_bytes(4).via(as_latency), own(3, "nanoseconds")),
+    Field{"retransmits", u32, retransmits<0>}
+        .means("The source's segments with data, SYN or FIN that begin below the highest sequence "
+               "number so far, but for keep-alives")
+        .sent_as(ntop(109)));
 
-    Field{"src_mac", mac, group_link, mac_of<0>, {{{56, 6}}},
-          "The source's side of the first packet's innermost Ethernet header"},
-    Field{"dst_mac", mac, group_link, mac_of<1>, {{{80, 6}}},
-          "The other side"},
-    Field{"tos", u8, group_link, of_link<&LinkFacts::tos>, {{{5, 1}}},
-          "The ToS byte or traffic class of the source's first packet"},
-    Field{"min_ttl", u8, group_link, of_link<&LinkFacts::min_ttl>, {{{52, 1}}},
-          "The least TTL or hop limit of the source's packets"},
-    Field{"max_ttl", u8, group_link, of_link<&LinkFacts::max_ttl>, {{{53, 1}}},
-          "The greatest"},
-    Field{"interface", u32, group_link, plain<&R::interface>, {{{.id = 10, .bytes = 4, .always = true}}},
-          "Where the first packet came in: see `--ingress-interface`. IPFIX and NetFlow always have it"},
+constexpr auto rev_tcp_fields = group < group_tcp | group_biflow,
+               table_v2 > (Field{"rev_retransmits", u32, retransmits<1>}
+                               .means("The responder's")
+                               .sent_as(ntop(110).when(has_reverse)));
 
-    Field{"min_size", u32, group_stats, size_of<0, least>, {{{25, 4}}},
-          "The least IP length of the source's packets"},
-    Field{"max_size", u32, group_stats, size_of<0, greatest>, {{{26, 4}}},
-          "The greatest"},
-    Field{"mean_size", thousandths, group_stats, size_of<0, mean>, {{{12, 8, 0, 0, own}}},
-          "The mean"},
-    Field{"stddev_size", thousandths, group_stats, size_of<0, deviation>, {{{13, 8, 0, 0, own}}},
-          "The sample standard deviation"},
-    Field{"min_gap", duration, group_stats, gap_of<0, least>, {{{14, 8, 0, 0, own}}},
-          "The least time between two of the source's packets"},
-    Field{"max_gap", duration, group_stats, gap_of<0, greatest>, {{{15, 8, 0, 0, own}}},
-          "The greatest"},
-    Field{"mean_gap", duration, group_stats, gap_of<0, mean>, {{{16, 8, 0, 0, own}}},
-          "The mean"},
-    Field{"stddev_gap", duration, group_stats, gap_of<0, deviation>, {{{17, 8, 0, 0, own}}},
-          "The sample standard deviation"},
-    Field{"rev_min_size", u32, group_rev_stats, size_of<1, least>, {{{20, 4, has_reverse, 0, own}}},
-          "The least IP length of the responder's packets"},
-    Field{"rev_max_size", u32, group_rev_stats, size_of<1, greatest>, {{{21, 4, has_reverse, 0, own}}},
-          "The greatest"},
-    Field{"rev_mean_size", thousandths, group_rev_stats, size_of<1, mean>, {{{22, 8, has_reverse, 0, own}}},
-          "The mean"},
-    Field{"rev_stddev_size", thousandths, group_rev_stats, size_of<1, deviation>, {{{23, 8, has_reverse, 0, own}}},
-          "The sample standard deviation"},
-    Field{"rev_min_gap", duration, group_rev_stats, gap_of<1, least>, {{{24, 8, has_reverse, 0, own}}},
-          "The least time between two of the responder's packets"},
-    Field{"rev_max_gap", duration, group_rev_stats, gap_of<1, greatest>, {{{25, 8, has_reverse, 0, own}}},
-          "The greatest"},
-    Field{"rev_mean_gap", duration, group_rev_stats, gap_of<1, mean>, {{{26, 8, has_reverse, 0, own}}},
-          "The mean"},
-    Field{"rev_stddev_gap", duration, group_rev_stats, gap_of<1, deviation>, {{{27, 8, has_reverse, 0, own}}},
-          "The sample standard deviation"},
-    Field{"first_sizes", numbers, group_stats, first_sizes, {{{30, 2, 0, 0, own}}},
-          "The IP lengths of the record's first 30 packets"},
-    Field{"first_gaps", durations, group_stats, first_gaps, {{{31, 6, 0, 0, own}}},
-          "The time before each of them; 0 for the first"},
-    Field{"first_directions", numbers, group_stats, first_directions, {{{32, 1, 0, 0, own}}},
-          "0 for each from the source, and 1 from the responder"},
+constexpr auto link_fields = group<group_link, table_v2>(
+    Field{"src_mac", mac, mac_of<0>}
+        .means("The source's side of the first packet's innermost Ethernet header")
+        .sent_as(iana(56)),
+    Field{"dst_mac", mac, mac_of<1>}.means("The other side").sent_as(iana(80)),
+    Field{"tos", u8, of_link<&LinkFacts::tos>}
+        .means("The ToS byte or traffic class of the source's first packet")
+        .sent_as(iana(5)),
+    Field{"min_ttl", u8, of_link<&LinkFacts::min_ttl>}
+        .means("The least TTL or hop limit of the source's packets")
+        .sent_as(iana(52)),
+    Field{"max_ttl", u8, of_link<&LinkFacts::max_ttl>}.means("The greatest").sent_as(iana(53)),
+    Field{"interface", u32, plain<&R::interface>}
+        .means("Where the first packet came in: see `--ingress-interface`. IPFIX and NetFlow "
+               "always have it")
+        .sent_as(iana(10).in_every_record()));
 
-    Field{"src_country", text, group_geo, country<0>, {{{101, 2, 0, 0, ntop}}},
-          "The source's country, as its ISO code"},
-    Field{"dst_country", text, group_geo, country<1>, {{{103, 2, 0, 0, ntop}}},
-          "The destination's"},
-    Field{"src_asn", u32, group_geo, asn<0>, {{{16, 4}}},
-          "The source's autonomous system"},
-    Field{"dst_asn", u32, group_geo, asn<1>, {{{17, 4}}},
-          "The destination's"},
-};
-// clang-format on
+constexpr auto stats_fields = group<group_stats, table_v2>(
+    Field{"min_size", u32, size_of<0, least>}
+        .means("The least IP length of the source's packets")
+        .sent_as(iana(25)),
+    Field{"max_size", u32, size_of<0, greatest>}.means("The greatest").sent_as(iana(26)),
+    Field{"mean_size", thousandths, size_of<0, mean>}.means("The mean").sent_as(own(12, "bytes")),
+    Field{"stddev_size", thousandths, size_of<0, deviation>}
+        .means("The sample standard deviation")
+        .sent_as(own(13, "bytes")),
+    Field{"min_gap", duration, gap_of<0, least>}
+        .means("The least time between two of the source's packets")
+        .sent_as(own(14, "nanoseconds")),
+    Field{"max_gap", duration, gap_of<0, greatest>}
+        .means("The greatest")
+        .sent_as(own(15, "nanoseconds")),
+    Field{"mean_gap", duration, gap_of<0, mean>}.means("The mean").sent_as(own(16, "nanoseconds")),
+    Field{"stddev_gap", duration, gap_of<0, deviation>}
+        .means("The sample standard deviation")
+        .sent_as(own(17, "nanoseconds")));
+
+constexpr auto rev_stats_fields = group < group_stats | group_biflow,
+               table_v2 > (Field{"rev_min_size", u32, size_of<1, least>}
+                               .means("The least IP length of the responder's packets")
+                               .sent_as(own(20, "bytes").when(has_reverse)),
+                           Field{"rev_max_size", u32, size_of<1, greatest>}
+                               .means("The greatest")
+                               .sent_as(own(21, "bytes").when(has_reverse)),
+                           Field{"rev_mean_size", thousandths, size_of<1, mean>}
+                               .means("The mean")
+                               .sent_as(own(22, "bytes").when(has_reverse)),
+                           Field{"rev_stddev_size", thousandths, size_of<1, deviation>}
+                               .means("The sample standard deviation")
+                               .sent_as(own(23, "bytes").when(has_reverse)),
+                           Field{"rev_min_gap", duration, gap_of<1, least>}
+                               .means("The least time between two of the responder's packets")
+                               .sent_as(own(24, "nanoseconds").when(has_reverse)),
+                           Field{"rev_max_gap", duration, gap_of<1, greatest>}
+                               .means("The greatest")
+                               .sent_as(own(25, "nanoseconds").when(has_reverse)),
+                           Field{"rev_mean_gap", duration, gap_of<1, mean>}
+                               .means("The mean")
+                               .sent_as(own(26, "nanoseconds").when(has_reverse)),
+                           Field{"rev_stddev_gap", duration, gap_of<1, deviation>}
+                               .means("The sample standard deviation")
+                               .sent_as(own(27, "nanoseconds").when(has_reverse)));
+
+constexpr auto first_packet_fields =
+    group<group_stats, table_v2>(Field{"first_sizes", numbers, first_sizes}
+                                     .means("The IP lengths of the record's first 30 packets")
+                                     .sent_as(own(30, "bytes").in_bytes(2)),
+                                 Field{"first_gaps", durations, first_gaps}
+                                     .means("The time before each of them; 0 for the first")
+                                     .sent_as(own(31, "nanoseconds").in_bytes(6)),
+                                 Field{"first_directions", numbers, first_directions}
+                                     .means("0 for each from the source, and 1 from the responder")
+                                     .sent_as(own(32).in_bytes(1)));
+
+constexpr auto geo_fields = group<group_geo, table_v2>(
+    Field{"src_country", text, country<0>}
+        .means("The source's country, as its ISO code")
+        .sent_as(ntop(101).in_bytes(2)),
+    Field{"dst_country", text, country<1>}
+        .means("The destination's")
+        .sent_as(ntop(103).in_bytes(2)),
+    Field{"src_asn", u32, asn<0>}.means("The source's autonomous system").sent_as(iana(16)),
+    Field{"dst_asn", u32, asn<1>}.means("The destination's").sent_as(iana(17)));
+
+inline constexpr auto fields = joined(
+    default_fields, biflow_fields, network_fields, extra_fields, name_fields, tcp_fields,
+    rev_tcp_fields, link_fields, stats_fields, rev_stats_fields, first_packet_fields, geo_fields);
 
 }  // namespace readers
 

@@ -46,6 +46,11 @@ Value only_for(Value value, Record record) {
   return fits ? value : Value{};
 }
 
+template <App One>
+Value not_for(Value value, Record record) {
+  return only_for<One>(value, record).known ? Value{} : value;
+}
+
 template <bool Client>
 Value round_trip(Record record, Scratch& /*scratch*/) {
   if (!has(record, group_tcp)) return {};
@@ -54,6 +59,7 @@ Value round_trip(Record record, Scratch& /*scratch*/) {
                 : Value{tcp.has_server_rtt, tcp.server_rtt};
 }
 
+/// ntop's latency is one way, in milliseconds.
 inline Value as_latency(Value value, Record /*record*/) {
   return {value.known, (value.number + 1'000'000) / 2'000'000};
 }

@@ -59,36 +59,77 @@ enum class Registry : std::uint8_t {
 
 inline Value unconverted(Value value, const FlowRecord& /*record*/) { return value; }
 
+/// A copy of `object` with one member changed, so that the catalogue can name what it sets.
+template <class T, class Member, class NewValue>
+constexpr T changed(T object, Member T::* member, NewValue value) {
+  object.*member = static_cast<Member>(value);
+  return object;
+}
+
 /// A field as IPFIX and NetFlow v9 carry it. The two share IANA's numbers.
 struct Element {
   enum class Form : std::uint8_t {
     as_typed,
-    number,  ///< a word's number in place of its text
+    number,  ///< a number in place of a word or an address
     uptime,  ///< milliseconds since the exporter's boot
+    domain,  ///< text that keeps its end where it must be cut
   };
+  using Converter = Value (*)(Value, const FlowRecord&);
 
-  std::uint16_t id = 0;      ///< 0 for none
-  std::uint8_t bytes = 0;    ///< of a number, or of each in a list; the width of text in NetFlow v9
+  Registry registry = Registry::iana;
+  std::uint16_t id = 0;        ///< 0 for none
+  std::string_view unit = {};  ///< of an own element, for the manual
+  /// Of a number, or of each in a list; the width of text in NetFlow v9. By default, the type's.
+  std::uint8_t bytes = 0;
   std::uint8_t with = 0;     ///< the traits that its templates have
   std::uint8_t without = 0;  ///< and those that they lack
-  Registry registry = Registry::iana;
   Form form = Form::as_typed;
-  Value (*convert)(Value, const FlowRecord&) = unconverted;
+  Converter convert = unconverted;
   bool always = false;  ///< even if the field's group is off
+  /// A number that was not seen has all its bits set, since 0 would be a real value.
+  bool marks_unknown = false;
+
+  constexpr Element in_bytes(int n) const { return changed(*this, &Element::bytes, n); }
+  constexpr Element when(int traits) const { return changed(*this, &Element::with, traits); }
+  constexpr Element unless(int traits) const { return changed(*this, &Element::without, traits); }
+  constexpr Element as(Form other) const { return changed(*this, &Element::form, other); }
+  constexpr Element via(Converter f) const { return changed(*this, &Element::convert, f); }
+  constexpr Element in_every_record() const { return changed(*this, &Element::always, true); }
+  constexpr Element ones_if_unknown() const {
+    return changed(*this, &Element::marks_unknown, true);
+  }
 };
+
+/// 0 for text and lists, whose elements state their size.
+constexpr std::uint8_t bytes_of(Type type) {
+  if (type <= Type::u64) return static_cast<std::uint8_t>(1U << static_cast<unsigned>(type));
+  if (type <= Type::thousandths) return 8;
+  if (type == Type::mac) return sizeof(Mac);
+  return type == Type::reason ? 1 : 0;
+}
 
 struct Field {
   std::string_view name;
   Type type;
-  /// The groups that must all be on for it to be a default column.
-  unsigned groups;
   Value (*read)(const FlowRecord&, Scratch&);
-  std::array<Element, 4> elements;
-  std::string_view help;
+  /// The groups that must all be on for it to be a default column.
+  unsigned groups = 0;
+  std::array<Element, 4> elements = {};
+  std::string_view help = {};
   /// In ClickHouse: empty for the field's own name, "-" for none.
   std::string_view column = {};
   /// The version of the ClickHouse table that brought the column.
-  unsigned since = 2;
+  unsigned since = 0;
+
+  constexpr Field means(std::string_view text) const { return changed(*this, &Field::help, text); }
+  constexpr Field stored_as(std::string_view sql_name) const {
+    return changed(*this, &Field::column, sql_name);
+  }
+  constexpr Field not_stored() const { return stored_as("-"); }
+  constexpr Field sent_as(auto... given) const {
+    const auto sized = [this](Element e) { return e.bytes != 0 ? e : e.in_bytes(bytes_of(type)); };
+    return changed(*this, &Field::elements, decltype(elements){sized(given)...});
+  }
 
   constexpr bool may_be_unknown() const { return (groups & detail_groups) != 0; }
   constexpr std::string_view column_name() const { return column.empty() ? name : column; }

@@ -43,6 +43,11 @@ inline Value in_milliseconds(Value value, Record /*record*/) {
   return number(value.number / 1'000'000);
 }
 
+template <unsigned Side>
+Value as_prefix_length(Value address, Record record) {
+  return number((8 * address.text.size()) - record.masked_bits[Side]);
+}
+
 /// A sum is the result of a lack of resources, as an eviction is.
 inline Value as_flow_end_reason(Value value, Record /*record*/) {
   return number(std::min<std::uint64_t>(value.number + 1, meter_end_reasons));

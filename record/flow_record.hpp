@@ -39,6 +39,8 @@ struct FlowRecord {
   bool returning;
   std::uint8_t choice;       ///< which candidate bucket took the flow, from 1; 0 if none did
   std::uint8_t bucket_load;  ///< that bucket's load as the flow joined it
+  /// Only in a sum: how many low bits of the source and of the destination it left out.
+  std::array<std::uint8_t, 2> masked_bits;
 
   std::uint64_t all_packets() const { return packets + rev_packets; }
   std::uint64_t all_bytes() const { return bytes + rev_bytes; }

@@ -5,17 +5,35 @@
 namespace flowtab {
 namespace {
 
+// The slots that a sum may take at each level. Their tags and weights are within a cache line each.
 constexpr std::size_t ways = 4;
 
-void blur(FiveTuple& tuple, std::size_t level) {
-  if (level >= 1) tuple.dst_port = 0;
-  if (level == 2) std::fill(tuple.dst.begin() + (tuple.ipv6 ? 6 : 3), tuple.dst.end(), 0);
-  if (level == 3) tuple.dst = {};
+// The levels after the first, which keeps the destination and its port.
+constexpr std::size_t by_host = 1;
+constexpr std::size_t by_prefix = 2;  // the longest that is routed on the Internet
+constexpr std::size_t by_protocol = FlowSums::levels;
+
+std::uint8_t address_bits(const FiveTuple& tuple) { return tuple.ipv6 ? 128 : 32; }
+
+void mask_to_level(FlowRecord& sum, std::size_t level) {
+  FiveTuple& tuple = sum.tuple;
+  if (level >= by_host) tuple.dst_port = 0;
+  if (level < by_prefix) return;
+  const int prefix_length = tuple.ipv6 ? 48 : 24;
+  const int kept = level == by_prefix ? prefix_length : 0;
+  std::fill(tuple.dst.begin() + (kept / 8), tuple.dst.end(), 0);
+  sum.masked_bits[1] = static_cast<std::uint8_t>(address_bits(tuple) - kept);
+}
+
+// A sum that is added again must not pass for one of the host at the start of its prefix.
+std::size_t first_level(const FlowRecord& record) {
+  if (record.merged_flows == 0 || record.masked_bits[1] == 0) return 0;
+  return record.masked_bits[1] == address_bits(record.tuple) ? by_protocol : by_prefix;
 }
 
 // A collision costs detail and no packet, so a fixed function will do.
 std::uint64_t hash_of_sum(const FlowRecord& sum) {
-  constexpr std::uint64_t odd = 0x9e3779b97f4a7c15;
+  constexpr std::uint64_t odd = 0x9e3779b97f4a7c15;  // 2^64 over the golden ratio
   const FiveTuple& tuple = sum.tuple;
   std::uint64_t hash =
       tuple.dst_port | (std::uint64_t{tuple.proto} << 16) | (std::uint64_t{sum.interface} << 24);
@@ -38,12 +56,13 @@ void FlowSums::add(const FlowRecord& record) {
   sum.details = nullptr;
   sum.returning = false;
   sum.choice = sum.bucket_load = 0;
-  place(sum, 0);
+  sum.masked_bits = {address_bits(sum.tuple), 0};
+  place(sum, first_level(record));
 }
 
 void FlowSums::place(FlowRecord& sum, std::size_t level) {
-  blur(sum.tuple, level);
-  if (level == levels) {
+  mask_to_level(sum, level);
+  if (level == by_protocol) {
     join((levels * level_sums) + (sum.tuple.ipv6 ? 256 : 0) + sum.tuple.proto, sum);
     return;
   }

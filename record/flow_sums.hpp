@@ -14,6 +14,7 @@ namespace flowtab {
 class FlowSums {
  public:
   static constexpr std::size_t levels = 3;
+  /// All the sums then stay in a core's cache, and are few enough for a slow sink at a stop.
   static constexpr std::size_t level_sums = 1024;
   static constexpr std::size_t capacity = (levels * level_sums) + (std::size_t{2} * 256);
 

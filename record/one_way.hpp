@@ -16,6 +16,7 @@ inline FlowRecord forward_half(FlowRecord record) {
 inline FlowRecord reverse_half(FlowRecord record, FlowDetails& details) {
   FiveTuple& tuple = record.tuple;
   std::swap(tuple.src, tuple.dst);
+  if (record.merged_flows != 0) std::swap(record.masked_bits[0], record.masked_bits[1]);
   if (ip_proto::is_icmp(tuple.proto)) {
     tuple.dst_port = icmp_reply_port(tuple.proto, tuple.dst_port);
   } else {

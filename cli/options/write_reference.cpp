@@ -2,16 +2,23 @@
 
 #include <fmt/format.h>
 
+#include <map>
+
 #include "output/format/clickhouse_rows.hpp"
 #include "output/format/ipfix/layout.hpp"
 
 namespace flowtab {
 namespace {
 
+// A row from before there were sums, or from a probe of that time, stands for one record.
+std::string definition(const clickhouse::Column& column) {
+  return column.name + " " + column.type + (column.name == "merged_flows" ? " DEFAULT 1" : "");
+}
+
 void write_schema() {
   std::vector<std::string> lines;
   for (const auto& column : clickhouse::columns_of_version(clickhouse::latest_version)) {
-    lines.push_back(fmt::format("    {} {}", column.name, column.type));
+    lines.push_back("    " + definition(column));
   }
   fmt::print(
       R"(-- Run on every server. Written for ClickHouse 18.16 and later. Made by scripts/generate.
@@ -36,12 +43,13 @@ void write_upgrade() {
   for (const auto& column : clickhouse::columns_of_version(clickhouse::latest_version)) {
     const auto old = std::ranges::find(first, column.name, &clickhouse::Column::name);
     if (old != first.end() && old->type == column.type) continue;
-    changes.push_back(fmt::format("    {} COLUMN {} {}", old == first.end() ? "ADD" : "MODIFY",
-                                  column.name, column.type));
+    changes.push_back(
+        fmt::format("    {} COLUMN {}", old == first.end() ? "ADD" : "MODIFY", definition(column)));
   }
   fmt::print(
-      R"(-- Brings a table that has no merged_flows column up to date, and keeps its rows. Run it once on
--- every server, and then distributed.sql where that was run before. Made by scripts/generate.
+      R"(-- What has changed since the first table. Made by scripts/generate.
+-- Run upgrade.sh, which applies what a table of any version lacks. By itself this file suits only a
+-- table that has no merged_flows column, and distributed.sql must then be run again.
 ALTER TABLE flowtab.flows
 {};
 
@@ -85,6 +93,45 @@ void write_field_tables() {
   }
 }
 
+std::string ipfix_type(Type type, unsigned bytes) {
+  if (type == Type::text) return fmt::format("string; {} bytes in NetFlow", bytes);
+  if (type == Type::thousandths) return "float64";
+  if (type != Type::numbers && type != Type::durations) return fmt::format("unsigned{}", 8 * bytes);
+  return fmt::format("octetArray of {}-bit numbers", 8 * bytes);
+}
+
+void write_own_elements() {
+  fmt::print(R"(
+## In IPFIX and NetFlow v9
+
+A bare number is IANA's. `reverse` is enterprise 29305 (RFC 5103), and `ntop` is enterprise 35632.
+
+Text that was not seen is empty. A number that was not seen is 0, but for `dns_rcode` and flowtab's
+own elements, which then have every bit set; as a float that is NaN. ntop's latencies are 0 both
+when unknown and for a round trip under a millisecond, so read the own elements to tell. `tos` and
+the TTLs are unknown only if the source sent no packet, and `retransmits` only outside TCP.
+
+NetFlow v9 pads text and lists with zeros. A `server_name` of over {} bytes loses its start there,
+so that its domain stays, and other text loses its end. Wireshark skips a template of over 60
+elements, such as a biflow's with every group, unless given `-o cflow.max_template_fields:0`.
+
+flowtab's own elements go under `--ipfix-enterprise`. All numbers are in network byte order.
+
+| Own element | NetFlow v9 | Field | Type | Unit |
+|---|---|---|---|---|
+)",
+             readers::v9_text);
+  std::map<unsigned, std::string> rows;
+  for (const Field& field : catalogue) {
+    for (const Element& element : field.elements) {
+      if (element.registry != Registry::own) continue;
+      rows[element.id] = fmt::format("{} | `{}` | {} | {}", ipfix::netflow_id(element), field.name,
+                                     ipfix_type(field.type, element.bytes), element.unit);
+    }
+  }
+  for (const auto& [id, row] : rows) fmt::print("| {} | {} |\n", id, row);
+}
+
 }  // namespace
 }  // namespace flowtab
 
@@ -96,5 +143,6 @@ int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape): an abor
     flowtab::write_upgrade();
   } else {
     flowtab::write_field_tables();
+    flowtab::write_own_elements();
   }
 }

@@ -132,7 +132,8 @@ def test_nfcapd_and_tshark_still_read_records_with_every_group(flowtab, protocol
     for datagram in sink.chunks:
         assert len(datagram) <= 1400
         talk.datagram(0, datagram)
-    assert "example.org" in tool("tshark", "-V", "-r", flowtab.file(pcap(talk.packets)))
+    assert "example.org" in tool("tshark", "-V", "-ocflow.max_template_fields:0", "-r",
+                                 flowtab.file(pcap(talk.packets)))
 
 
 def test_clickhouse_has_every_group(flowtab):

@@ -47,7 +47,7 @@ template <Part P, std::size_t Slot>
     constexpr auto convert = element.convert;
     value = convert(value, record);
     if constexpr (element.form == Element::Form::uptime) value.number -= boot_ms;
-    if constexpr (field.type == Type::address) {
+    if constexpr (field.type == Type::address && element.form != Element::Form::number) {
       std::memcpy(at, value.text.data(), element.bytes);
       return at + element.bytes;
     }
@@ -82,7 +82,8 @@ Out put_padded(Out at, std::string_view text, std::size_t width) {
   return at + width;
 }
 
-// What was not seen is zero or empty. NetFlow v9 pads text and lists with zeros.
+// What was not seen is zero or empty, unless the element marks it. NetFlow v9 pads text and lists
+// with zeros.
 Out put_detail(Out at, Type type, const Element& element, const Value& value, bool v9) {
   const auto saturated = [&](std::uint64_t number) {
     return std::min(number, ~std::uint64_t{0} >> (64 - (8 * element.bytes)));
@@ -95,6 +96,9 @@ Out put_detail(Out at, Type type, const Element& element, const Value& value, bo
     }
     return at;
   }
+  if (v9 && element.form == Element::Form::domain && value.text.size() > element.bytes) {
+    return std::ranges::copy(value.text.substr(value.text.size() - element.bytes), at).out;
+  }
   if (type == Type::mac || (v9 && is_text(type, element))) {
     return put_padded(at, value.text, element.bytes);
   }
@@ -102,10 +106,11 @@ Out put_detail(Out at, Type type, const Element& element, const Value& value, bo
     *at++ = static_cast<std::uint8_t>(value.text.size());
     return std::ranges::copy(value.text, at).out;
   }
+  if (!value.known) return put_unsigned(at, element.marks_unknown ? UINT64_MAX : 0, element.bytes);
   if (type == Type::thousandths) {
     return store_be(at, std::bit_cast<std::uint64_t>(static_cast<double>(value.number) / 1000));
   }
-  return put_unsigned(at, value.known ? saturated(value.number) : 0, element.bytes);
+  return put_unsigned(at, saturated(value.number), element.bytes);
 }
 
 }  // namespace

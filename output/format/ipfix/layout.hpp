@@ -24,9 +24,10 @@ inline unsigned traits_of(const FlowRecord& record) {
 }
 
 /// An element's number in NetFlow v9, which has no enterprises. ntop's offset is nProbe's.
+/// flowtab's is above all that nfdump, pmacct and Wireshark know: Cisco's and then ntop's.
 constexpr unsigned netflow_id(const Element& element) {
   if (element.registry == Registry::ntop) return element.id + 57472U;
-  return element.registry == Registry::own ? element.id + 40000U : element.id;
+  return element.registry == Registry::own ? element.id + 61000U : element.id;
 }
 
 /// One template.

@@ -1,3 +1,4 @@
 unit_sources += files(
   'digits_test.cpp',
+  'flow_sums_test.cpp',
 )

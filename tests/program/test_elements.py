@@ -1,0 +1,122 @@
+"""What independent readers make of the elements in IPFIX and NetFlow v9."""
+import ipaddress
+import random
+import re
+import signal
+
+import pytest
+
+from captures import pcap, spaced
+from collectors import Nfcapd, Sink, decoded
+from conversations import Talk, client_hello, dns, named_packets, records
+from harness import REPOSITORY, Probe, free_port, port_for, rows_of, tool, wait_for
+from packets import ether, ipv4, ipv6, udp
+
+ALL = ("--with", "names,tcp,link,stats", "--biflow")
+OWN = 32473
+both_protocols = pytest.mark.parametrize("protocol", ["--ipfix", "--netflow"])
+
+
+def dissected(flowtab, packets, protocol, *options):
+    """tshark's text for the export of these packets."""
+    sink, talk = Sink("udp"), Talk(2055)
+    flowtab.run("replay", pcap(packets), *options, protocol, sink.url)
+    sink.stop()
+    for datagram in sink.chunks:
+        talk.datagram(0, datagram)
+    return tool("tshark", "-V", "-ocflow.max_template_fields:0", "-r", flowtab.file(pcap(talk.packets)))
+
+
+def test_nfcapd_and_nfacctd_find_no_nat_in_netflow(flowtab):
+    nfcapd, port = Nfcapd(flowtab), free_port()
+    table, log = flowtab.path("csv"), flowtab.path("log")
+    config = (f"nfacctd_ip: 127.0.0.1\nnfacctd_port: {port}\nplugins: print\nprint_output: csv\n"
+              f"print_output_file: {table}\nprint_output_file_append: true\nlogfile: {log}\n"
+              "print_refresh_time: 1\nnfacctd_time_new: true\n"
+              "aggregate: post_nat_src_host,post_nat_dst_host,post_nat_src_port\n")
+    nfacctd = flowtab.start("/usr/sbin/nfacctd", "-f", flowtab.file(config.encode(), "conf"))
+    try:
+        wait_for(lambda: log.exists() and "Purging cache - END" in log.read_text())
+        packets = named_packets()
+        flowtab.run("replay", pcap(packets), *ALL, "--netflow", nfcapd.url, "--netflow",
+                    f"udp://127.0.0.1:{port}")
+        wait_for(lambda: table.exists() and len(packets) == sum(
+            row["PACKETS"] for row in rows_of(table.read_text())))
+    finally:
+        nfacctd.send_signal(signal.SIGINT)  # only SIGINT ends its plugin too
+        nfacctd.wait()
+    assert {value for row in rows_of(table.read_text()) for name, value in row.items()
+            if "NAT" in name} <= {"", "0.0.0.0", 0}
+    flows = nfcapd.stop()
+    assert flows and [name for flow in flows for name in flow if re.search("xl|nat", name)] == []
+
+
+def test_wireshark_has_no_other_meaning_for_the_own_numbers_of_netflow(flowtab):
+    text = dissected(flowtab, named_packets(), "--netflow", *ALL)
+    documented = re.findall(r"^\| \d+ \| (\d+) \| `", (REPOSITORY / "docs/fields.md").read_text(),
+                            re.M)
+    unknown = set(re.findall(r"Type: Unknown \((\d+)\)", text))
+    reverse = {str(61000 + number) for number in range(20, 28)}  # not in one-way records
+    ntops_later = {"57961", "57967", "58048"}
+    assert unknown - ntops_later == set(documented) - reverse != set()
+
+
+@both_protocols
+@pytest.mark.parametrize("rcode, shown", [(None, "255"), (0, "0"), (3, "3")])
+def test_an_unanswered_query_does_not_read_as_no_error(flowtab, protocol, rcode, shown):
+    talk = Talk(53).datagram(0, dns(b"a.example"))
+    if rcode is not None:
+        talk.datagram(1, dns(b"a.example", rcode=rcode))
+    text = dissected(flowtab, talk.packets, protocol, *ALL)
+    assert set(re.findall(r"DNS return code: (\d+)", text)) == {shown}
+
+
+def test_own_numbers_tell_unknown_from_zero(flowtab):
+    lone = Talk(1).datagram(0, b"x")
+    at_once = Talk(2).datagram(0, b"x").datagram(0, b"y", after=0)
+    flowtab.run("replay", pcap(lone.packets + at_once.packets), *ALL, "--ipfix", "file:out")
+    assert {record[11]: (record[OWN, 2], record[OWN, 14]) for record in decoded(
+        (flowtab.folder / "out").read_bytes())} == {1: (2**64 - 1, 2**64 - 1), 2: (2**64 - 1, 0)}
+
+
+def test_an_ssh_banner_is_no_user_agent(flowtab):
+    flowtab.run("replay", pcap(named_packets()), *ALL, "--ipfix", "file:out")
+    dump = tool("ipfixDump", "--data", "--in", flowtab.folder / "out")
+    assert re.findall(r"httpUserAgent : \(len: [1-9]\d*\) (.*)", dump) == ["curl/8"]
+    assert {record[OWN, 4] for record in decoded((flowtab.folder / "out").read_bytes())} == {
+        b"", b"SSH-2.0-client 1"}
+
+
+@pytest.mark.parametrize("length", [96, 97, 180])
+def test_netflow_keeps_the_domain_of_a_long_name(flowtab, length):
+    name = (("a" * 50 + ".") * 4 + "example.org")[-length:]
+    packets = (Talk(53).datagram(0, dns(name.encode())).packets
+               + Talk().open().send(0, records(client_hello(name.encode()))).packets)
+    text = dissected(flowtab, packets, "--netflow", *ALL)
+    for label in ("DNS query", "SSL server name"):
+        assert set(re.findall(label + r": (\S+)", text)) == {name[-96:]}
+
+
+@pytest.mark.threaded
+@pytest.mark.parametrize("version, lengths", [(4, {0, 24, 32}), (6, {0, 48, 128})])
+def test_a_sum_has_the_length_of_its_prefix(flowtab, version, lengths):
+    dice = random.Random(1)
+    hosts = [f"10.{a}.{b}.9" if version == 4 else f"2001:db8:{256 * a + b:x}::9"
+             for a, b in (divmod(n, 256) for n in dice.sample(range(65536), 12000))]
+    wrap, source = (ipv4, "192.0.2.1") if version == 4 else (ipv6, "2001:db8::1")
+    capture = flowtab.file(pcap(spaced(ether(wrap(udp(), 17, source, host)) for host in hosts)))
+    port = free_port()
+    probe = Probe(flowtab, *port_for(capture), "--ipfix", f"tcp://127.0.0.1:{port}", "--flows",
+                  "/dev/null", "--capacity", 9, "--export-queue", 10)
+    wait_for(lambda: probe.status()["outputs"][1]["merged_records"] > 11000)
+    sink = Sink("tcp", port)
+    wait_for(lambda: sink.flows() > 11000)
+    probe.stop()
+    dump = tool("ipfixDump", "--data", "--in", flowtab.file(sink.stop(), "ipfix"))
+    sums = re.findall(r"sourceIPv\dPrefixLength : 0\n.*destinationIPv\dAddress : (\S+)\n"
+                      r".*destinationIPv\dPrefixLength : (\d+)\n", dump)
+    assert len(sums) == dump.count("deltaFlowCount")
+    assert {int(length) for _, length in sums} == lengths
+    true = {ipaddress.ip_network((host, length), strict=False) for host in hosts
+            for length in lengths}
+    assert {ipaddress.ip_network("/".join(each)) for each in sums} <= true
