@@ -26,7 +26,7 @@ CREATE TABLE IF NOT EXISTS flowtab.flows
     rev_tcp_flags UInt8,
     inner_vlan UInt16,
     tunnel_id UInt32,
-    merged_flows UInt64,
+    merged_flows UInt64 DEFAULT 1,
     app Nullable(String),
     server_name Nullable(String),
     alpn Nullable(String),

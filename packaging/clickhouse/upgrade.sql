@@ -1,8 +1,9 @@
--- Brings a table that has no merged_flows column up to date, and keeps its rows. Run it once on
--- every server, and then distributed.sql where that was run before. Made by scripts/generate.
+-- What has changed since the first table. Made by scripts/generate.
+-- Run upgrade.sh, which applies what a table of any version lacks. By itself this file suits only a
+-- table that has no merged_flows column, and distributed.sql must then be run again.
 ALTER TABLE flowtab.flows
     MODIFY COLUMN end_reason Enum8('idle' = 1, 'active' = 2, 'closed' = 3, 'shutdown' = 4, 'evicted' = 5, 'merged' = 6),
-    ADD COLUMN merged_flows UInt64,
+    ADD COLUMN merged_flows UInt64 DEFAULT 1,
     ADD COLUMN app Nullable(String),
     ADD COLUMN server_name Nullable(String),
     ADD COLUMN alpn Nullable(String),

@@ -7,10 +7,11 @@ import sys
 import threading
 import urllib.parse
 
-from harness import PROGRAM, REPOSITORY, tool
+from harness import PROGRAM, REPOSITORY, tool, wait_for
 
 WORK = pathlib.Path(sys.argv[1])
 SQL = REPOSITORY / "packaging/clickhouse"
+FIXTURES = REPOSITORY / "tests/fixtures"
 ENGINE = """
 const session = new (require("chdb").Session)("data");
 require("readline").createInterface({input: process.stdin}).on("line", line => {
@@ -40,9 +41,10 @@ class Front(http.server.BaseHTTPRequestHandler):
     """The HTTP interface, which the embedded engine lacks."""
 
     def do_GET(self):
-        sql = urllib.parse.parse_qs(urllib.parse.urlparse(self.path).query)["query"][0]
         rows = WORK / "rows"
         rows.write_bytes(self.rfile.read(int(self.headers.get("Content-Length", 0))))
+        arguments = urllib.parse.parse_qs(urllib.parse.urlparse(self.path).query)
+        sql = arguments["query"][0] if "query" in arguments else rows.read_text()
         text = query(sql.replace(" FORMAT RowBinary", f" FROM INFILE '{rows}' FORMAT RowBinary"))
         self.send_response(200)
         self.end_headers()
@@ -60,21 +62,33 @@ def insert_and_check(port, total):
     assert int(query("SELECT sum(packets + rev_packets) FROM flowtab.flows FINAL")) == total
 
 
+def upgrade_and_check(port, history):
+    script(history[0])
+    insert_and_check(port, 5000)
+    for path in history[1:]:
+        script(path)
+    query("OPTIMIZE TABLE flowtab.flows FINAL")  # stores the values of added columns
+    for _ in range(2):
+        tool(SQL / "upgrade.sh", f"http://127.0.0.1:{port}")
+    wait_for(lambda: int(query("SELECT countIf(merged_flows != 1) FROM flowtab.flows")) == 0)
+    insert_and_check(port, 10000)
+    assert int(query("SELECT sum(length(first_sizes)) FROM flowtab.flows")) > 0
+
+
 def main():
     print("ClickHouse", query("SELECT version()").strip())
     tool(PROGRAM, "generate", WORK / "in.pcap", "--packets", 5000)
     front = http.server.HTTPServer(("127.0.0.1", 0), Front)
     threading.Thread(target=front.serve_forever, daemon=True).start()
-    script(REPOSITORY / "tests/fixtures/v1/schema.sql")
-    insert_and_check(front.server_port, 5000)
-    script(SQL / "upgrade.sql")
-    insert_and_check(front.server_port, 10000)
-    assert int(query("SELECT sum(length(first_sizes)) FROM flowtab.flows")) > 0
-    upgraded = query("DESCRIBE TABLE flowtab.flows")
+    script(SQL / "schema.sql")
+    fresh = sorted(query("DESCRIBE TABLE flowtab.flows").splitlines())
+    for history in (["v1/schema.sql"], ["v2/schema.sql"], ["v1/schema.sql", "v2/upgrade.sql"],
+                    ["v1/schema.sql", SQL / "upgrade.sql"]):
+        query("DROP TABLE flowtab.flows SYNC")
+        upgrade_and_check(front.server_port, [FIXTURES / path for path in history])
+        assert sorted(query("DESCRIBE TABLE flowtab.flows").splitlines()) == fresh
     query("DROP TABLE flowtab.flows SYNC")
     script(SQL / "schema.sql")
-    fresh = query("DESCRIBE TABLE flowtab.flows")
-    assert sorted(fresh.splitlines()) == sorted(upgraded.splitlines())
     insert_and_check(front.server_port, 5000)
     # There is no cluster here, so the queries read the one shard.
     query("EXPLAIN AST " + (SQL / "distributed.sql").read_text().rstrip(";\n"))
