@@ -1,4 +1,4 @@
-"""What the first release offered and stored still works: see tests/fixtures/v1."""
+"""What each release offered and stored still works: see tests/fixtures."""
 import json
 import re
 import shutil
@@ -12,7 +12,14 @@ from harness import port_for, wait_for
 
 V1 = REPOSITORY / "tests/fixtures/v1"
 TRAFFIC = V1 / "traffic.pcap"
-SURFACE = json.loads((V1 / "surface.json").read_text())
+V2 = REPOSITORY / "tests/fixtures/v2"
+EVERY_GROUP = ("--biflow", "--separate-networks", "--with=names,tcp,link,stats",
+               f"--geoip={V2}/places.mmdb")
+each_release = pytest.mark.parametrize("release", [V1, V2], ids=["v1", "v2"])
+
+
+def surface_of(release):
+    return json.loads((release / "surface.json").read_text())
 
 
 def key_paths(value, path=""):
@@ -23,35 +30,78 @@ def key_paths(value, path=""):
     return {path}
 
 
-def test_every_flag_field_and_config_key_is_still_taken(flowtab):
-    for command, flags in SURFACE["flags"].items():
+@each_release
+def test_every_flag_field_and_config_key_is_still_taken(flowtab, release):
+    surface = surface_of(release)
+    for command, flags in surface["flags"].items():
         offered = re.findall(r"^  (--[\w-]+)", flowtab.run(command, "--help").stdout, re.M)
         assert set(flags.split()) <= set(offered)
-    assert ",".join(flowtab.flows(TRAFFIC, "--fields", SURFACE["fields"])[0]) == SURFACE["fields"]
-    assert "is valid" in flowtab.run("run", "--config", V1 / "flowtab.toml", "--check").stderr
+    rows = flowtab.flows(TRAFFIC, "--fields", surface["fields"], "--geoip", V2 / "places.mmdb")
+    assert ",".join(rows[0]) == surface["fields"]
+    for config in release.glob("*.toml"):
+        assert "is valid" in flowtab.run("run", "--config", config, "--check").stderr
 
 
-def test_the_same_traffic_gives_the_same_files_and_summary(flowtab):
-    for name, options in (("flows.csv", []),
-                          ("flows.jsonl", ["--biflow", "--separate-networks", "--format=jsonl"])):
-        lines = flowtab.run("replay", TRAFFIC, "--flows", "-", *options).stdout.splitlines()
-        assert sorted(lines) == sorted((V1 / name).read_text().splitlines())
-    old, new = json.loads((V1 / "summary.json").read_text()), flowtab.json("replay", TRAFFIC)
+@pytest.mark.parametrize("release, csv_options, options", [
+    (V1, (), ("--biflow", "--separate-networks")), (V2, EVERY_GROUP, EVERY_GROUP)])
+def test_the_same_traffic_gives_the_same_files_and_summary(flowtab, release, csv_options, options):
+    traffic = release / "traffic.pcap"
+    for name, more in (("flows.csv", csv_options), ("flows.jsonl", (*options, "--format=jsonl"))):
+        lines = flowtab.run("replay", traffic, "--flows", "-", *more).stdout.splitlines()
+        assert sorted(lines) == sorted((release / name).read_text().splitlines())
+    old = json.loads((release / "summary.json").read_text())
+    new = flowtab.json("replay", traffic, *csv_options, "--flows", "/dev/null")
     assert key_paths(old) <= key_paths(new)
     assert (old["schema"], old["packets"]) == (new["schema"], new["packets"])
 
 
-def test_every_json_key_and_metric_is_still_there(flowtab):
-    capture, port = flowtab.generate("--packets", 20000), free_port()
+@each_release
+def test_every_json_key_metric_and_route_is_still_there(flowtab, release):
+    surface = surface_of(release)
+    capture, port, web = flowtab.generate("--packets", 20000), free_port(), free_port()
     probe = Probe(flowtab, "--vdev", f"net_pcap0,rx_pcap={capture}", "--flows", "/dev/null",
-                  "--metrics", port)
+                  "--metrics", port, "--web", web, "--idle-timeout", 0.2)
     wait_for(lambda: "entropy" in probe.status())
     lines = http(f"http://127.0.0.1:{port}/metrics").splitlines()
-    assert set(SURFACE["metrics"]) <= {line.rsplit(" ", 1)[0] for line in lines}
+    assert set(surface["metrics"]) <= {line.rsplit(" ", 1)[0] for line in lines}
+    for route, keys in surface.get("routes", {}).items():
+        url = f"http://127.0.0.1:{web}{route}"
+        assert http(url)
+        wait_for(lambda: not keys or set(keys.split()) <= key_paths(json.loads(http(url))))
     summaries = {"run": probe.stop(), "plan": flowtab.json("plan", "--capacity", 1000),
                  "audit": flowtab.json("audit", capture, "--trials", 1)}
-    for command, keys in SURFACE["keys"].items():
+    for command, keys in surface["keys"].items():
         assert set(keys.split()) - key_paths(summaries[command]) == set()
+
+
+@pytest.mark.parametrize("release, options", [(V1, ()), (V2, EVERY_GROUP)])
+def test_the_audit_reads_old_ipfix_files_as_it_reads_new_ones(flowtab, release, options):
+    flowtab.run("replay", release / "traffic.pcap", *options, "--ipfix", "file:new.ipfix")
+    old, new, text = (flowtab.json("audit", path, "--trials", 1)["entropy"]["flows"]
+                      for path in (release / "flows.ipfix", "new.ipfix", release / "flows.csv"))
+    assert old == new == text > 0
+
+
+def test_a_probe_keeps_the_second_releases_flow_files_whole(flowtab):
+    for name in ("flows.csv", "flows.jsonl", "flows.ipfix"):
+        shutil.copy(V2 / name, flowtab.folder)
+    count = json.loads((V2 / "summary.json").read_text())["packets"]["total"]
+    run = ("run", *port_for(V2 / "traffic.pcap"), "--count", count, "--capacity", 99, *EVERY_GROUP)
+    flowtab.run(*run, "--flows", "flows.csv", "--ipfix", "file:flows.ipfix")
+    flowtab.run(*run, "--flows", "flows.jsonl")
+    for name in ("flows.csv", "flows.jsonl"):
+        old, new = (V2 / name).read_text(), (flowtab.folder / name).read_text()
+        assert new.startswith(old) and len(new) > len(old)
+    aside, = flowtab.folder.glob("flows-*")  # its sums' templates lack the prefix lengths
+    assert aside.read_bytes() == (V2 / "flows.ipfix").read_bytes()
+
+
+def test_the_second_releases_table_takes_every_column_without_an_upgrade(flowtab):
+    server = Server(flowtab).start(schema=V2 / "schema.sql")
+    assert flowtab.run("replay", V2 / "traffic.pcap", *EVERY_GROUP, "--clickhouse",
+                       server.url).stderr == ""
+    names = "merged_flows = 1 AND server_name = 'example.org' AND dst_asn = 64500"
+    assert server.query(f"SELECT count() AS n FROM flowtab.flows WHERE {names}") == [{"n": 1}]
 
 
 def test_a_probe_keeps_the_first_releases_flow_files_whole(flowtab):
@@ -70,7 +120,7 @@ def test_a_probe_keeps_the_first_releases_flow_files_whole(flowtab):
 def test_the_first_releases_table_takes_rows_before_and_after_its_upgrade(flowtab):
     server = Server(flowtab).start(schema=V1 / "schema.sql")
     export = ("replay", TRAFFIC, "--clickhouse", server.url, "--fields", "interface")
-    assert "upgrade.sql" in flowtab.run(*export).stderr
+    assert re.search(r"upgrade\.(sh|sql)", flowtab.run(*export).stderr)
     live = flowtab.generate("--workload", "scan", "--packets", 30000)
     probe = Probe(flowtab, *port_for(live), "--capacity", 9, "--export-queue", 1,
                   "--clickhouse", server.url)
@@ -83,6 +133,7 @@ def test_the_first_releases_table_takes_rows_before_and_after_its_upgrade(flowta
     server.script("upgrade.sql")
     after = server.query("SELECT * FROM flowtab.flows FINAL")
     assert same_records([{name: row[name] for name in before[0]} for row in after], before)
+    assert {row["merged_flows"] for row in after} == {1}
     assert flowtab.run(*export).stderr == ""
     assert server.query("SELECT sum(packets) AS p FROM flowtab.flows WHERE interface = 1") == [
         {"p": 60}]
@@ -93,7 +144,7 @@ def test_the_first_releases_table_takes_rows_before_and_after_its_upgrade(flowta
 
 
 @pytest.mark.plain_build
-def test_a_program_for_the_first_releases_library_gives_the_same_output(flowtab):
+def test_a_program_for_the_released_library_gives_the_same_output(flowtab):
     tool("g++", "-std=c++20", "-I", REPOSITORY, V1 / "library.cpp", "-o", flowtab.folder / "a")
     assert tool(flowtab.folder / "a") == (V1 / "library.txt").read_text()
 
