@@ -24,7 +24,8 @@ def dissected(flowtab, packets, protocol, *options):
     sink.stop()
     for datagram in sink.chunks:
         talk.datagram(0, datagram)
-    return tool("tshark", "-V", "-ocflow.max_template_fields:0", "-r", flowtab.file(pcap(talk.packets)))
+    return tool("tshark", "-V", "-ocflow.max_template_fields:0", "-r",
+                flowtab.file(pcap(talk.packets)))
 
 
 def test_nfcapd_and_nfacctd_find_no_nat_in_netflow(flowtab):

@@ -48,7 +48,7 @@ def test_a_restart_appends_where_the_layout_is_the_same(flowtab, packing):
 @pytest.mark.parametrize("name, first, second, cut", [
     ("out.csv", ["--flows={}"], ["--flows={}", "--biflow"], 0),
     ("out.csv", ["--flows={}"], ["--flows={}", "--format=jsonl"], 0),
-    # Releases up to 0.2 wrote CSV whatever the name.
+    # The first two releases wrote CSV whatever the name.
     ("out.jsonl", ["--flows={}", "--format=csv"], ["--flows={}"], 0),
     ("out.jsonl.gz", ["--flows={}", "--format=csv"], ["--flows={}"], 0),
     ("out.j", ["--flows={}", "--format=jsonl", "--biflow"], ["--flows={}", "--format=jsonl"], 0),
