@@ -52,7 +52,7 @@ curl_dep = dependency('libcurl', include_type: 'system', required: get_option('c
 
 # These are loaded when a feature first needs them: see support/shared_library.hpp.
 headers_of = {}
-foreach name : ['libcrypto', 'libcurl', 'libevent_extra', 'libmaxminddb', 'rdkafka']
+foreach name : ['libcurl', 'libevent_extra', 'libmaxminddb', 'rdkafka']
   headers_of += {name: dependency(name, include_type: 'system').partial_dependency(includes: true, compile_args: true)}
 endforeach
 

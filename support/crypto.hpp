@@ -1,16 +1,16 @@
 #pragma once
 
+#include <nettle/aes.h>
+#include <nettle/hmac.h>
+
 #include <array>
 #include <cstdint>
-#include <memory>
 #include <span>
 #include <string_view>
 
 namespace flowtab {
 
-/// The few primitives that flowtab takes from OpenSSL, which is loaded on first use. OpenSSL 3
-/// looks an algorithm up on each use unless its contexts are kept, so keep one of these for each
-/// thread.
+/// The few primitives that flowtab takes from Nettle. None allocates, and none can fail.
 class Crypto {
  public:
   using Bytes = std::span<const std::uint8_t>;
@@ -18,28 +18,31 @@ class Crypto {
   using Digest = std::array<std::uint8_t, 32>;
   using Nonce = std::array<std::uint8_t, 12>;
 
-  /// Throws Failure if libcrypto is missing.
-  Crypto();
-  ~Crypto();
+  static Digest sha256(std::string_view text);
+  static Block md5(std::string_view text);
 
-  Digest sha256(std::string_view text);
-  /// False where policy forbids MD5.
-  bool md5(std::string_view text, Block& digest);
-
-  /// HKDF with SHA-256 (RFC 5869), for a salt that is not empty and up to 32 bytes out.
-  Digest extract(Bytes salt, Bytes material);
-  void expand(const Digest& secret, Bytes info, std::span<std::uint8_t> out);
+  /// AES-128-GCM. `sealed` ends with its tag. False if that does not match.
+  static bool open(const Block& key, const Nonce& nonce, Bytes header, Bytes sealed,
+                   std::uint8_t* plain);
 
   /// AES-128, block by block and in place.
   void set_block_key(const Block& key);
-  void encrypt_blocks(std::span<Block> blocks);
-
-  /// AES-128-GCM. `sealed` ends with its tag. False if that does not match.
-  bool open(const Block& key, const Nonce& nonce, Bytes header, Bytes sealed, std::uint8_t* plain);
+  void encrypt_blocks(std::span<Block> blocks) const;
 
  private:
-  struct State;
-  std::unique_ptr<State> state_;
+  aes128_ctx block_key_{};
+};
+
+/// HKDF with SHA-256 (RFC 5869), for up to 32 bytes out.
+class Hkdf {
+ public:
+  static Crypto::Digest extract(Crypto::Bytes salt, Crypto::Bytes material);
+
+  explicit Hkdf(const Crypto::Digest& secret);
+  void expand(Crypto::Bytes info, std::span<std::uint8_t> out);
+
+ private:
+  hmac_sha256_ctx hmac_{};
 };
 
 }  // namespace flowtab

@@ -3,7 +3,7 @@ foreach name : ['libisal', 'zlib', 'libzstd', 'liblzma', 'liblz4']
   codecs += dependency(name)
 endforeach
 
-support_needs = [flowtable_dep, fmt_dep, dependency('threads'), dependency('dl')]
+support_needs = [flowtable_dep, fmt_dep, dependency('nettle'), dependency('threads'), dependency('dl')]
 support_lib = static_library(
   'support',
   files(
@@ -23,7 +23,7 @@ support_lib = static_library(
     'text.cpp',
     'threads.cpp',
   ),
-  dependencies: support_needs + codecs + [headers_of['libcrypto']],
+  dependencies: support_needs + codecs,
   implicit_include_directories: false,
 )
 support_dep = declare_dependency(link_with: support_lib, dependencies: support_needs)

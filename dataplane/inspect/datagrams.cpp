@@ -68,7 +68,7 @@ inspect::Bytes Inspector::open_initial(Side& side, const inspect::LongPacket& pa
   using inspect::QuicEra;
   if (const inspect::Reassembly* stream = pool_.find(side.buffer)) {
     credit_ -= 1500;
-    const Bytes frames = inspect::open_initial(packet, stream->keys, crypto_, scratch_);
+    const Bytes frames = inspect::open_initial(packet, stream->keys, scratch_);
     if (!frames.empty()) return frames;
   }
   // A client that offers a version unknown to all, to see the server's, protects it as one it
@@ -76,10 +76,8 @@ inspect::Bytes Inspector::open_initial(Side& side, const inspect::LongPacket& pa
   const bool guessing = packet.era == QuicEra::unknown;
   for (const QuicEra era : {guessing ? QuicEra::one : packet.era, QuicEra::draft29}) {
     credit_ -= 12'000;
-    const inspect::InitialKeys keys =
-        inspect::client_initial_keys(era, packet.destination_id, crypto_);
-    if (const Bytes frames = inspect::open_initial(packet, keys, crypto_, scratch_);
-        !frames.empty()) {
+    const inspect::InitialKeys keys = inspect::client_initial_keys(era, packet.destination_id);
+    if (const Bytes frames = inspect::open_initial(packet, keys, scratch_); !frames.empty()) {
       pool_.give_back(side.buffer);
       side.buffer = pool_.take();
       pool_.expect_name(side.buffer);

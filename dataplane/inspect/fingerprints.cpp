@@ -3,6 +3,7 @@
 #include <charconv>
 
 #include "support/bytes.hpp"
+#include "support/crypto.hpp"
 
 namespace flowtab::inspect {
 namespace {
@@ -79,7 +80,7 @@ void Fingerprinter::append_hex() {
 }
 
 void Fingerprinter::put_short_hash(char* out) {
-  const Crypto::Digest digest = text_.empty() ? Crypto::Digest{} : crypto_.sha256(text_);
+  const Crypto::Digest digest = text_.empty() ? Crypto::Digest{} : Crypto::sha256(text_);
   put_hex(Bytes(digest).first(6), out);
   text_.clear();
 }
@@ -131,9 +132,8 @@ void Fingerprinter::ja3(const Hello& hello, ShortText<32>& out) {
   list_values(hello.point_formats, 1);
   append_decimal();
   text_.pop_back();
-  Crypto::Block digest{};
-  out.size = crypto_.md5(text_, digest) ? 32 : 0;
-  put_hex(digest, out.bytes.data());
+  out.size = 32;
+  put_hex(Crypto::md5(text_), out.bytes.data());
 }
 
 // FoxIO's technical_details/JA4.md.

@@ -4,15 +4,12 @@
 #include <vector>
 
 #include "dataplane/inspect/tls.hpp"
-#include "support/crypto.hpp"
 
 namespace flowtab::inspect {
 
 /// JA3 and JA4 of a ClientHello. It keeps its buffers from one hello to the next.
 class Fingerprinter {
  public:
-  explicit Fingerprinter(Crypto& crypto) : crypto_(crypto) {}
-
   /// Sets both. Most clients send the same offer again and again, so recent ones are remembered.
   /// `transport` is 't' for TCP and 'q' for QUIC.
   void fingerprint(const Hello& hello, char transport, Names& names);
@@ -33,7 +30,6 @@ class Fingerprinter {
   void append_hex();
   void put_short_hash(char* out);
 
-  Crypto& crypto_;
   std::vector<std::uint16_t> values_;  // never GREASE
   std::string text_;
   std::string offer_;

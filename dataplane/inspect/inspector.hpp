@@ -97,8 +97,7 @@ class Inspector {
   std::int64_t credit_ = 0;  // nanoseconds, by the estimates of what each step costs
   std::int64_t credited_at_ = 0;
 
-  Crypto crypto_;
-  inspect::Fingerprinter fingerprinter_{crypto_};
+  inspect::Fingerprinter fingerprinter_;
   inspect::ReassemblyPool pool_;
   std::vector<std::uint8_t> scratch_;
 

@@ -37,12 +37,11 @@ QuicEra era_of(std::uint64_t version) {
 }
 
 // RFC 8446, section 7.1, with an empty context.
-void expand_label(const Crypto::Digest& secret, std::string_view label, std::span<std::uint8_t> out,
-                  Crypto& crypto) {
+void expand_label(Hkdf& secret, std::string_view label, std::span<std::uint8_t> out) {
   std::array<std::uint8_t, 32> info{0, static_cast<std::uint8_t>(out.size()),
                                     static_cast<std::uint8_t>(label.size())};
   std::ranges::copy(label, &info[3]);
-  crypto.expand(secret, Bytes(info).first(label.size() + 4), out);
+  secret.expand(Bytes(info).first(label.size() + 4), out);
 }
 
 }  // namespace
@@ -69,28 +68,29 @@ std::optional<LongPacket> parse_long_packet(Bytes datagram) {
   return packet;
 }
 
-InitialKeys client_initial_keys(QuicEra era, Bytes destination_id, Crypto& crypto) {
-  const Crypto::Digest initial =
-      crypto.extract(salts[static_cast<std::size_t>(era) - 1], destination_id);
-  Crypto::Digest client{};
-  expand_label(initial, "tls13 client in", client, crypto);
+InitialKeys client_initial_keys(QuicEra era, Bytes destination_id) {
+  Hkdf initial(Hkdf::extract(salts[static_cast<std::size_t>(era) - 1], destination_id));
+  Crypto::Digest client_secret{};
+  expand_label(initial, "tls13 client in", client_secret);
+  Hkdf client(client_secret);
   const bool two = era >= QuicEra::two_draft;
   InitialKeys keys{};
-  expand_label(client, two ? "tls13 quicv2 key" : "tls13 quic key", keys.key, crypto);
-  expand_label(client, two ? "tls13 quicv2 iv" : "tls13 quic iv", keys.iv, crypto);
-  expand_label(client, two ? "tls13 quicv2 hp" : "tls13 quic hp", keys.header_key, crypto);
+  expand_label(client, two ? "tls13 quicv2 key" : "tls13 quic key", keys.key);
+  expand_label(client, two ? "tls13 quicv2 iv" : "tls13 quic iv", keys.iv);
+  expand_label(client, two ? "tls13 quicv2 hp" : "tls13 quic hp", keys.header_key);
   return keys;
 }
 
 // RFC 9001, sections 5.3 and 5.4. So early in a connection, the packet number is all there.
-Bytes open_initial(const LongPacket& packet, const InitialKeys& keys, Crypto& crypto,
+Bytes open_initial(const LongPacket& packet, const InitialKeys& keys,
                    std::span<std::uint8_t> scratch) {
   constexpr std::size_t tag_size = 16;
   Crypto::Block mask{};
   if (packet.whole.size() < packet.number_at + 4 + mask.size()) return {};
   std::copy_n(&packet.whole[packet.number_at + 4], mask.size(), mask.begin());
-  crypto.set_block_key(keys.header_key);
-  crypto.encrypt_blocks({&mask, 1});
+  Crypto cipher;
+  cipher.set_block_key(keys.header_key);
+  cipher.encrypt_blocks({&mask, 1});
 
   std::copy_n(packet.whole.begin(), packet.number_at + 4, scratch.begin());
   scratch[0] = static_cast<std::uint8_t>(scratch[0] ^ (mask[0] & 0x0f));
@@ -102,7 +102,7 @@ Bytes open_initial(const LongPacket& packet, const InitialKeys& keys, Crypto& cr
   }
   const std::size_t header_size = packet.number_at + number_size;
   const Bytes sealed = packet.whole.subspan(header_size);
-  if (!crypto.open(keys.key, nonce, scratch.first(header_size), sealed, &scratch[header_size]))
+  if (!Crypto::open(keys.key, nonce, scratch.first(header_size), sealed, &scratch[header_size]))
     return {};
   return scratch.subspan(header_size, sealed.size() - tag_size);
 }

@@ -29,10 +29,10 @@ struct InitialKeys {
   Crypto::Block header_key;
 };
 
-InitialKeys client_initial_keys(QuicEra era, Bytes destination_id, Crypto& crypto);
+InitialKeys client_initial_keys(QuicEra era, Bytes destination_id);
 
 /// The packet's frames, in `scratch`, which is as long as the packet. Empty for the wrong keys.
-Bytes open_initial(const LongPacket& packet, const InitialKeys& keys, Crypto& crypto,
+Bytes open_initial(const LongPacket& packet, const InitialKeys& keys,
                    std::span<std::uint8_t> scratch);
 
 struct CryptoFrame {

@@ -19,7 +19,6 @@ void require_printable(const Names& names) {
 }
 
 void read_bare_frames(inspect::Bytes bytes) {
-  static Crypto crypto;
   static inspect::Reassembly stream;
   stream.clear();
   inspect::Reader frames(bytes);
@@ -27,7 +26,7 @@ void read_bare_frames(inspect::Bytes bytes) {
     stream.add(frame->offset, frame->data);
   if (const auto hello = inspect::parse_hello(inspect::whole_handshake(stream.start()))) {
     Names names{};
-    inspect::Fingerprinter(crypto).fingerprint(*hello, 'q', names);
+    inspect::Fingerprinter.fingerprint(*hello, 'q', names);
     require_printable(names);
   }
 }

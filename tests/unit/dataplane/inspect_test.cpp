@@ -11,8 +11,7 @@ namespace {
 
 std::string keys_of(QuicEra era) {
   constexpr std::array<std::uint8_t, 8> id{0x83, 0x94, 0xc8, 0xf0, 0x3e, 0x51, 0x57, 0x08};
-  Crypto crypto;
-  const InitialKeys keys = client_initial_keys(era, id, crypto);
+  const InitialKeys keys = client_initial_keys(era, id);
   return fmt::format("{:02x} {:02x} {:02x}", fmt::join(keys.key, ""), fmt::join(keys.iv, ""),
                      fmt::join(keys.header_key, ""));
 }

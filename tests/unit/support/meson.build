@@ -1,2 +1,3 @@
 unit_sources += files(
+  'crypto_test.cpp',
 )
