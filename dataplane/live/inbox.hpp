@@ -4,9 +4,12 @@
 
 #include <atomic>
 #include <deque>
+#include <vector>
 
+#include "dataplane/capture/port.hpp"
 #include "dataplane/decode/packet.hpp"
 #include "support/descriptor.hpp"
+#include "support/spsc_ring.hpp"
 
 namespace flowtab {
 
@@ -14,42 +17,41 @@ namespace flowtab {
 /// frames go back to their port on the core that received them.
 class Channel {
  public:
-  static constexpr std::size_t batch_capacity = 1024;
+  /// A sender goes on for three more polls before a busy receiver holds it up.
+  static constexpr std::size_t batch_capacity = 4 * max_held_frames;
 
-  explicit Channel(bool with_details) {
-    for (std::size_t i = 0; i < batch_count; ++i)
-      batches_.emplace_back(batch_capacity, with_details, true);
-  }
+  explicit Channel(bool with_details) : ring_(make_batches(with_details)) {}
 
   /// The sender's: it goes on filling this one for as long as it cannot send it.
-  PacketBatch& filling() { return batches_[sent_.load(std::memory_order_relaxed) % batch_count]; }
+  PacketBatch& filling() { return ring_.next(); }
 
   bool try_send() {
-    const std::uint64_t next = sent_.load(std::memory_order_relaxed) + 1;
-    if (next - taken_.load(std::memory_order_acquire) == batch_count) return false;
-    batches_[next % batch_count].clear();
-    sent_.store(next);
-    return true;
+    if (!ring_.has_room(1)) return false;
+    ring_.commit();
+    filling().clear();
+    // So that the sender sees Inbox::asleep, or else the receiver sees this batch.
+    return ring_.publish(std::memory_order_seq_cst);
   }
 
   /// The receiver's.
-  bool has_mail() const { return taken_.load(std::memory_order_relaxed) != sent_.load(); }
+  bool has_batch() const { return ring_.backlog() != 0; }
 
   template <class Take>
-  bool collect(Take& take) {
-    if (!has_mail()) return false;
-    const std::uint64_t next = taken_.load(std::memory_order_relaxed);
-    take(batches_[next % batch_count]);
-    taken_.store(next + 1, std::memory_order_release);
-    return true;
+  bool receive(Take take) {
+    return ring_.consume(1, [&](std::span<const PacketBatch> one) { take(one.front()); }) != 0;
   }
 
  private:
+  // One is being filled and one metered; four is the next power of two that lets any wait.
   static constexpr std::size_t batch_count = 4;
 
-  std::deque<PacketBatch> batches_;
-  alignas(64) std::atomic<std::uint64_t> sent_{0};
-  alignas(64) std::atomic<std::uint64_t> taken_{0};
+  static std::vector<PacketBatch> make_batches(bool with_details) {
+    std::vector<PacketBatch> batches;
+    while (batches.size() < batch_count) batches.emplace_back(batch_capacity, with_details, true);
+    return batches;
+  }
+
+  SpscRing<PacketBatch, std::vector<PacketBatch>> ring_;
 };
 
 /// One worker's end of the others' channels, and the way to wake it.

@@ -115,7 +115,7 @@ bool Worker::send_batches() {
 bool Worker::meter_inbox() {
   const auto take = [&](const PacketBatch& batch) { meter_.meter(batch); };
   bool any = false;
-  for (Channel& channel : group_.inboxes[id_].channels) any |= channel.collect(take);
+  for (Channel& channel : group_.inboxes[id_].channels) any |= channel.receive(take);
   return any;
 }
 
@@ -127,7 +127,7 @@ void Worker::rest() {
   std::vector<pollfd> doorbells{{inbox.doorbell.get(), POLLIN, 0}};
   for (FrameQueue* queue : post_.queues) doorbells.push_back({queue->doorbell(), POLLIN, 0});
   inbox.asleep = true;
-  if (!group_.stop && std::ranges::none_of(inbox.channels, &Channel::has_mail)) {
+  if (!group_.stop && std::ranges::none_of(inbox.channels, &Channel::has_batch)) {
     // Flows that wait for room in the ring must not wait long.
     poll(doorbells.data(), doorbells.size(), ring_.has_slack() ? longest_sleep_ms : 1);
   }

@@ -4,10 +4,9 @@
 #include <functional>
 #include <thread>
 
-#include "dataplane/decode/packet.hpp"
 #include "flowtable/hash/random_source.hpp"
-#include "flowtable/memory/page_array.hpp"
 #include "record/biflow.hpp"
+#include "support/spsc_ring.hpp"
 
 namespace flowtab {
 
@@ -59,7 +58,7 @@ class TrafficSampler {
     }
   }
 
-  /// No later packet has an earlier clock.
+  /// No later packet has an earlier clock. It is stored every 17 ms, to spare the shared line.
   void advance_to(std::int64_t clock) {
     if (clock >> 24 != clock_.load(std::memory_order_relaxed) >> 24) {
       clock_.store(clock, std::memory_order_release);
@@ -72,11 +71,11 @@ class TrafficSampler {
 
   template <class Take>
   void drain(Take take) {
-    const std::uint64_t end = written_.load(std::memory_order_acquire);
-    for (std::uint64_t i = read_.load(std::memory_order_relaxed); i != end; ++i) {
-      take(samples_[i % capacity]);
+    for (int part = 0; part < 2; ++part) {  // up to the ring's end, and from its start
+      samples_.consume(capacity, [&](std::span<const TrafficSample> samples) {
+        for (const TrafficSample& sample : samples) take(sample);
+      });
     }
-    read_.store(end, std::memory_order_release);
   }
 
  private:
@@ -97,21 +96,21 @@ class TrafficSampler {
 
   template <std::size_t N>
   [[gnu::noinline]] void keep(const Packet<N>& packet, bool opens_flow, std::uint32_t weight) {
-    const std::uint64_t at = written_.load(std::memory_order_relaxed);
-    if (wake_ && at % (capacity / 2) == capacity / 4) wake_();
-    while (at - read_.load(std::memory_order_acquire) == capacity) {
+    if (wake_ && samples_.committed() % (capacity / 2) == capacity / 4) wake_();
+    while (!samples_.has_room()) {
       if (!wake_) return;
       wake_();
       std::this_thread::yield();
     }
-    samples_[at % capacity] = {as_on_the_wire(packet.key, packet.against_key),
-                               packet.tcp_flags,
-                               opens_flow,
-                               weight,
-                               packet.bytes,
-                               packet.time,
-                               packet.clock};
-    written_.store(at + 1, std::memory_order_release);
+    samples_.next() = {as_on_the_wire(packet.key, packet.against_key),
+                       packet.tcp_flags,
+                       opens_flow,
+                       weight,
+                       packet.bytes,
+                       packet.time,
+                       packet.clock};
+    samples_.commit();
+    samples_.publish();
   }
 
   std::uint32_t flows_to_go_ = 1;
@@ -123,11 +122,8 @@ class TrafficSampler {
   flowtable::RandomSource random_;
   std::function<void()> wake_;
   std::uint32_t packet_gap_;
-  flowtable::PageArray<TrafficSample> samples_{capacity};
-
-  alignas(64) std::atomic<std::uint64_t> written_{0};
+  SpscRing<TrafficSample> samples_{flowtable::PageArray<TrafficSample>(capacity)};
   std::atomic<std::int64_t> clock_{0};
-  alignas(64) std::atomic<std::uint64_t> read_{0};
 };
 
 }  // namespace flowtab

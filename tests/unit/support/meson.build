@@ -1,3 +1,4 @@
 unit_sources += files(
   'crypto_test.cpp',
+  'spsc_ring_test.cpp',
 )
