@@ -33,6 +33,16 @@ std::vector<unsigned> cpus_in(const cpu_set_t& set) {
   return cpus;
 }
 
+int numa_node_of_cpu(unsigned cpu) {
+  const std::string folder = "/sys/devices/system/cpu/cpu" + std::to_string(cpu);
+  std::error_code ignored;
+  for (const auto& entry : std::filesystem::directory_iterator(folder, ignored)) {
+    const std::string name = entry.path().filename();
+    if (name.starts_with("node")) return std::stoi(name.substr(4));
+  }
+  return -1;
+}
+
 void run_only_on(std::span<const unsigned> cpus) { confine(0, cpus); }
 
 void confine_all_threads(std::span<const unsigned> cpus) {

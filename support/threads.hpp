@@ -12,6 +12,9 @@ namespace flowtab {
 std::vector<unsigned> allowed_cpus();
 std::vector<unsigned> cpus_in(const cpu_set_t& set);
 
+/// -1 when the machine does not say.
+int numa_node_of_cpu(unsigned cpu);
+
 /// Confines the calling thread, and those it starts later, to these CPUs.
 void run_only_on(std::span<const unsigned> cpus);
 

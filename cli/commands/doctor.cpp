@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
 #include "cli/commands/commands.hpp"
-#include "cli/doctor/host_checks.hpp"
+#include "cli/doctor/pci_checks.hpp"
 #include "cli/summary.hpp"
 #include "support/text.hpp"
 
@@ -11,7 +11,7 @@ Exit doctor_command(const Settings& settings) {
   if (!settings.operands.empty()) {
     throw UsageError("doctor takes only options; name a port with --pci ADDR or --iface NAME");
   }
-  const Host host;
+  const SystemFiles files;
   std::string text;
   bool faulty = false;
   const auto show = [&](const std::string& title, const std::vector<Finding>& findings) {
@@ -26,12 +26,16 @@ Exit doctor_command(const Settings& settings) {
     text += fmt::format("{}{}\n{}", text.empty() ? "" : "\n", printable(title), table.render());
   };
 
-  show("This machine", host.check_machine());
+  std::vector<Finding> machine = check_machine(files);
+  for (const Finding& driver : check_nic_drivers(files)) machine.push_back(driver);
+  // Which of these matter depends on the port that will be used.
+  for (Finding& finding : machine) finding.level = std::min(finding.level, Finding::Level::advice);
+  show("This machine", machine);
   for (const std::string& pci : settings.capture.pci) {
-    show("--pci " + pci, host.check_pci(split(pci, ',').front(), settings.capture.take_over));
+    show("--pci " + pci, check_pci(files, split(pci, ',').front(), settings.capture.take_over));
   }
   for (const std::string& name : settings.capture.interfaces) {
-    show("--iface " + name, host.check_interface(name));
+    show("--iface " + name, check_interface(files, name));
   }
   write_to_stdout(text);
   return faulty ? Exit::failed : Exit::done;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -27,6 +28,11 @@ struct CaptureOptions {
   bool rss_on_ports = false;
   bool take_over = false;      ///< a port that the host shares and uses
   bool numbers_given = false;  ///< by --ingress-interface
+
+  /// Called before a port is opened. They throw if the host is not ready for it.
+  std::function<void(const std::string& address)> check_pci = [](auto&) {};
+  std::function<void(const std::string& name, bool through_dpdk)> check_interface = [](auto&,
+                                                                                       bool) {};
 };
 
 }  // namespace flowtab

@@ -4,7 +4,6 @@
 
 #include <future>
 
-#include "cli/doctor/host_checks.hpp"
 #include "dataplane/capture/dpdk/dpdk_port.hpp"
 #include "dataplane/capture/dpdk/eal.hpp"
 #include "dataplane/capture/kernel/kernel_port.hpp"
@@ -58,6 +57,7 @@ struct LiveCapture::State {
       if (std::ranges::count(options.interfaces, name) > 1) {
         throw UsageError(fmt::format("the port '{}' is given twice; give it once", name));
       }
+      options.check_interface(name, false);
       ports.push_back(make_kernel_port(name, numbers_by_kernel));
     }
     if (devices.empty() && options.eal_args.empty()) return;
@@ -83,9 +83,8 @@ struct LiveCapture::State {
         options.workers != 0 ? options.workers : static_cast<unsigned>(options.cpus.size());
     if (workers == 0) workers = default_workers();
     const int node = ports.front()->numa_node();
-    cpus = plan_cpus(workers, chosen, allowed, [&](unsigned cpu) {
-      return node < 0 || Host().numa_node_of_cpu(cpu) == node;
-    });
+    cpus = plan_cpus(workers, chosen, allowed,
+                     [&](unsigned cpu) { return node < 0 || numa_node_of_cpu(cpu) == node; });
     confine_all_threads(cpus.control);
     if (cpus.crowded || options.pci.empty()) group.idling = WorkerGroup::Idling::naps;
     if (options.pci.empty() && options.vdevs.empty()) group.idling = WorkerGroup::Idling::sleeps;
@@ -94,7 +93,7 @@ struct LiveCapture::State {
     }
     for (const auto& port : ports) {
       const auto is_far = [&](unsigned cpu) {
-        return port->numa_node() >= 0 && Host().numa_node_of_cpu(cpu) != port->numa_node();
+        return port->numa_node() >= 0 && numa_node_of_cpu(cpu) != port->numa_node();
       };
       if (std::ranges::any_of(cpus.workers, is_far)) {
         warn(port->label() +

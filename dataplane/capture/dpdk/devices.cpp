@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "cli/doctor/host_checks.hpp"
 #include "dataplane/capture/interface.hpp"
 #include "dataplane/decode/link_types.hpp"
 #include "support/errors.hpp"
@@ -39,12 +38,12 @@ LinkType link_of_capture(const std::string& path) {
   return link;
 }
 
-Device virtual_device(const std::string& spec) {
+Device virtual_device(const std::string& spec, const CaptureOptions& options) {
   const std::string name = split(spec, ',').front();
   Device device{name, name, spec, "", virtual_port_mbufs};
   if (name.find("af_packet") != std::string::npos) {
     for (const std::string& interface : vdev_values(spec, "iface")) device.interface = interface;
-    if (!device.interface.empty()) require_no_fault(Host().check_interface(device.interface, true));
+    if (!device.interface.empty()) options.check_interface(device.interface, true);
     if (!interface_has_ethernet_header(device.interface)) device.links = {link_raw_ip};
   }
   for (const std::string& path : vdev_values(spec, "rx_pcap")) {
@@ -76,11 +75,11 @@ bool has_any(std::span<const std::string> args, std::initializer_list<std::strin
 std::vector<Device> resolve_devices(const CaptureOptions& options) {
   std::vector<Device> devices;
   for (const std::string& address : options.pci) {
-    require_no_fault(Host().check_pci(address.substr(0, address.find(',')), options.take_over));
     const std::string name = split(address, ',').front();
+    options.check_pci(name);
     devices.push_back({name, address, "", "", 0});
   }
-  for (const std::string& spec : options.vdevs) devices.push_back(virtual_device(spec));
+  for (const std::string& spec : options.vdevs) devices.push_back(virtual_device(spec, options));
   for (Device& device : devices) {
     if (std::ranges::count(devices, device.label, &Device::label) > 1) {
       throw UsageError(fmt::format("the port '{}' is given twice; give it once", device.label));

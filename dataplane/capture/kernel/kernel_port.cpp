@@ -6,7 +6,6 @@
 #include <deque>
 #include <thread>
 
-#include "cli/doctor/host_checks.hpp"
 #include "dataplane/capture/interface.hpp"
 #include "dataplane/capture/kernel/kernel_queue.hpp"
 #include "support/errors.hpp"
@@ -18,9 +17,7 @@ namespace {
 class KernelPort final : public Port {
  public:
   KernelPort(std::string name, bool numbers_by_kernel)
-      : name_(std::move(name)), numbers_by_kernel_(numbers_by_kernel) {
-    require_no_fault(Host().check_interface(name_));
-  }
+      : name_(std::move(name)), numbers_by_kernel_(numbers_by_kernel) {}
 
   const std::string& label() const override { return name_; }
   std::uint32_t interface_index() const override { return index_; }

@@ -1,4 +1,4 @@
-#include "cli/doctor/host_checks.hpp"
+#include "cli/doctor/pci_checks.hpp"
 
 #include <gtest/gtest.h>
 #include <unistd.h>
@@ -41,7 +41,7 @@ class FakeHost : public testing::Test {
 
   std::string cures(const std::string& address = "0000:03:00.0") const {
     std::string all;
-    for (const Finding& finding : Host(root_).check_pci(address)) all += finding.cure;
+    for (const Finding& finding : check_pci({root_}, address)) all += finding.cure;
     return all;
   }
 
