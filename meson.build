@@ -72,5 +72,6 @@ flowtab = executable('flowtab', 'cli/main.cpp', dependencies: cli_dep, install: 
 subdir('packaging')
 subdir('tests')
 if get_option('benchmarks')
+  assert(dpdk_dep.found(), 'the benchmarks need DPDK; use -Ddpdk=enabled')
   subdir('bench')
 endif

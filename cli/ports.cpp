@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "cli/doctor/pci_checks.hpp"
+#include "dataplane/capture/dpdk/eal.hpp"
 #include "support/errors.hpp"
 
 namespace flowtab {
@@ -29,6 +30,7 @@ CaptureOptions capture_options(const Settings& settings) {
   if (ports.pci.empty() && ports.interfaces.empty() && ports.vdevs.empty()) {
     throw UsageError("no port was named; give --pci ADDR, --iface NAME or --vdev SPEC");
   }
+  if (!ports.pci.empty() || !ports.vdevs.empty() || !ports.eal_args.empty()) Eal::require_support();
   ports.check_pci = [take_over = ports.take_over](const std::string& address) {
     require_no_fault(check_pci({}, address, take_over));
   };

@@ -40,15 +40,14 @@ meter_dep = declare_dependency(link_with: meter_lib, dependencies: meter_needs)
 # DPDK's flags name a CPU and force a header in, so they stay with the code that includes it.
 dpdk_lib = static_library(
   'dpdk',
-  files(
-    'capture/dpdk/devices.cpp',
+  dpdk_dep.found() ? files(
     'capture/dpdk/dpdk_port.cpp',
     'capture/dpdk/driver_traits.cpp',
     'capture/dpdk/eal.cpp',
     'capture/dpdk/port_readings.cpp',
     'capture/dpdk/queue_plan.cpp',
     'capture/dpdk/telemetry.cpp',
-  ),
+  ) : files('capture/dpdk/without_dpdk.cpp'),
   dependencies: [meter_dep, dpdk_dep],
   implicit_include_directories: false,
 )
@@ -57,6 +56,7 @@ live_needs = [meter_dep, declare_dependency(link_with: dpdk_lib)]
 live_lib = static_library(
   'live',
   files(
+    'capture/dpdk/devices.cpp',
     'capture/interface.cpp',
     'capture/kernel/kernel_port.cpp',
     'capture/kernel/kernel_queue.cpp',

@@ -3,6 +3,7 @@
 #include "cli/commands/commands.hpp"
 #include "cli/doctor/pci_checks.hpp"
 #include "cli/summary.hpp"
+#include "dataplane/capture/dpdk/eal.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
@@ -11,6 +12,7 @@ Exit doctor_command(const Settings& settings) {
   if (!settings.operands.empty()) {
     throw UsageError("doctor takes only options; name a port with --pci ADDR or --iface NAME");
   }
+  if (!settings.capture.pci.empty()) Eal::require_support();
   const SystemFiles files;
   std::string text;
   bool faulty = false;

@@ -104,6 +104,8 @@ Eal::Eal(std::vector<std::string> args, bool has_user_args) : args_(std::move(ar
 
 Eal::~Eal() { rte_eal_cleanup(); }
 
+void Eal::require_support() {}
+
 std::vector<unsigned> Eal::cpus() {
   cpu_set_t all;
   CPU_ZERO(&all);

@@ -14,6 +14,9 @@ class Eal {
   Eal& operator=(const Eal&) = delete;
   ~Eal();
 
+  /// Throws UsageError in a build without DPDK.
+  static void require_support();
+
   /// The CPUs of the EAL's cores.
   static std::vector<unsigned> cpus();
 
