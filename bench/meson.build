@@ -9,4 +9,4 @@ executable(
     dependency('absl_flat_hash_map', include_type: 'system'),
   ],
 )
-executable('receive-only', 'receive_only.cpp', dependencies: [cli_dep, dpdk_dep])
+executable('receive-only', 'receive_only.cpp', dependencies: [live_dep, dpdk_dep])

@@ -46,9 +46,9 @@ class Ours {
 
   void update(std::span<const Item> items) {
     table_.find_burst(items,
-                      [&](const Item& item, std::uint32_t entry, const Table::LiveCapture& probe) {
+                      [&](const Item& item, std::uint32_t entry, const Table::Probe& lookup) {
                         if (entry == Table::none) {
-                          entry = table_.insert(item.key, probe);
+                          entry = table_.insert(item.key, lookup);
                           table_[entry].counters = {};
                         }
                         table_[entry].counters.add(item);

@@ -26,7 +26,8 @@ void read_bare_frames(inspect::Bytes bytes) {
     stream.add(frame->offset, frame->data);
   if (const auto hello = inspect::parse_hello(inspect::whole_handshake(stream.start()))) {
     Names names{};
-    inspect::Fingerprinter.fingerprint(*hello, 'q', names);
+    static inspect::Fingerprinter fingerprinter;
+    fingerprinter.fingerprint(*hello, 'q', names);
     require_printable(names);
   }
 }
