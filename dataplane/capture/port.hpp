@@ -32,7 +32,7 @@ class FrameQueue {
   virtual void leave_thread() {}
 
   /// A descriptor that polls as readable when frames have come, or -1 if the queue must be asked.
-  virtual int doorbell() { return -1; }
+  virtual int poll_descriptor() { return -1; }
 
   /// No more frames than this can have been waiting when the port stopped.
   virtual std::size_t depth() const = 0;

@@ -57,11 +57,11 @@ class Channel {
 /// One worker's end of the others' channels, and the way to wake it.
 struct Inbox {
   std::deque<Channel> channels;
-  Descriptor doorbell{eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)};
+  Descriptor wakeup{eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)};
   alignas(64) std::atomic<bool> asleep{false};
 
   void wake() {
-    if (asleep.load() && asleep.exchange(false)) eventfd_write(doorbell.get(), 1);
+    if (asleep.load() && asleep.exchange(false)) eventfd_write(wakeup.get(), 1);
   }
 };
 

@@ -39,11 +39,11 @@ struct LiveCapture::State {
   std::vector<PortWatch> watches;
   bool numbers_by_kernel = false;
   CpuPlan cpus;
-  std::vector<WorkerQueues> posts;  // of each worker
+  std::vector<WorkerQueues> worker_queues;  // of each worker
   WorkerGroup group;
   std::deque<SnapshotSlot> slots;
   std::vector<std::thread> threads;
-  enum class Phase : std::uint8_t { waiting, started, called_off };
+  enum class Phase : std::uint8_t { waiting, started, cancelled };
   std::atomic<Phase> phase{Phase::waiting};
   mutable std::mutex ports_mutex;
 
@@ -112,14 +112,14 @@ struct LiveCapture::State {
                              plan.needs_software));
       }
     }
-    posts.resize(needs.workers);
+    worker_queues.resize(needs.workers);
     std::size_t next = 0;
     for (std::size_t i = 0; i < ports.size(); ++i) {
       // With RSS, queue q of every port holds the same flows, so a tap's two ports meet on one
       // core.
       if (!software && plans[i].rss_types != 0) next = 0;
       for (unsigned queue = 0; queue < plans[i].queues; ++queue) {
-        posts[next++ % posts.size()].queues.push_back(&ports[i]->queue(queue));
+        worker_queues[next++ % worker_queues.size()].queues.push_back(&ports[i]->queue(queue));
       }
       if (!software && !plans[i].caveat.empty()) {
         warn(fmt::format("{}: {}; --dispatch software avoids that", ports[i]->label(),
@@ -127,13 +127,14 @@ struct LiveCapture::State {
       }
     }
     group.inboxes.resize(needs.workers);
-    if (software) lay_channels();
+    if (software) connect_workers();
   }
 
-  void lay_channels() {
-    for (std::size_t from = 0; from < posts.size(); ++from) {
-      for (std::size_t to = 0; to < posts.size() && !posts[from].queues.empty(); ++to) {
-        posts[from].channels.push_back(
+  void connect_workers() {
+    for (std::size_t from = 0; from < worker_queues.size(); ++from) {
+      for (std::size_t to = 0; to < worker_queues.size() && !worker_queues[from].queues.empty();
+           ++to) {
+        worker_queues[from].channels.push_back(
             to == from ? nullptr : &group.inboxes[to].channels.emplace_back(decode.details));
       }
     }
@@ -154,8 +155,8 @@ struct LiveCapture::State {
     run_only_on({&cpus.workers[id], 1});
     std::unique_ptr<Worker> worker;
     try {
-      worker =
-          std::make_unique<Worker>(id, posts[id], group, slots[id], ring, decode, meter, random);
+      worker = std::make_unique<Worker>(id, worker_queues[id], group, slots[id], ring, decode,
+                                        meter, random);
       ready.set_value();
     } catch (...) {
       ready.set_exception(std::current_exception());
@@ -245,7 +246,7 @@ void LiveCapture::stop() {
     const std::lock_guard lock(state.ports_mutex);
     for (const auto& port : state.ports) port->stop_receiving();
   } else {
-    state.phase = State::Phase::called_off;
+    state.phase = State::Phase::cancelled;
     state.phase.notify_all();
   }
   state.group.stop = true;

@@ -12,18 +12,19 @@ constexpr int longest_sleep_ms = 100;
 
 }  // namespace
 
-Worker::Worker(unsigned id, WorkerQueues post, WorkerGroup& group, SnapshotSlot& slot,
+Worker::Worker(unsigned id, WorkerQueues assigned, WorkerGroup& group, SnapshotSlot& slot,
                RecordRing& ring, const DecodeOptions& decode, const MeterOptions& meter,
                flowtable::RandomSource& random)
     : id_(id),
-      post_(std::move(post)),
+      queues_(std::move(assigned.queues)),
+      channels_(std::move(assigned.channels)),
       group_(group),
       slot_(slot),
       ring_(ring),
       decoder_(decode, random),
       meter_(meter, id, ring, random),
       own_batch_(max_held_frames, decode.details) {
-  for (Channel* channel : post_.channels) {
+  for (Channel* channel : channels_) {
     batches_.push_back(channel != nullptr ? &channel->filling() : &own_batch_);
   }
   if (batches_.empty()) batches_.push_back(&own_batch_);
@@ -31,8 +32,8 @@ Worker::Worker(unsigned id, WorkerQueues post, WorkerGroup& group, SnapshotSlot&
 }
 
 void Worker::run() {
-  for (FrameQueue* queue : post_.queues) queue->enter_thread();
-  const unsigned patience =
+  for (FrameQueue* queue : queues_) queue->enter_thread();
+  const unsigned polls_before_idling =
       group_.idling == WorkerGroup::Idling::sleeps ? 1 : empty_polls_before_nap;
   clock_ = read_clock(CLOCK_MONOTONIC);
   for (unsigned empty_polls = 0; !group_.stop.load(std::memory_order_relaxed);) {
@@ -44,21 +45,21 @@ void Worker::run() {
     for (std::size_t steps = max_held_frames / rx_burst_size; expiring && steps > 0; --steps) {
       expiring = meter_.expire(clock_);
     }
-    housekeep();
+    refresh_snapshot();
 
     empty_polls = busy || expiring || !all_sent ? 0 : empty_polls + 1;
-    if (empty_polls >= patience && clock_ < next_scan_) rest();
+    if (empty_polls >= polls_before_idling && clock_ < next_scan_) idle();
     const std::int64_t started = std::exchange(clock_, read_clock(CLOCK_MONOTONIC));
     if (busy) bursts_.add(static_cast<std::uint64_t>(clock_ - started));
   }
   finish();
-  for (FrameQueue* queue : post_.queues) queue->leave_thread();
+  for (FrameQueue* queue : queues_) queue->leave_thread();
 }
 
 // A busy queue is polled again while the batch has room: the table's pipeline likes long runs.
 std::size_t Worker::poll_queues() {
   std::size_t total = 0;
-  for (FrameQueue* queue : post_.queues) {
+  for (FrameQueue* queue : queues_) {
     std::size_t batched = 0;
     for (std::size_t count = rx_burst_size;
          count >= rx_burst_size / 2 && batched + rx_burst_size <= max_held_frames;) {
@@ -97,8 +98,8 @@ std::size_t Worker::within_count(std::size_t received) {
 // sender empties its own inbox meanwhile, or two cores could wait for each other.
 bool Worker::send_batches() {
   bool all_sent = true;
-  for (std::size_t owner = 0; owner < post_.channels.size(); ++owner) {
-    Channel* const channel = post_.channels[owner];
+  for (std::size_t owner = 0; owner < channels_.size(); ++owner) {
+    Channel* const channel = channels_[owner];
     if (channel == nullptr || batches_[owner]->size() == 0) continue;
     bool sent = channel->try_send();
     while (!sent && batches_[owner]->size() + max_held_frames > Channel::batch_capacity) {
@@ -119,24 +120,23 @@ bool Worker::meter_inbox() {
   return any;
 }
 
-void Worker::rest() {
+void Worker::idle() {
   if (group_.idling == WorkerGroup::Idling::naps)
     std::this_thread::sleep_for(std::chrono::microseconds(50));
   if (group_.idling != WorkerGroup::Idling::sleeps) return;
   Inbox& inbox = group_.inboxes[id_];
-  std::vector<pollfd> doorbells{{inbox.doorbell.get(), POLLIN, 0}};
-  for (FrameQueue* queue : post_.queues) doorbells.push_back({queue->doorbell(), POLLIN, 0});
+  sleep_on_.assign(1, {inbox.wakeup.get(), POLLIN, 0});
+  for (FrameQueue* queue : queues_) sleep_on_.push_back({queue->poll_descriptor(), POLLIN, 0});
   inbox.asleep = true;
   if (!group_.stop && std::ranges::none_of(inbox.channels, &Channel::has_batch)) {
     // Flows that wait for room in the ring must not wait long.
-    poll(doorbells.data(), doorbells.size(), ring_.has_slack() ? longest_sleep_ms : 1);
+    poll(sleep_on_.data(), sleep_on_.size(), ring_.has_slack() ? longest_sleep_ms : 1);
   }
   inbox.asleep = false;
-  if (eventfd_t rings = 0; doorbells.front().revents != 0)
-    eventfd_read(inbox.doorbell.get(), &rings);
+  if (eventfd_t count = 0; sleep_on_.front().revents != 0) eventfd_read(inbox.wakeup.get(), &count);
 }
 
-void Worker::housekeep() {
+void Worker::refresh_snapshot() {
   if (clock_ >= next_scan_ && !meter_.scan(scan_)) {
     top_flows_ = std::exchange(scan_, {}).top;
     next_scan_ = clock_ + scan_interval;
@@ -158,7 +158,7 @@ void Worker::finish() {
   ring_.set_patient(true);
   // Packets that reached a queue before the stop still count.
   std::size_t most = 0;
-  for (const FrameQueue* queue : post_.queues) most += queue->depth();
+  for (const FrameQueue* queue : queues_) most += queue->depth();
   for (std::size_t drained = 0, count = 1; count != 0 && drained < most; drained += count) {
     clock_ = read_clock(CLOCK_MONOTONIC);
     count = group_.count_limit != 0 && group_.counted >= group_.count_limit ? 0 : poll_queues();

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <poll.h>
+
 #include <atomic>
 
 #include "dataplane/capture/port.hpp"
@@ -20,7 +22,7 @@ struct WorkerGroup {
 
   alignas(64) std::atomic<std::uint64_t> counted{0};
   alignas(64) std::atomic<bool> stop{false};
-  std::atomic<unsigned> receiving{0};  ///< workers that may still post to an inbox
+  std::atomic<unsigned> receiving{0};  ///< workers that may still send to an inbox
 };
 
 /// Where one worker gets its frames, and where it sends the packets of others' flows.
@@ -32,8 +34,9 @@ struct WorkerQueues {
 /// One core's poll loop. Construct it on that core, so that its tables are on the core's NUMA node.
 class Worker {
  public:
-  Worker(unsigned id, WorkerQueues post, WorkerGroup& group, SnapshotSlot& slot, RecordRing& ring,
-         const DecodeOptions& decode, const MeterOptions& meter, flowtable::RandomSource& random);
+  Worker(unsigned id, WorkerQueues assigned, WorkerGroup& group, SnapshotSlot& slot,
+         RecordRing& ring, const DecodeOptions& decode, const MeterOptions& meter,
+         flowtable::RandomSource& random);
 
   /// Until the group stops, then flushes every flow.
   void run();
@@ -44,13 +47,14 @@ class Worker {
   std::size_t within_count(std::size_t received);
   bool send_batches();
   bool meter_inbox();
-  void rest();
-  void housekeep();
+  void idle();
+  void refresh_snapshot();
   bool publish();
   void finish();
 
   unsigned id_;
-  WorkerQueues post_;
+  std::vector<FrameQueue*> queues_;
+  std::vector<Channel*> channels_;
   WorkerGroup& group_;
   SnapshotSlot& slot_;
   RecordRing& ring_;
@@ -65,6 +69,7 @@ class Worker {
   Meter::Scan scan_;
   TopFlows top_flows_;
   BurstTimes bursts_;
+  std::vector<pollfd> sleep_on_;
 };
 
 }  // namespace flowtab

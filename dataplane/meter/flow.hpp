@@ -36,9 +36,9 @@ struct Flow {
   std::uint8_t closed : 1;
   /// Its record has ended on the active timeout, and the next one has not begun.
   std::uint8_t dormant : 1;
-  std::uint8_t inspecting : 2;     ///< a bit for each side
-  std::uint8_t origins_known : 4;  ///< an InitialSequence::Known for each side
-  std::uint32_t origin;            ///< side 0's; the other lies beside the table
+  std::uint8_t inspecting : 2;  ///< a bit for each side
+  std::uint8_t isns_known : 4;  ///< an InitialSequence::Known for each side
+  std::uint32_t isn;            ///< side 0's initial sequence number; side 1's is beside the table
   std::uint16_t interface;
   std::uint16_t vlan : 12;
   std::uint16_t returning : 1;

@@ -43,7 +43,7 @@ FlowCache<N>::FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSou
       options_(core.options),
       table_(starting_capacity(options_), options_.choices, options_.family, random),
       wheel_(table_.capacity()),
-      far_origins_(options_.biflow ? table_.capacity() : 0),
+      reverse_isns_(options_.biflow ? table_.capacity() : 0),
       carries_(table_.capacity()) {
   if ((options_.groups & metered_groups) != 0) {
     tracker_ = std::make_unique<DetailTracker>(options_.groups, table_.capacity() + 1,
@@ -53,7 +53,7 @@ FlowCache<N>::FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSou
   if (options_.prefault) {
     table_.prefault();
     wheel_.prefault();
-    far_origins_.prefault();
+    reverse_isns_.prefault();
     if (tracker_) tracker_->prefault();
   }
 }
@@ -106,11 +106,11 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
   std::uint64_t bytes = 0;
   table_.find_burst(
       packets,
-      [&](const Packet<N>& packet, std::uint32_t entry, const Probe& probe)
+      [&](const Packet<N>& packet, std::uint32_t entry, const Lookup& lookup)
           __attribute__((always_inline)) {
             bytes += packet.bytes;
             if (entry == Table::none) {
-              admit(packet, probe);
+              admit(packet, lookup);
               return;
             }
             Flow<N>& flow = table_[entry];
@@ -125,19 +125,19 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
             if (ordinary) [[likely]] {
               count(flow, side, packet);
             } else {
-              update_with_care(entry, packet);
+              update_slow_path(entry, packet);
             }
             if (Detailed && (every_packet || ((flow.inspecting >> side) & 1) != 0)) {
               observe(flow, entry, packet);
             }
           },
-      [&](const Probe& probe) { core_.bloom.prefetch(probe.hash); });
+      [&](const Lookup& lookup) { core_.bloom.prefetch(lookup.hash); });
   core_.stats.bytes += bytes;
 }
 
 // For a packet that may end its flow's record, close the flow, or come before its first.
 template <std::size_t N>
-[[gnu::noinline]] void FlowCache<N>::update_with_care(std::uint32_t entry,
+[[gnu::noinline]] void FlowCache<N>::update_slow_path(std::uint32_t entry,
                                                       const Packet<N>& packet) {
   Flow<N>& flow = table_[entry];
   const Segment segment = segment_of(packet);
@@ -177,7 +177,7 @@ template <std::size_t N>
       flow.settled = true;
     }
     connection.learn(segment);
-    keep_origins(entry, connection);
+    keep_isns(entry, connection);
   }
   flow.closed = Connection{{}, flow.tcp_flags}.closed(options_.biflow);
   if (!goes_on || static_cast<bool>(flow.closed) != was_closed) {  // the deadline may be nearer
@@ -203,23 +203,22 @@ template <std::size_t N>
 Connection FlowCache<N>::connection_of(std::uint32_t entry) const {
   const Flow<N>& flow = table_[entry];
   Connection connection{{}, flow.tcp_flags};
-  connection.origins[0] = {static_cast<InitialSequence::Known>(flow.origins_known & 3),
-                           flow.origin};
+  connection.isns[0] = {static_cast<InitialSequence::Known>(flow.isns_known & 3), flow.isn};
   if (options_.biflow) {
-    connection.origins[1] = {static_cast<InitialSequence::Known>(flow.origins_known >> 2),
-                             far_origins_[entry]};
+    connection.isns[1] = {static_cast<InitialSequence::Known>(flow.isns_known >> 2),
+                          reverse_isns_[entry]};
   }
   return connection;
 }
 
 template <std::size_t N>
-[[gnu::always_inline]] inline void FlowCache<N>::keep_origins(std::uint32_t entry,
-                                                              const Connection& connection) {
-  const auto& [near, far] = connection.origins;
-  table_[entry].origins_known =
-      (static_cast<unsigned>(near.known) | (static_cast<unsigned>(far.known) << 2)) & 15;
-  table_[entry].origin = near.number;
-  if (options_.biflow) far_origins_[entry] = far.number;
+[[gnu::always_inline]] inline void FlowCache<N>::keep_isns(std::uint32_t entry,
+                                                           const Connection& connection) {
+  const auto& [forward, reverse] = connection.isns;
+  table_[entry].isns_known =
+      (static_cast<unsigned>(forward.known) | (static_cast<unsigned>(reverse.known) << 2)) & 15;
+  table_[entry].isn = forward.number;
+  if (options_.biflow) reverse_isns_[entry] = reverse.number;
 }
 
 template <std::size_t N>
@@ -227,7 +226,7 @@ template <std::size_t N>
                                                             bool returning) const {
   begin_record(flow, packet);
   flow.returning = returning;
-  flow.origins_known = 0;
+  flow.isns_known = 0;
   flow.inspecting = (options_.groups & group_names) == 0 ? 0 : 3;
   // An ICMP key runs as the request does.
   flow.settled = !options_.biflow || ip_proto::is_icmp(proto_of(packet.key));
@@ -250,15 +249,15 @@ template <std::size_t N>
   if (packet.tcp_flags != 0) {
     Connection connection{};
     connection.learn(segment_of(packet));
-    keep_origins(entry, connection);
+    keep_isns(entry, connection);
   }
   wheel_.file(entry, end_of(flow).when, packet.clock);
   if (tracker_) tracker_->begin_flow(entry);
 }
 
 template <std::size_t N>
-[[gnu::noinline]] void FlowCache<N>::admit(const Packet<N>& packet, const Probe& probe) {
-  const bool returning = core_.bloom.test_and_set(probe.hash);
+[[gnu::noinline]] void FlowCache<N>::admit(const Packet<N>& packet, const Lookup& lookup) {
+  const bool returning = core_.bloom.test_and_set(lookup.hash);
   if (!returning) core_.sample.offer(packet);
   if (core_.sampler != nullptr) core_.sampler->see_new_flow(packet);
   if (table_.full() && wheel_.may_be_due(packet.clock)) [[unlikely]] {
@@ -269,9 +268,9 @@ template <std::size_t N>
       turn_away(packet);
       return;
     }
-    evict_for(probe, packet.clock);
+    evict_for(lookup, packet.clock);
   }
-  const std::uint32_t entry = table_.insert(packet.key, probe);
+  const std::uint32_t entry = table_.insert(packet.key, lookup);
   open(entry, packet, returning);
   if (tracker_) observe(table_[entry], entry, packet);
 
@@ -320,7 +319,7 @@ void FlowCache<N>::grow_for(std::size_t packets) {
     const std::uint32_t capacity = std::min(table_.capacity() * growth_factor, options_.capacity);
     try {
       wheel_.grow(capacity);
-      if (options_.biflow) far_origins_.grow(capacity);
+      if (options_.biflow) reverse_isns_.grow(capacity);
       carries_.grow(capacity);
       if (tracker_) tracker_->grow(capacity + 1);
       table_.grow(capacity);

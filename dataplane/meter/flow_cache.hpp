@@ -45,17 +45,17 @@ class FlowCache {
   };
 
   using Table = flowtable::ChoiceTable<Flow<N>>;
-  using Probe = typename Table::Probe;
+  using Lookup = typename Table::Probe;
 
   template <bool Biflow, bool Detailed>
   void meter_as(std::span<const Packet<N>> packets);
-  void update_with_care(std::uint32_t entry, const Packet<N>& packet);
-  void admit(const Packet<N>& packet, const Probe& probe);
+  void update_slow_path(std::uint32_t entry, const Packet<N>& packet);
+  void admit(const Packet<N>& packet, const Lookup& lookup);
   void open(std::uint32_t entry, const Packet<N>& packet, bool returning);
   void begin_flow(Flow<N>& flow, const Packet<N>& packet, bool returning) const;
   void carry_over(std::uint32_t entry);
   Connection connection_of(std::uint32_t entry) const;
-  void keep_origins(std::uint32_t entry, const Connection& connection);
+  void keep_isns(std::uint32_t entry, const Connection& connection);
   void observe(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet);
   std::uint32_t partner_of(const Packet<N>& packet) const;
   void grow_for(std::size_t packets);
@@ -65,7 +65,7 @@ class FlowCache {
   End end_of(const Flow<N>& flow) const;
   void turn_away(const Packet<N>& packet);
   void turn_away_as_flow(const Packet<N>& packet);
-  void evict_for(const Probe& probe, std::int64_t now);
+  void evict_for(const Lookup& lookup, std::int64_t now);
   void end(std::uint32_t entry, std::int64_t now, EndReason otherwise);
   void erase(std::uint32_t entry);
   unsigned describe(const Flow<N>& flow, FlowRecord& record) const;
@@ -77,8 +77,8 @@ class FlowCache {
   MeterOptions options_;
   Table table_;
   TimerWheel wheel_;
-  flowtable::PageArray<std::uint32_t> far_origins_;  // with --biflow
-  flowtable::PageArray<Carry> carries_;              // touched only for the largest flows
+  flowtable::PageArray<std::uint32_t> reverse_isns_;  // with --biflow
+  flowtable::PageArray<Carry> carries_;               // touched only for the largest flows
   std::unique_ptr<DetailTracker> tracker_;
   std::uint32_t warm_from_ = 1 << 14;
 

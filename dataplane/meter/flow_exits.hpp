@@ -112,13 +112,13 @@ template <std::size_t N>
 // Of the newcomer's neighbours: one that is over anyway, else one with a single packet, else the
 // stalest.
 template <std::size_t N>
-[[gnu::noinline]] void FlowCache<N>::evict_for(const Probe& probe, std::int64_t now) {
+[[gnu::noinline]] void FlowCache<N>::evict_for(const Lookup& lookup, std::int64_t now) {
   const auto is_live = [&](const Flow<N>& flow) {
     return !flow.dormant && now < end_of(flow).when;
   };
   std::uint32_t victim = Table::none;
   std::tuple<bool, bool, std::int64_t> least_worth;
-  table_.for_each_neighbour(probe, [&](std::uint32_t entry) {
+  table_.for_each_neighbour(lookup, [&](std::uint32_t entry) {
     const Flow<N>& flow = table_[entry];
     const std::tuple worth{is_live(flow), flow.packets() > 1 || flow.has_carry, flow.seen};
     if (victim == Table::none || worth < least_worth) {

@@ -18,7 +18,7 @@ struct Segment {
   bool has(std::uint8_t flag) const { return (flags & flag) != 0; }
 };
 
-/// One side's initial sequence number, as far as it is known.
+/// One side's initial sequence number (ISN), as far as it is known.
 struct InitialSequence {
   enum class Known : std::uint8_t { no, at_most, exactly };
 
@@ -32,7 +32,7 @@ struct InitialSequence {
 };
 
 struct Connection {
-  std::array<InitialSequence, 2> origins;
+  std::array<InitialSequence, 2> isns;
   std::array<std::uint8_t, 2> flags;  ///< of each side, so far
 
   /// After a reset from either side, or a FIN from each that the flow holds.
@@ -44,8 +44,8 @@ struct Connection {
   /// Whether the segment is a SYN or SYN-ACK of another connection.
   bool is_left_by(const Segment& segment) const {
     if (!segment.has(tcp_flag::syn)) return false;
-    const InitialSequence& own = origins[segment.side];
-    const InitialSequence& other = origins[1 - segment.side];
+    const InitialSequence& own = isns[segment.side];
+    const InitialSequence& other = isns[1 - segment.side];
     const bool opened = other.known == InitialSequence::Known::exactly;
     // A SYN may carry data, which its answer acknowledges too (RFC 7413).
     const bool answers =
@@ -59,10 +59,10 @@ struct Connection {
     return !own.admits(segment.seq) && !still_opening;
   }
 
-  /// Takes what the segment tells of the origins.
+  /// Takes what the segment tells of the initial sequence numbers.
   void learn(const Segment& segment) {
-    InitialSequence& own = origins[segment.side];
-    InitialSequence& other = origins[1 - segment.side];
+    InitialSequence& own = isns[segment.side];
+    InitialSequence& other = isns[1 - segment.side];
     if (segment.has(tcp_flag::syn)) {
       own = {InitialSequence::Known::exactly, segment.seq};
     } else if (own.known == InitialSequence::Known::no && !segment.has(tcp_flag::rst)) {
@@ -74,8 +74,8 @@ struct Connection {
   }
 
   bool has_seen_syn() const {
-    return origins[0].known == InitialSequence::Known::exactly ||
-           origins[1].known == InitialSequence::Known::exactly;
+    return isns[0].known == InitialSequence::Known::exactly ||
+           isns[1].known == InitialSequence::Known::exactly;
   }
 };
 

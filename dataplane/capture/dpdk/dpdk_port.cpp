@@ -31,7 +31,7 @@ struct SetupFault : Failure {
   int code;
 };
 
-// A device that fails to probe does not fail the EAL. Some drivers add to the name.
+// A device that fails to initialise does not fail the EAL. Some drivers add to the name.
 std::uint16_t find_port(const Device& device) {
   const std::string& name = device.vdev.empty() ? device.label : device.name;
   std::uint16_t id = 0;

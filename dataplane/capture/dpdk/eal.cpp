@@ -43,15 +43,15 @@ ssize_t on_log(void* /*cookie*/, const char* text, std::size_t size) {
 }
 
 /// Catches what is printed while it lives: the EAL answers a bad argument with pages of usage.
-class Muffler {
+class CapturedOutput {
  public:
-  Muffler() {
+  CapturedOutput() {
     std::fflush(nullptr);
     const Descriptor nowhere(open("/dev/null", O_WRONLY | O_CLOEXEC));
     dup2(nowhere.get(), STDOUT_FILENO);
     dup2(errors_.get(), STDERR_FILENO);
   }
-  ~Muffler() {
+  ~CapturedOutput() {
     std::fflush(nullptr);
     dup2(output_.get(), STDOUT_FILENO);
     dup2(log_.get(), STDERR_FILENO);
@@ -84,12 +84,12 @@ Eal::Eal(std::vector<std::string> args, bool has_user_args) : args_(std::move(ar
   for (std::string& arg : args_) argv.push_back(arg.data());
   argv.push_back(nullptr);
   const std::vector<unsigned> own_cpus = allowed_cpus();
-  std::optional<Muffler> muffler;
-  if (has_user_args && !log_released) muffler.emplace();
+  std::optional<CapturedOutput> captured;
+  if (has_user_args && !log_released) captured.emplace();
   const int parsed = rte_eal_init(static_cast<int>(args_.size()), argv.data());
   const int code = rte_errno;
-  const std::string printed = muffler ? muffler->first_error() : "";
-  muffler.reset();
+  const std::string printed = captured ? captured->first_error() : "";
+  captured.reset();
   run_only_on(own_cpus);  // every later thread would inherit the main core
   if (parsed < 0 && has_user_args && code == EINVAL) {
     throw UsageError("DPDK does not take the EAL arguments" +

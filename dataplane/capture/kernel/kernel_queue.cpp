@@ -129,7 +129,7 @@ void KernelQueue::release() {
 }
 
 // A link that goes down leaves an error on the socket, which would end every sleep at once.
-int KernelQueue::doorbell() {
+int KernelQueue::poll_descriptor() {
   if (!socket_) return -1;
   int code = 0;
   socklen_t size = sizeof code;
