@@ -2,6 +2,7 @@
 
 #include <charconv>
 
+#include "dataplane/inspect/reassembly.hpp"
 #include "support/bytes.hpp"
 #include "support/crypto.hpp"
 
@@ -39,6 +40,15 @@ std::array<char, 2> alpn_code(Bytes alpn) {
 }
 
 }  // namespace
+
+// Two bytes of a hello make at most one value, and that at most six characters.
+Fingerprinter::Fingerprinter() {
+  constexpr std::size_t longest_hello = Reassembly::capacity;
+  values_.reserve(longest_hello / 2);
+  text_.reserve(4 * longest_hello);
+  offer_.reserve(2 * longest_hello);
+  for (Known& known : known_) known.offer.reserve(longest_remembered);
+}
 
 void Fingerprinter::list_values(Bytes list, std::size_t width) {
   values_.clear();
@@ -107,11 +117,10 @@ void Fingerprinter::write_offer(const Hello& hello, char transport) {
 }
 
 void Fingerprinter::fingerprint(const Hello& hello, char transport, Names& names) {
-  constexpr std::size_t longest_remembered = 512;
   write_offer(hello, transport);
   Known& known = known_[std::hash<std::string>{}(offer_) % known_.size()];
   if (known.offer != offer_) {
-    known.offer = offer_.size() <= longest_remembered ? offer_ : "";
+    known.offer = offer_.size() <= longest_remembered ? std::string_view(offer_) : "";
     ja3(hello, known.ja3);
     ja4(hello, transport, known.ja4);
   }

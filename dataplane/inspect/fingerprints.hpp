@@ -7,14 +7,19 @@
 
 namespace flowtab::inspect {
 
-/// JA3 and JA4 of a ClientHello. It keeps its buffers from one hello to the next.
+/// JA3 and JA4 of a ClientHello. It allocates only when it is made.
 class Fingerprinter {
  public:
+  Fingerprinter();
+
   /// Sets both. Most clients send the same offer again and again, so recent ones are remembered.
   /// `transport` is 't' for TCP and 'q' for QUIC.
   void fingerprint(const Hello& hello, char transport, Names& names);
 
  private:
+  // An offer takes two bytes for each cipher, group, algorithm and extension.
+  static constexpr std::size_t longest_remembered = 512;
+
   struct Known {
     std::string offer;
     ShortText<32> ja3;

@@ -38,6 +38,8 @@ class Inspector {
   /// clock.
   explicit Inspector(bool bounded_work);
 
+  void reserve_names(std::size_t flows) { store_.reserve(flows); }
+
   /// Returns the sides that still need inspecting, as bits.
   unsigned inspect(Conversation& flow, const Observation& packet, bool from_initiator);
 

@@ -2,10 +2,10 @@
 
 #include <cstddef>
 #include <cstring>
-#include <vector>
 
 #include "flowtable/memory/page_array.hpp"
 #include "record/flow_details.hpp"
+#include "support/bytes.hpp"
 
 namespace flowtab {
 
@@ -15,14 +15,18 @@ class NameStore {
   /// 0 is none.
   using Handle = std::uint32_t;
 
+  /// Address space for this many flows with a TLS hello's names. Beyond that, `put` asks for more.
+  void reserve(std::size_t flows) {
+    units_.grow(std::max(units_.size(), flows * usual_bytes / sizeof(Unit)));
+  }
+
   Handle put(const Names& names) {
     std::size_t size = head_bytes;
     for_each_text(names, [&](const auto& text) { size += 1U + text.size; });
     const std::size_t units = (size + sizeof(Unit) - 1) / sizeof(Unit);
     Handle handle = used_;
-    if (std::vector<Handle>& free = free_[units]; !free.empty()) {
-      handle = free.back();
-      free.pop_back();
+    if (Handle& free = first_free_[units]; free != 0) {
+      handle = std::exchange(free, load_le<Handle>(units_[free].data()));
     } else {
       if (used_ + units > units_.size()) units_.grow(2 * units_.size());
       used_ += static_cast<Handle>(units);
@@ -54,10 +58,14 @@ class NameStore {
     __builtin_prefetch(&units_[handle] + 2);
   }
 
-  void remove(Handle handle) { free_[units_[handle][0]].push_back(handle); }
+  void remove(Handle handle) {
+    Handle& free = first_free_[units_[handle][0]];
+    store_le(units_[handle].data(), std::exchange(free, handle));
+  }
 
  private:
   using Unit = std::array<std::uint8_t, 32>;
+  static constexpr std::size_t usual_bytes = 128;
 
   // The number of units, and then the members before the texts.
   static constexpr std::size_t head_bytes = 1 + offsetof(Names, server_name);
@@ -70,7 +78,8 @@ class NameStore {
 
   flowtable::PageArray<Unit> units_{1 << 14};
   Handle used_ = 1;
-  std::array<std::vector<Handle>, (sizeof(Names) / sizeof(Unit)) + 3> free_;  // by size
+  // For each number of units, a list in which each free place starts with the handle of the next.
+  std::array<Handle, (sizeof(Names) / sizeof(Unit)) + 3> first_free_{};
 };
 
 }  // namespace flowtab

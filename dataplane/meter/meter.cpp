@@ -8,8 +8,10 @@ Meter::Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
              ring,    flowtable::RotatingBloom(options.bloom_keys(), MeterOptions::bloom_rate),
              {},      {},
              {}} {
-  if ((options.groups & group_names) != 0)
+  if ((options.groups & group_names) != 0) {
     state_.inspector = std::make_unique<Inspector>(options.live);
+    if (options.live) state_.inspector->reserve_names(2ULL * options.capacity);  // IPv4 and IPv6
+  }
   auto& [ipv4, ipv6, ipv4_networks, ipv6_networks] = caches_;
   auto& [first, second] = state_.stats.tables;
   if (options.separate_networks) {

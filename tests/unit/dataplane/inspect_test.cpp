@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "dataplane/inspect/reassembly.hpp"
+#include "dataplane/inspect/inspector.hpp"
 #include "flowtable/hash/random_source.hpp"
 
 namespace flowtab::inspect {
@@ -48,6 +48,26 @@ TEST(Reassembly, MatchesAMapOfBytesUnderAddsAndShifts) {
       for (std::int64_t at = base; naive.contains(at); ++at) expected.push_back(naive[at]);
       ASSERT_TRUE(std::ranges::equal(stream->start(), expected)) << round << ' ' << step;
     }
+  }
+}
+
+TEST(NameStore, KeepsEachFlowsNamesAndUsesFreedPlacesAgain) {
+  flowtable::RandomSource random(1);
+  NameStore store;
+  std::array<std::pair<NameStore::Handle, std::string>, 50> flows{};
+  for (int step = 0; step < 20'000; ++step) {
+    auto& [handle, name] = flows[random() % flows.size()];
+    Names names{};
+    if (handle != 0) {
+      store.get(handle, names);
+      ASSERT_EQ(names.server_name.view(), name);
+      store.remove(handle);
+    }
+    name.assign(random() % 250, static_cast<char>('a' + (step % 26)));
+    names.server_name.assign(name);
+    handle = store.put(names);
+    // Places have up to 10 units of 32 bytes, and no size is ever needed by more than all flows.
+    ASSERT_LE(handle, flows.size() * 55);
   }
 }
 
