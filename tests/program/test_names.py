@@ -192,15 +192,15 @@ def test_past_a_budget_the_flow_is_still_metered_and_the_miss_counted(flowtab):
 
 
 @pytest.mark.plain_build
-def test_a_flood_of_quic_initials_is_inspected_only_as_far_as_the_work_budget_goes(flowtab):
+def test_a_flood_of_quic_initials_is_metered_whole_and_inspected_in_part(flowtab):
     initial = quic_initial(crypto_frame(0, client_hello()[:99]))
     packets = [Talk(client_port=port).datagram(0, initial).packets[0] for port in range(2000, 3000)]
     port = f"net_pcap0,rx_pcap={flowtab.file(pcap(packets))},infinite_rx=1"
     summary = flowtab.json("run", "--vdev", port, "--count", "1M", "--capacity", 9, "--with",
                            "names")
     opened = summary["names"]["flows"]["quic"]
-    assert summary["names"]["missed"]["work"] > 0
-    assert 0 < opened * 12e-6 <= summary["seconds"] / 5 + 0.01  # the price of one, and the share
+    assert summary["packets"]["metered"] == 1_000_000
+    assert opened > 0 and summary["names"]["missed"]["work"] > 0
 
 
 @pytest.mark.threaded

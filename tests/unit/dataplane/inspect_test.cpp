@@ -71,5 +71,61 @@ TEST(NameStore, KeepsEachFlowsNamesAndUsesFreedPlacesAgain) {
   }
 }
 
+/// A live inspector, and QUIC Initials that each open a flow and that no key opens.
+class InitialFlood {
+ public:
+  /// How many of them were inspected.
+  std::int64_t send(std::int64_t count, std::int64_t gap_ns) {
+    // Version 1, an id of 8 bytes, no source id or token, and 1182 bytes to follow.
+    const std::array<std::uint8_t, 1200> initial{0xc0, 0, 0, 0, 1, 8, 1, 2,    3,
+                                                 4,    5, 6, 7, 8, 0, 0, 0x44, 0x9e};
+    const PacketDetail detail{initial.data(), 1200, 1200, {}, false, 0, 64};
+    std::int64_t inspected = 0;
+    for (std::int64_t i = 0; i < count; ++i) {
+      Conversation flow{};
+      clock_ += gap_ns;
+      inspector_.inspect(flow, {{}, ip_proto::udp, {50000, 443}, 1228, 0, clock_, detail}, true);
+      inspected += flow.names != 0 ? 1 : 0;
+      inspector_.forget(flow);
+    }
+    return inspected;
+  }
+
+  std::int64_t missed() {
+    InspectionStats stats;
+    inspector_.read_stats(stats);
+    return static_cast<std::int64_t>(stats.over_work_budget);
+  }
+
+ private:
+  Inspector inspector_{true};
+  std::int64_t clock_ = 0;
+};
+
+// Timed apart from the inspector: the keys and the opening of one Initial, on a Zen 5 core.
+constexpr std::int64_t measured_initial_ns = 1650;
+
+TEST(WorkBudget, GivesAFloodAtMostAFifthOfTheTimeWhateverItsRate) {
+  constexpr std::int64_t duration_ns = 5'000'000;
+  std::vector<std::int64_t> inspected;
+  for (const std::int64_t gap_ns : {1000, 100}) {
+    InitialFlood flood;
+    inspected.push_back(flood.send(duration_ns / gap_ns, gap_ns));
+    EXPECT_LE(inspected.back() * measured_initial_ns, duration_ns / 5);
+    EXPECT_EQ(inspected.back() + flood.missed(), duration_ns / gap_ns);
+  }
+  EXPECT_GT(inspected[0], 10);
+  EXPECT_LE(std::abs(inspected[0] - inspected[1]), 1);
+}
+
+TEST(WorkBudget, SavesUpOnlyAFewMillisecondsAndIsBackAfterAFlood) {
+  InitialFlood flood;
+  EXPECT_EQ(flood.send(1, 3600 * 1'000'000'000LL), 1);
+  const std::int64_t at_once = flood.send(20'000, 0);
+  EXPECT_GT(at_once, 100);
+  EXPECT_LT(at_once * measured_initial_ns, 5'000'000);
+  EXPECT_EQ(flood.send(1000, 200'000), 1000);
+}
+
 }  // namespace
 }  // namespace flowtab::inspect
