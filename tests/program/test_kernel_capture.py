@@ -72,7 +72,7 @@ def test_packets_have_the_kernels_time_however_late_they_are_read(flowtab, link)
     assert float(row["first_time"]) < float(row["last_time"]) < between
 
 
-def test_an_interface_is_followed_down_and_up_and_when_it_is_made_anew(flowtab, link):  # 21
+def test_an_interface_is_followed_down_and_up_and_when_it_is_made_anew(flowtab, link):
     probe = Probe(flowtab, "--iface", "mirror", "--workers", 2, prefix=link.prefix)
     outages = [(lambda: link.run("ip", "link", "set", "mirror", "down"),
                 lambda: link.run("ip", "link", "set", "mirror", "up")),

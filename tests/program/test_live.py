@@ -1,4 +1,4 @@
-"""`flowtab run` on virtual ports and a veth pair. Numbers are those of bugs in other meters."""
+"""`flowtab run` on virtual ports and a veth pair."""
 import json
 import os
 import signal
@@ -92,7 +92,7 @@ def test_plan_sizes_a_probe_for_a_link(flowtab):
         "plan", "--link-speed", "100G").stdout
 
 
-def test_idle_flows_expire_on_a_silent_link(flowtab):  # 3, 4 and 21
+def test_idle_flows_expire_on_a_silent_link(flowtab):
     burst = pcap(spaced(ether(ipv4(udp(port), 17)) for port in range(5000)))
     probe = Probe(flowtab, *port_for(flowtab.file(burst)), "--idle-timeout", 0.3)
     wait_for(lambda: probe.flows.read_text().count("idle\n") == 5000)
@@ -101,7 +101,7 @@ def test_idle_flows_expire_on_a_silent_link(flowtab):  # 3, 4 and 21
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_flushes_every_flow_and_finalises_every_output(flowtab, how):  # 20
+def test_a_signal_flushes_every_flow_and_finalises_every_output(flowtab, how):
     sink = Sink("tcp")
     probe = Probe(flowtab, *port_for(flowtab.generate("--workload", "scan", "--packets", 3000)),
                   "--flows", "out.csv", "--ipfix", "file:out.ipfix", "--ipfix", sink.url,
@@ -131,7 +131,7 @@ def collector_of(summary):
 
 
 @pytest.mark.parametrize("scheme", ["udp", "tcp"])
-def test_export_resumes_after_a_collector_restarts_and_the_loss_is_counted(flowtab, scheme):  # 25
+def test_export_resumes_after_a_collector_restarts_and_the_loss_is_counted(flowtab, scheme):
     first = Sink(scheme)
     probe = Probe(flowtab, *endless(flowtab, 20), "--ipfix", first.url, "--export-queue", 50)
     wait_for(first.records)
@@ -169,7 +169,7 @@ def test_a_stalled_collector_holds_up_neither_metering_nor_other_outputs(flowtab
     stalled.stop()
 
 
-def test_templates_are_repeated_by_time(flowtab):  # 23
+def test_templates_are_repeated_by_time(flowtab):
     sink = Sink("udp")
     probe = Probe(flowtab, *port_for(flowtab.file(pcap([]))), "--ipfix", sink.url,
                   "--template-interval", 0.1)

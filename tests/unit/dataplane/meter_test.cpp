@@ -204,7 +204,7 @@ TEST(Meter, CountsCarryOverWhenTheirWordIsHalfFull) {
   EXPECT_EQ(record.rev_packets, 3);
 }
 
-// Field report 2.
+// A meter that sweeps a few slots at a time is late by as long as a large table takes to sweep.
 TEST(Meter, IdleFlowsLeaveWithinAThirdOfASecondWhateverTheTableSize) {
   for (const std::uint32_t capacity : {1U << 10, 1U << 22}) {
     Rig rig({.capacity = capacity, .idle_timeout = 600 * second, .active_timeout = 900 * second});
