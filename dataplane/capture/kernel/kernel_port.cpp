@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <net/if.h>
 
+#include <algorithm>
 #include <deque>
 #include <thread>
 
@@ -43,7 +44,12 @@ class KernelPort final : public Port {
 
   void stop_receiving() override {
     for (const auto& socket : sockets_) socket->set_open(false);
-    std::this_thread::sleep_for(5 * PacketSocket::block_timeout);
+    // A timer hands the last block over, and a busy host runs it late. Yet a stop must end.
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(2);
+    do {
+      std::this_thread::sleep_for(PacketSocket::block_timeout);
+    } while (std::ranges::any_of(sockets_, &PacketSocket::has_open_block) &&
+             std::chrono::steady_clock::now() < deadline);
   }
 
   void maintain() override {

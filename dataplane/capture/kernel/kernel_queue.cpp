@@ -123,8 +123,9 @@ std::size_t KernelQueue::receive(std::span<Frame, rx_burst_size> frames, std::in
 void KernelQueue::release() {
   segmenter_.release();
   for (; released_ + (frames_left_ != 0 ? 1 : 0) < opened_; ++released_) {
-    std::atomic_ref(socket_->block(released_).hdr.bh1.block_status)
-        .store(TP_STATUS_KERNEL, std::memory_order_release);
+    tpacket_hdr_v1& header = socket_->block(released_).hdr.bh1;
+    std::atomic_ref(header.num_pkts).store(0, std::memory_order_relaxed);
+    std::atomic_ref(header.block_status).store(TP_STATUS_KERNEL, std::memory_order_release);
   }
 }
 

@@ -23,9 +23,8 @@ class KernelQueue final : public FrameQueue {
   std::size_t receive(std::span<Frame, rx_burst_size> frames, std::int64_t clock) override;
   void release() override;
   int poll_descriptor() override;
-  std::size_t depth() const override {
-    return SIZE_MAX >> 16;
-  }  // it is closed before it is drained
+  /// No limit is needed, since the socket is closed before it is drained.
+  std::size_t depth() const override { return SIZE_MAX >> 16; }
 
   std::uint64_t delivered() const { return delivered_.load(std::memory_order_relaxed); }
   /// The longest frame that was not split.

@@ -9,6 +9,7 @@
 #include <sys/utsname.h>
 
 #include <array>
+#include <atomic>
 #include <cstring>
 
 #include "support/errors.hpp"
@@ -101,6 +102,18 @@ void PacketSocket::set_open(bool open) {
   const sock_fprog program{code.size(), code.data()};
   require(setsockopt(socket_.get(), SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program) == 0,
           "filter it");
+}
+
+// The reader clears a block's count before it gives the block back.
+bool PacketSocket::has_open_block() {
+  for (std::size_t number = 0; number < blocks_; ++number) {
+    tpacket_hdr_v1& header = block(number).hdr.bh1;
+    if ((std::atomic_ref(header.block_status).load() & TP_STATUS_USER) == 0 &&
+        std::atomic_ref(header.num_pkts).load() != 0) {
+      return true;
+    }
+  }
+  return false;
 }
 
 std::uint64_t PacketSocket::take_drops() {

@@ -2,6 +2,7 @@
 
 #include <linux/if_packet.h>
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -31,6 +32,9 @@ class PacketSocket {
   /// For as long as the socket lives, even if the process is killed.
   void hold_promiscuous();
   void set_open(bool open);
+
+  /// Whether frames wait in a block that the kernel has not handed over yet.
+  bool has_open_block();
 
   /// Since the last call.
   std::uint64_t take_drops();
