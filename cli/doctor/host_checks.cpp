@@ -14,7 +14,7 @@ namespace {
 
 using Level = Finding::Level;
 
-// One queue's 4096 buffers for jumbo frames take about 45 MiB, and a port may ask for twice that.
+// One queue's 4096 buffers for jumbo frames take 40 MiB, and a port may ask for twice that.
 constexpr std::uint64_t least_hugepage_mib = 128;
 constexpr const char* reserve_hugepages = "sudo flowtab-setup --hugepages 1024";
 

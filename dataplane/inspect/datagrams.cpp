@@ -6,6 +6,7 @@ namespace flowtab {
 namespace {
 
 constexpr std::uint8_t max_unknown_datagrams = 4;
+// The longest hello that is reassembled takes 14 Initials, and each may be sent twice.
 constexpr std::uint16_t max_datagrams = 32;
 constexpr std::size_t least_initial_datagram = 1200;  // RFC 9000, section 14.1
 

@@ -3,7 +3,9 @@
 namespace flowtab {
 namespace {
 
+// Nanoseconds that a quiet time can save up, and so the longest that inspection holds packets up.
 constexpr std::int64_t most_credit = 4'000'000;
+// Enough to fill a reassembly buffer four bytes at a time.
 constexpr std::uint16_t max_packets_a_side = 4096;
 
 }  // namespace

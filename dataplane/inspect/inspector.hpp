@@ -96,7 +96,9 @@ class Inspector {
   Bytes open_initial(Side& side, const inspect::LongPacket& packet);
 
   bool bounded_work_;
-  std::int64_t credit_ = 0;  // nanoseconds, by the estimates of what each step costs
+  // Nanoseconds. Each step pays an estimate, which spares reading a clock. A QUIC Initial pays
+  // 12,000 and takes 1,650 on Zen 5, which leaves room for CPUs without SHA or AES instructions.
+  std::int64_t credit_ = 0;
   std::int64_t credited_at_ = 0;
 
   inspect::Fingerprinter fingerprinter_;

@@ -5,6 +5,7 @@
 namespace flowtab::inspect {
 namespace {
 
+// RFC 9000, section 17.2.
 constexpr std::size_t max_connection_id = 20;
 
 using Salt = std::array<std::uint8_t, 20>;

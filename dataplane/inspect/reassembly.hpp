@@ -11,6 +11,7 @@ namespace flowtab::inspect {
 /// counts.
 class Reassembly {
  public:
+  // The most that one TLS record holds (RFC 8446, section 5.1).
   static constexpr std::size_t capacity = 16384;
 
   void clear();
@@ -38,6 +39,7 @@ class Reassembly {
 /// within microseconds, and one that never will be must not keep others out.
 class ReassemblyPool {
  public:
+  // 32 MiB of address space for each core.
   static constexpr std::uint32_t size = 1024;
 
   /// 0 is none. A ticket is void once its buffer has been taken back.

@@ -6,6 +6,7 @@ namespace flowtab::inspect {
 namespace {
 
 constexpr std::uint8_t handshake_record = 22;
+// RFC 5246, section 6.2.3.
 constexpr std::size_t max_record = 16384 + 2048;
 
 void read_server_name(Bytes data, Hello& hello) {

@@ -5,10 +5,12 @@
 namespace flowtab {
 namespace {
 
+// The status is at most this old, and a sleeping worker wakes as often to keep it so.
 constexpr std::int64_t publish_interval = ns_per_second / 10;
+// A scan for the largest flows reads the whole table.
 constexpr std::int64_t scan_interval = ns_per_second;
 constexpr unsigned empty_polls_before_nap = 64;
-constexpr int longest_sleep_ms = 100;
+constexpr int longest_sleep_ms = publish_interval / 1'000'000;
 
 }  // namespace
 

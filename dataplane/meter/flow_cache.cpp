@@ -7,7 +7,10 @@
 namespace flowtab {
 namespace {
 
+// 256 KiB of IPv4 flows, so that a small capture stays in the cache and starts at once.
 constexpr std::uint32_t first_capacity = 1 << 12;
+// Growing inserts every flow anew. By fours, that is 4/3 inserts a flow at worst, and 2 by
+// doubling.
 constexpr std::uint32_t growth_factor = 4;
 constexpr std::uint8_t control_flags = tcp_flag::syn | tcp_flag::fin | tcp_flag::rst;
 
@@ -89,6 +92,7 @@ void FlowCache<N>::meter(std::span<const Packet<N>> packets, const PacketDetail*
 // New flows take the entries in order, so the pages that they will need are known.
 template <std::size_t N>
 void FlowCache<N>::warm_entries() {
+  // One huge page.
   constexpr std::uint32_t step = (std::uint32_t{2} << 20) / sizeof(Flow<N>);
   const std::uint32_t first = table_.high_water() + (step / 2);
   if (first < table_.capacity()) {

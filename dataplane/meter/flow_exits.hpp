@@ -8,6 +8,7 @@
 
 namespace flowtab {
 
+// As many as one burst of a live port can open.
 constexpr std::size_t flows_per_step = 64;
 
 template <std::size_t N>

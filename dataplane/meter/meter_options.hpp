@@ -49,6 +49,7 @@ struct MeterOptions {
         grows ? std::min<std::uint64_t>(most_flows, 1 << 20) : 2ULL * capacity;
     return std::max<std::uint64_t>(keys, 1 << 16);
   }
+  // Of each of two generations, so that at most 1% of new keys pass for returning ones.
   static constexpr double bloom_rate = 0.005;
 };
 

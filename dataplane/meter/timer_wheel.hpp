@@ -68,6 +68,7 @@ class TimerWheel {
 
  private:
   static constexpr int tick_bits = 28;  // 0.27 s
+  // They reach 550 s, beyond the default active timeout, so few flows come due early.
   static constexpr std::uint32_t slots = 2048;
 
   // Circular lists. The first `slots` nodes are their heads, and the entries follow.

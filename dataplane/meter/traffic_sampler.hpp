@@ -88,6 +88,8 @@ class TrafficSampler {
   template <std::size_t N>
   [[gnu::noinline]] void keep_flow(const Packet<N>& packet) {
     keep(packet, true, flow_gap_);
+    // A second is 2^30 ns here. The gap grows with each 2048 flows in it, so their samples grow
+    // only as a logarithm.
     const bool same_second = std::exchange(second_, packet.clock >> 30) == packet.clock >> 30;
     flows_this_second_ = (same_second ? flows_this_second_ : 0) + flow_gap_;
     flows_to_go_ = flow_gap_ =

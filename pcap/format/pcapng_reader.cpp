@@ -16,6 +16,7 @@ constexpr std::uint32_t simple_packet = 3;
 constexpr std::uint32_t enhanced_packet = 6;
 constexpr std::uint32_t byte_order_magic = 0x1a2b3c4d;
 constexpr std::size_t empty_block_bytes = 12;
+// Frame::interface has 16 bits.
 constexpr std::size_t max_interfaces = 65536;
 
 __extension__ using Int128 = __int128;

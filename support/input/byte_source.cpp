@@ -5,6 +5,7 @@
 namespace flowtab {
 
 std::span<std::uint8_t> ByteSource::make_room(std::size_t bytes) {
+  // What cat and cp read at a time.
   constexpr std::size_t least_bytes = std::size_t{128} << 10;
   const std::size_t size = window_.size();
   InputBuffer next = buffer_;

@@ -14,6 +14,7 @@
 namespace flowtab {
 namespace {
 
+// A pool uses its memory best with one less than a power of two: see rte_mempool_create.
 constexpr std::uint32_t virtual_port_mbufs = 8191;
 
 std::vector<std::string> vdev_values(const std::string& spec, const std::string& key) {

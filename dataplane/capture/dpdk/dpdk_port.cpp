@@ -19,8 +19,11 @@
 namespace flowtab {
 namespace {
 
+// The most that ixgbe, i40e and ice take: 275 microseconds of minimal frames at 10 Gbit/s.
 constexpr std::uint16_t rx_descriptors = 4096;
+// DPDK's own fallback; nothing is sent.
 constexpr std::uint16_t tx_descriptors = 512;
+// As many as a worker frees at once: max_held_frames.
 constexpr unsigned pool_cache = 256;
 constexpr unsigned default_nic_workers = 4;
 constexpr unsigned most_pool_growth = 8;

@@ -14,7 +14,9 @@ namespace flowtab {
 /// A packet socket and its TPACKET_V3 ring: see packet(7) and the kernel's packet_mmap.rst.
 class PacketSocket {
  public:
+  // Half a block, the most that the filter keeps of a frame, holds an aggregate of 64 KiB.
   static constexpr std::size_t block_bytes = std::size_t{256} << 10;
+  // 32 MiB, which is a quarter of a second at 1 Gbit/s.
   static constexpr std::size_t most_blocks = 128;
   /// A block that is not full is handed over after at most twice this long.
   static constexpr std::chrono::milliseconds block_timeout{10};
