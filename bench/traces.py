@@ -20,7 +20,7 @@ class Bench:
         self.options = options
         self.has_mix = options.mix is not None or MIX_WRITER.exists()
         if not self.has_mix:
-            print("The rows on real traffic need --mix CAPTURE.", file=sys.stderr)
+            print("The rows on the mix of conversations need --mix CAPTURE.", file=sys.stderr)
 
     def trace(self, name: str) -> Path:
         """A workload's name, perhaps with 6 after it for IPv6, or .gz; or mix, or small."""

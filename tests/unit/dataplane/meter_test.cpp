@@ -223,6 +223,37 @@ TEST(Meter, OneStepOfExpiryEndsOnlyAFewFlows) {
   EXPECT_EQ(rig.meter().stats().records(), 64);
 }
 
+// As a live worker stops: the ring may be full and sums may wait, when the table is flushed.
+TEST(RecordRing, EveryPacketArrivesHoweverSeldomTheConsumerComes) {
+  for (std::uint64_t seed = 0; seed < 8; ++seed) {
+    flowtable::RandomSource random(seed);
+    std::uint64_t arrived = 0;
+    std::function<void()> take_some;
+    RecordRing ring(16, [&] { take_some(); });
+    take_some = [&] {
+      ring.consume(1 + (random() % 16),
+                   [&](Records records) { arrived += tally_of(records).packets; });
+    };
+    ring.set_patient(false);
+    Meter meter({.capacity = 9}, 0, ring, random);
+    PacketBatch batch(1);
+    constexpr std::int64_t sent = 6000;
+    for (std::int64_t clock = 0; clock < sent; ++clock) {
+      batch.clear();
+      Packet<ipv4_key>& packet = batch.list<ipv4_key>().append() = {};
+      packet.key = make_key<ipv4_key>(tcp4(0, random() % 5000, 0, 0));
+      packet.clock = clock;
+      meter.meter(batch);
+      meter.expire(clock);
+      if (random() % (std::uint64_t{4} << (2 * seed)) == 0) take_some();
+    }
+    meter.flush(sent);
+    while (ring.backlog() != 0) take_some();
+    EXPECT_EQ(arrived, sent) << seed;
+    EXPECT_TRUE(seed == 0 || ring.merged().records != 0);
+  }
+}
+
 TEST(RecordRing, AnImpatientProducerFoldsWhatDoesNotFit) {
   RecordRing ring(8, [] { FAIL() << "a live core must make no system call"; });
   ring.set_patient(false);
