@@ -4,6 +4,7 @@
 #include <functional>
 #include <thread>
 
+#include "dataplane/decode/packet.hpp"
 #include "flowtable/hash/random_source.hpp"
 #include "record/biflow.hpp"
 #include "support/spsc_ring.hpp"
