@@ -23,7 +23,8 @@ def test_every_folder_of_sources_has_its_place():
 def test_a_folder_includes_only_those_before_it():
     for place, folder in enumerate(FOLDERS):
         later = {*FOLDERS[place + 1:], "tests", "bench", ".."}
-        assert [pair for pair in includes(folder) if pair[1].split("/")[0] in later] == []
+        assert [(file, included) for file, included in includes(folder)
+                if included.split("/")[0] in later and included != "pcap/pcap.h"] == []  # libpcap's
 
 
 def test_only_its_own_folder_includes_dpdk():
