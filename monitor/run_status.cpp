@@ -1,26 +1,23 @@
 #include "monitor/run_status.hpp"
 
-#include <map>
+#include <bit>
 
 namespace flowtab {
 
 void RunStatus::gather_names() {
   InspectionStats& all = names.emplace();
-  std::map<std::string_view, std::uint64_t> flows;
+  HeavyHitters<ServerName> flows(std::bit_ceil(cores.size() * leading_names));  // room for all
   for (const CoreStatus& core : cores) {
     const InspectionStats& own = core.meter.inspection;
     for (std::size_t app = 0; app < all.flows.size(); ++app) all.flows[app] += own.flows[app];
     all.over_flow_budget += own.over_flow_budget;
     all.over_memory_budget += own.over_memory_budget;
     all.over_work_budget += own.over_work_budget;
-    for (const NameCount& each : own.leading) flows[each.name.view()] += each.flows;
+    for (const NameCount& each : own.leading) flows.add(each.name.view(), each.flows);
   }
-  std::vector<std::pair<std::string_view, std::uint64_t>> ranked(flows.begin(), flows.end());
-  std::ranges::stable_sort(ranked, std::greater{}, [](auto& each) { return each.second; });
-  for (std::size_t i = 0; i < std::min<std::size_t>(ranked.size(), 10); ++i) {
-    all.leading[i].name.assign(ranked[i].first);
-    all.leading[i].flows = ranked[i].second;
-  }
+  const auto top = flows.top<TopFlows::capacity>();
+  std::ranges::transform(top.items(), all.leading.begin(),
+                         [](const auto* entry) { return NameCount{entry->key, entry->value}; });
 }
 
 std::vector<std::pair<std::string, std::uint64_t>> telemetry_counters(const RunStatus& status) {

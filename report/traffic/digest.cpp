@@ -45,9 +45,7 @@ void add_hosts(Digest& digest, const FlowRecord& record, const Volume& volume) {
 
 void add_details(Digest& digest, const FlowRecord& record, const Volume& volume) {
   if (holds(record, group_names) && !record.details->names.server_name.empty()) {
-    Name name{};
-    std::ranges::copy(record.details->names.server_name.view(), name.begin());
-    digest.names.add(name, volume);
+    digest.names.add(record.details->names.server_name.view(), volume);
   }
   if (!holds(record, group_tcp)) return;
   const TcpHealth& tcp = record.details->tcp;

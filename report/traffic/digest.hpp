@@ -3,9 +3,26 @@
 #include "dataplane/meter/timeline.hpp"
 #include "record/flow_details.hpp"
 #include "record/flow_record.hpp"
-#include "report/traffic/leaders.hpp"
+#include "support/heavy_hitters.hpp"
 
 namespace flowtab::report {
+
+struct Volume {
+  std::uint64_t bytes = 0;
+  std::uint64_t packets = 0;
+  std::uint64_t flows = 0;
+
+  std::uint64_t weight() const { return bytes; }
+  Volume& operator+=(const Volume& other) {
+    bytes += other.bytes;
+    packets += other.packets;
+    flows += other.flows;
+    return *this;
+  }
+};
+
+template <class Key>
+using TopByBytes = HeavyHitters<Key, Volume>;
 
 struct Host {
   Address address;
@@ -24,8 +41,6 @@ struct Service {
   std::uint16_t port;  ///< or ICMP's type
 };
 
-using Name = std::array<char, 255>;  ///< padded with zeros
-
 /// Counts in classes that grow tenfold, the first of which ends at `First`.
 template <std::uint64_t First>
 struct Decades {
@@ -41,7 +56,7 @@ struct Decades {
   }
 };
 
-/// What the pages say of any number of records, in bounded memory. Only the Leaders are sketches.
+/// What the pages say of any number of records, in bounded memory. Only the rankings are sketches.
 struct Digest {
   /// Each ranking is exact up to this many keys.
   explicit Digest(std::size_t keys)
@@ -49,7 +64,7 @@ struct Digest {
         conversations(keys),
         services(keys),
         names(keys),
-        countries(1024),
+        countries(1024),  // two letters make 676 codes
         networks(keys) {}
 
   void add(Records records, bool biflow);
@@ -60,12 +75,12 @@ struct Digest {
   std::uint64_t first_time = UINT64_MAX;
   std::uint64_t last_time = 0;
   std::array<Volume, 256> protocols{};
-  Leaders<Host> hosts;
-  Leaders<HostPair> conversations;
-  Leaders<Service> services;
-  Leaders<Name> names;
-  Leaders<std::array<char, 3>> countries;
-  Leaders<std::uint32_t> networks;
+  TopByBytes<Host> hosts;
+  TopByBytes<HostPair> conversations;
+  TopByBytes<Service> services;
+  TopByBytes<ShortText<254>> names;
+  TopByBytes<std::array<char, 3>> countries;
+  TopByBytes<std::uint32_t> networks;
   Decades<100> sizes;          ///< bytes
   Decades<100'000> durations;  ///< nanoseconds, as are the round trips
   Decades<10'000> client_round_trips;

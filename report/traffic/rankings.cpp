@@ -15,10 +15,11 @@ using Labels = std::vector<std::string>;
 constexpr std::size_t ranking_rows = 100;
 
 template <class Key, class Label>
-Ranking rank(Ranking ranking, const Leaders<Key>& leaders, Label label) {
-  ranking.floor = leaders.floor();
-  for (const auto& entry : leaders.top(ranking_rows)) {
-    ranking.rows.push_back({label(entry.key), entry.volume, entry.error});
+Ranking rank(Ranking ranking, const TopByBytes<Key>& sums, Label label) {
+  ranking.floor = sums.floor();
+  const auto top = sums.template top<ranking_rows>();
+  for (const auto* entry : top.items()) {
+    ranking.rows.push_back({label(entry->key), entry->value, entry->error});
   }
   return ranking;
 }
@@ -36,13 +37,9 @@ Labels service_labels(const Service& service) {
 }
 
 Ranking rank_hosts(const Digest& digest) {
-  const bool placed = !digest.countries.top(1).empty() || !digest.networks.top(1).empty();
-  return rank({"hosts",
-               "Hosts",
-               "Sent and received.",
-               placed ? Labels{"host", "country", "AS"} : Labels{"host"},
-               {},
-               0},
+  const bool placed = !digest.countries.empty() || !digest.networks.empty();
+  return rank({"hosts", "Hosts", "Sent and received.",
+               placed ? Labels{"host", "country", "AS"} : Labels{"host"}},
               digest.hosts, [&](const Host& host) {
                 Labels labels{address_text(host.address, host.ipv6), host.country.data(),
                               host.asn == 0 ? "" : std::to_string(host.asn)};
@@ -52,40 +49,37 @@ Ranking rank_hosts(const Digest& digest) {
 }
 
 Ranking rank_protocols(const Digest& digest) {
-  Leaders<std::uint8_t> protocols(256);
+  TopByBytes<std::uint8_t> protocols(256);
   for (std::size_t i = 0; i < digest.protocols.size(); ++i) {
     if (digest.protocols[i].packets != 0)
       protocols.add(static_cast<std::uint8_t>(i), digest.protocols[i]);
   }
-  return rank({"protocols", "Protocols", "As the IP header names them.", {"protocol"}, {}, 0},
-              protocols, [](std::uint8_t proto) { return Labels{protocol_name(proto)}; });
+  return rank({"protocols", "Protocols", "As the IP header names them.", {"protocol"}}, protocols,
+              [](std::uint8_t proto) { return Labels{protocol_name(proto)}; });
 }
 
 }  // namespace
 
 std::vector<Ranking> rankings(const Digest& digest) {
-  const auto text = [](const auto& name) { return Labels{name.data()}; };
   std::vector all{
       rank_hosts(digest),
-      rank({"server_names", "Server names", "From TLS, QUIC, DNS and HTTP.", {"name"}, {}, 0},
-           digest.names, text),
+      rank({"server_names", "Server names", "From TLS, QUIC, DNS and HTTP.", {"name"}},
+           digest.names, [](const auto& name) { return Labels{std::string(name.view())}; }),
       rank({"conversations",
             "Conversations",
             "Both directions between two hosts.",
-            {"host", "peer"},
-            {},
-            0},
+            {"host", "peer"}},
            digest.conversations,
            [](const HostPair& pair) {
              return Labels{address_text(pair.ends[0], pair.ipv6),
                            address_text(pair.ends[1], pair.ipv6)};
            }),
-      rank({"services", "Services", "By the server's port.", {"service", "usual use"}, {}, 0},
+      rank({"services", "Services", "By the server's port.", {"service", "usual use"}},
            digest.services, service_labels),
       rank_protocols(digest),
-      rank({"countries", "Countries", "Of either end.", {"country"}, {}, 0}, digest.countries,
-           text),
-      rank({"networks", "Autonomous systems", "Of either end.", {"AS"}, {}, 0}, digest.networks,
+      rank({"countries", "Countries", "Of either end.", {"country"}}, digest.countries,
+           [](const auto& code) { return Labels{code.data()}; }),
+      rank({"networks", "Autonomous systems", "Of either end.", {"AS"}}, digest.networks,
            [](std::uint32_t asn) { return Labels{std::to_string(asn)}; })};
   std::erase_if(all, [](const Ranking& ranking) { return ranking.rows.empty(); });
   return all;

@@ -7,7 +7,7 @@
 
 namespace flowtab::report {
 
-/// A digest's leaders by name, for a page and for the API.
+/// The keys of a digest with the most bytes, for a page and for the API.
 struct Ranking {
   struct Row {
     std::vector<std::string> labels;
@@ -19,8 +19,8 @@ struct Ranking {
   std::string_view title;
   std::string_view note;
   std::vector<std::string> columns;
-  std::vector<Row> rows;
-  std::uint64_t floor;  ///< as in Leaders
+  std::vector<Row> rows{};
+  std::uint64_t floor = 0;  ///< as in HeavyHitters
 };
 
 /// Those that have any row.

@@ -1,35 +1,13 @@
 #include <gtest/gtest.h>
 
-#include <map>
+#include <algorithm>
 
 #include "dataplane/meter/timeline.hpp"
+#include "flowtable/hash/random_source.hpp"
 #include "output/enrich/address_spellings.hpp"
-#include "report/traffic/leaders.hpp"
 
 namespace flowtab::report {
 namespace {
-
-TEST(Leaders, EveryTrueCountLiesWithinItsErrorAlsoAfterMerging) {
-  flowtable::RandomSource random(1);
-  std::map<std::uint64_t, std::uint64_t> truth;
-  Leaders<std::uint64_t> all(64);
-  for (int part = 0; part < 5; ++part) {
-    Leaders<std::uint64_t> leaders(64);
-    for (int i = 0; i < 5000; ++i) {
-      const std::uint64_t key = random() % (1 + (random() % (1 + (random() % 900))));
-      const std::uint64_t bytes = 1 + (random() % 1500);
-      truth[key] += bytes;
-      leaders.add(key, {bytes, 1, 1});
-    }
-    all.add(leaders);
-  }
-  EXPECT_EQ(all.top(1).at(0).key, 0);
-  for (const auto& entry : all.top(64)) {
-    EXPECT_LE(entry.volume.bytes, truth[entry.key]);
-    EXPECT_GE(entry.at_most(), std::exchange(truth[entry.key], 0));
-  }
-  for (const auto& [key, bytes] : truth) EXPECT_LE(bytes, all.floor());
-}
 
 TEST(Timeline, KeepsEveryCountInItsBinInAnyOrderOfTimes) {
   flowtable::RandomSource random(2);
