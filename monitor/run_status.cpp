@@ -2,6 +2,8 @@
 
 #include <bit>
 
+#include "monitor/readings.hpp"
+
 namespace flowtab {
 
 void RunStatus::gather_names() {
@@ -21,21 +23,18 @@ void RunStatus::gather_names() {
 }
 
 std::vector<std::pair<std::string, std::uint64_t>> telemetry_counters(const RunStatus& status) {
-  const TableSummary tables = status.tables();
-  Tally lost;
-  for (const OutputStatus& output : status.outputs) lost += output.lost;
-
-  return {{"packets_total", status.packets.total},
-          {"packets_metered", status.packets.metered()},
-          {"packets_non_ip", status.packets.non_ip},
-          {"packets_malformed", status.packets.malformed},
-          {"packets_filtered", status.packets.filtered},
-          {"records", status.records()},
-          {"table_flows", tables.flows},
-          {"table_evictions", tables.evictions},
-          {"table_turned_away", tables.turned_away},
-          {"export_lost_records", lost.records},
-          {"export_lost_packets", lost.packets}};
+  Readings all = run_readings(status);
+  // The outputs' keys are there even when there is no output.
+  std::ranges::move(output_readings({}, {}), std::back_inserter(all));
+  std::vector<std::pair<std::string, std::uint64_t>> sums;
+  for (const Reading& each : all) {
+    if (each.telemetry_key.empty()) continue;
+    const auto known =
+        std::ranges::find_if(sums, [&](auto& sum) { return sum.first == each.telemetry_key; });
+    (known != sums.end() ? *known : sums.emplace_back(each.telemetry_key, 0)).second +=
+        each.value.get<std::uint64_t>();
+  }
+  return sums;
 }
 
 }  // namespace flowtab

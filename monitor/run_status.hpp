@@ -43,12 +43,6 @@ struct RunStatus : CaptureStatus {
   std::uint64_t records() const {
     return sum([](const CoreStatus& c) { return c.meter.records(); });
   }
-  std::uint64_t records_ended(std::size_t reason) const {
-    return sum([&](const CoreStatus& c) { return c.meter.end_reasons.at(reason); });
-  }
-  double distinct_estimate() const {
-    return sum([](const CoreStatus& c) { return c.meter.bloom.distinct_estimate; });
-  }
 
   TableSummary tables() const {
     std::vector<MeterStats> meters;

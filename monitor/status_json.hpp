@@ -16,4 +16,7 @@ void add_packets(nlohmann::ordered_json& summary, const PacketCounts& packets);
 void add_alerts(nlohmann::ordered_json& summary, const RunStatus& status);
 void add_status(nlohmann::ordered_json& summary, const RunStatus& status);
 
+/// A new summary with the status in it.
+nlohmann::ordered_json summary_of(const RunStatus& status);
+
 }  // namespace flowtab

@@ -1,8 +1,12 @@
 #include "monitor/status_text.hpp"
 
-#include <fmt/format.h>
+#include <fmt/core.h>
 
-#include "record/digits.hpp"
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "monitor/status_json.hpp"
+#include "monitor/status_tables.hpp"
 
 namespace flowtab {
 namespace {
@@ -13,7 +17,7 @@ std::string labelled(std::string_view label, const std::string& text) {
 
 std::string percent(double share) { return fmt::format("{:.3g}%", 100 * share); }
 
-std::string totals(const RunStatus& status) {
+std::string totals(const RunStatus& status, const nlohmann::ordered_json& summary) {
   const PacketCounts& packets = status.packets;
   std::string text = labelled(
       "Packets",
@@ -24,72 +28,32 @@ std::string totals(const RunStatus& status) {
           grouped(packets.metered()), grouped(packets.non_ip), grouped(packets.malformed),
           grouped(packets.filtered)));
   text += labelled("Bytes", grouped(status.sum([](auto& core) { return core.meter.bytes; })));
-  std::vector<std::string> reasons;
-  for (std::size_t i = 0; i < meter_end_reasons; ++i) {
-    if (const auto count = status.records_ended(i)) {
-      reasons.push_back(fmt::format("{} {}", grouped(count), end_reason_names[i]));
-    }
+  const auto& flows = summary["flows"];
+  std::string reasons;
+  for (const auto& [reason, count] : flows["end_reasons"].items()) {
+    if (count != 0)
+      reasons += fmt::format("{} {} {}", reasons.empty() ? ':' : ',', cell_text(count), reason);
   }
   text += labelled(
       "Flows",
-      fmt::format("{}{}{}; about {} distinct, {} returning", counted(status.records(), "record"),
-                  reasons.empty() ? "" : ": ", fmt::join(reasons, ", "),
-                  grouped(static_cast<std::uint64_t>(std::llround(status.distinct_estimate()))),
-                  grouped(status.sum([](auto& core) { return core.meter.returning; }))));
-  if (status.backward_steps != 0) {
-    text += labelled("Time", "stepped back " + counted(status.backward_steps, "time"));
-  }
-  if (packets.orphan_fragments != 0) {
-    text += labelled("No ports", counted(packets.orphan_fragments, "fragment") +
-                                     " with no first fragment before");
-  }
-  if (packets.duplicates != 0) {
-    text += labelled("Copies", counted(packets.duplicates, "packet") + " left out by --dedup");
+      fmt::format("{}{}; about {} distinct, {} returning", counted(status.records(), "record"),
+                  reasons, cell_text(flows["distinct_estimate"]), cell_text(flows["returning"])));
+  const auto if_any = [&](const char* label, std::uint64_t count, const char* noun,
+                          const char* rest) {
+    if (count != 0) text += labelled(label, counted(count, noun) + rest);
+  };
+  if_any("Time", status.backward_steps, "step", " back");
+  if_any("No ports", packets.orphan_fragments, "fragment", " with no first fragment before");
+  if_any("Copies", packets.duplicates, "packet", " left out by --dedup");
+  if (const auto& names = status.names) {
+    if_any("Unnamed", names->over_flow_budget + names->over_memory_budget + names->over_work_budget,
+           "flow", " past a budget");
   }
   for (std::size_t i = 0;
        status.alerts && i < std::min<std::size_t>(status.alerts->alerts.size(), 5); ++i) {
     text += labelled("Alert", status.alerts->alerts[i].describe());
   }
-  for (const PortStatus& port : status.ports) {
-    text += labelled("Port", fmt::format("{}: {} received, {} missed, {} bad", printable(port.name),
-                                         grouped(port.packets),
-                                         port.missed ? grouped(*port.missed) : "an unknown number",
-                                         grouped(port.errors)));
-  }
-  for (const OutputStatus& output : status.outputs) {
-    const std::uint64_t merged = status.merged(output).records;
-    text += labelled(
-        "Output", fmt::format("{}: {} sent, {} lost{}", printable(output.name),
-                              counted(output.sent.records, "record"), grouped(output.lost.records),
-                              merged == 0 ? "" : "; " + grouped(merged) + " merged into sums"));
-  }
   return text;
-}
-
-std::string top_flows(const RunStatus& status) {
-  TextTable table = flow_table();
-  for (const FlowRecord& record : status.top_flows.records()) {
-    const FiveTuple& key = record.tuple;
-    table.row(flow_row(address_text(key.src, key.ipv6), key.src_port,
-                       address_text(key.dst, key.ipv6), key.dst_port, key.proto,
-                       record.all_packets(), record.all_bytes()));
-  }
-  return "\nTop flows by bytes\n" + table.render();
-}
-
-std::string top_names(const RunStatus& status) {
-  if (!status.names) return "";
-  const InspectionStats& names = *status.names;
-  TextTable table("rl");
-  table.row({"flows", "server name"});
-  for (const NameCount& each : names.leading) {
-    if (each.flows != 0) table.row({grouped(each.flows), std::string(each.name.view())});
-  }
-  const std::uint64_t missed =
-      names.over_flow_budget + names.over_memory_budget + names.over_work_budget;
-  return fmt::format("\nTop server names{}\n{}",
-                     missed == 0 ? "" : " (" + counted(missed, "flow") + " past a budget, unnamed)",
-                     table.render());
 }
 
 std::string tables(const RunStatus& status) {
@@ -132,32 +96,15 @@ std::string tables(const RunStatus& status) {
 
 }  // namespace
 
-TextTable flow_table() {
-  TextTable table("lllrr");
-  table.row({"source", "destination", "proto", "packets", "bytes"});
-  return table;
-}
-
-std::vector<std::string> flow_row(const std::string& src, unsigned src_port, const std::string& dst,
-                                  unsigned dst_port, unsigned proto, std::uint64_t packets,
-                                  std::uint64_t bytes) {
-  const auto end = [&](const std::string& address, unsigned port) {
-    if (!ip_proto::has_ports(static_cast<std::uint8_t>(proto))) return address;
-    return (address.find(':') == std::string::npos ? address : "[" + address + "]") + ":" +
-           std::to_string(port);
-  };
-  std::string name = std::to_string(proto);
-  if (proto == ip_proto::tcp) name = "tcp";
-  if (proto == ip_proto::udp) name = "udp";
-  if (ip_proto::is_icmp(static_cast<std::uint8_t>(proto))) {
-    name = fmt::format("icmp {}/{}", dst_port >> 8, dst_port & 0xff);
-  }
-  return {end(src, src_port), end(dst, dst_port), name, grouped(packets), grouped(bytes)};
-}
-
 std::string status_text(const RunStatus& status) {
-  return totals(status) +
-         (status.records() == 0 ? "" : top_flows(status) + top_names(status) + tables(status));
+  const auto summary = summary_of(status);
+  std::string text = totals(status, summary) + terminal_table(ports_section(summary)) +
+                     terminal_table(outputs_section(summary));
+  if (status.records() == 0) return text;
+  Section flows = flows_section(summary, false);
+  flows.title = "Top flows by bytes";
+  return text + terminal_table(flows, true) + terminal_table(names_section(summary), true) +
+         tables(status);
 }
 
 }  // namespace flowtab

@@ -7,7 +7,6 @@ report_lib = static_library(
     'svg_plot.cpp',
     'traffic/digest.cpp',
     'traffic/live_site.cpp',
-    'traffic/probe_sections.cpp',
     'traffic/rankings.cpp',
     'traffic/traffic_charts.cpp',
     'traffic/traffic_view.cpp',

@@ -1,18 +1,8 @@
 #pragma once
 
-#include <string>
-#include <vector>
+#include "support/section.hpp"
 
 namespace flowtab::report {
-
-/// A titled table, which a terminal and a page can both show.
-struct Section {
-  std::string title;
-  std::string note;
-  /// For each column 'l', 'r', or 'b' for a percentage that a page draws as a bar too.
-  std::string alignment;
-  std::vector<std::vector<std::string>> rows;  ///< the first is the heading
-};
 
 std::string as_text(const Section& section);
 std::string as_html(const Section& section);

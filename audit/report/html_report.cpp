@@ -18,7 +18,7 @@ std::string html_report(const Audit& audit, std::span<const std::string> inputs)
     body += fmt::format("<p><b>{}.</b> {}</p>", topic, escaped(text));
   }
   body += "</header>\n<div class=\"grid\">\n" + charts(audit) + "</div>\n";
-  for (const report::Section& section : evidence(audit)) body += report::as_html(section);
+  for (const Section& section : evidence(audit)) body += report::as_html(section);
   return report::page(fmt::format("flowtab audit: {}", fmt::join(inputs, ", ")), body,
                       report::Script::none);
 }

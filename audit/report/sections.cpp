@@ -237,9 +237,10 @@ std::string text_report(const Audit& audit, bool full) {
     text += fmt::format("{:<{}}{}\n", topic, indent, wrapped(words, line_width - indent, indent));
   }
   if (full) {
-    for (const Section& section : evidence(audit)) text += as_text(section);
+    for (const Section& section : evidence(audit)) text += report::as_text(section);
   } else if (!audit.trials.hashes.empty()) {
-    text += as_text(safety_section(audit)) + "\n--full and --html PATH have the evidence.\n";
+    text +=
+        report::as_text(safety_section(audit)) + "\n--full and --html PATH have the evidence.\n";
   }
   return text;
 }

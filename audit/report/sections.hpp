@@ -9,8 +9,6 @@
 
 namespace flowtab::audit {
 
-using report::Section;
-
 /// Every section that the audit has the data for.
 std::vector<Section> evidence(const Audit& audit);
 

@@ -46,7 +46,7 @@ struct CorePlan {
 };
 
 std::string plan_text(const CorePlan& core, unsigned workers) {
-  const report::Section memory{
+  const Section memory{
       "Memory",
       fmt::format("For {} of each IP version on each of {}. A DPDK probe takes it all at the "
                   "start; --iface and replay take what the traffic needs.",
@@ -57,7 +57,7 @@ std::string plan_text(const CorePlan& core, unsigned workers) {
        {"Bloom filters", as_memory(workers * core.bloom_bytes())},
        {"together",
         as_memory(workers * (core.ipv4_bytes + core.ipv6_bytes + core.bloom_bytes()))}}};
-  report::Section loads{
+  Section loads{
       "A full table under ideal hashing",
       fmt::format("{} buckets of 8 slots, which chain when full. Expected maximum load: {:.1f}. "
                   "The Bloom filter has {} hashes "
@@ -96,7 +96,7 @@ void add_plan(nlohmann::ordered_json& summary, const CorePlan& core, unsigned wo
 
 std::string link_text(const LinkPlan& link, const Settings& settings) {
   const std::uint64_t hugepages = LinkPlan::hugepage_mib(settings.workers);
-  const report::Section section{
+  const Section section{
       fmt::format("A link of {}bit/s", with_si_prefix(static_cast<double>(settings.link_speed))),
       fmt::format(
           "{}pps of {}-byte frames. This is a projection: it assumes {:.0f} ns a packet, workers "

@@ -3,10 +3,12 @@
 #include <fmt/core.h>
 
 #include <nlohmann/json.hpp>
+#include <ranges>
 
 #include "monitor/status_json.hpp"
+#include "monitor/status_tables.hpp"
+#include "record/digits.hpp"
 #include "report/page.hpp"
-#include "report/traffic/probe_sections.hpp"
 #include "report/traffic/rankings.hpp"
 #include "report/traffic/traffic_charts.hpp"
 #include "support/text.hpp"
@@ -57,6 +59,26 @@ std::string live_totals(const TrafficView& view) {
       counted(view.digest.total.flows, "flow"));
 }
 
+Section alerts_section(const AlertHistory& history) {
+  Section section{
+      "Alerts",
+      fmt::format("{} and {}. The rates are peaks, estimated from samples.",
+                  counted(history.raised[0], "flood"), counted(history.raised[1], "scan")),
+      "llllllr",
+      {{"kind", "target", "source", "service", "start", "end", "rate"}}};
+  for (const Alert& alert : std::views::reverse(history.alerts)) {
+    section.rows.push_back({std::string(alert.kind_name()), alert.target_text(),
+                            alert.is_scan() ? address_text(alert.source, alert.ipv6) : "",
+                            alert.service_text(), as_utc(alert.start),
+                            alert.ongoing ? "ongoing" : as_utc(alert.end), alert.rates_text()});
+  }
+  return section;
+}
+
+std::string unless_empty(const Section& section) {
+  return section.rows.size() > 1 ? as_html(section) : "";
+}
+
 std::string grid(const std::string& html) { return "<div class=\"grid\">" + html + "</div>\n"; }
 
 }  // namespace
@@ -85,21 +107,23 @@ std::string traffic_html(const TrafficView& view) {
   if (status.alerts && !status.alerts->alerts.empty()) {
     html += "<div class=\"short\">" + as_html(alerts_section(*status.alerts)) + "</div>";
   }
-  std::string probe;
-  for (const Section& section : probe_sections(status, view.earlier)) probe += as_html(section);
+  const auto summary = summary_of(status);
+  const std::string health =
+      (view.earlier != nullptr ? as_html(cores_section(summary, summary_of(*view.earlier))) : "") +
+      unless_empty(ports_section(summary)) + unless_empty(outputs_section(summary)) +
+      as_html(tables_section(summary));
+  const std::string flows = unless_empty(flows_section(summary, status.live));
   std::string tables;
   for (const Ranking& ranking : rankings(view.digest)) {
     tables += as_html(as_section(ranking, view.digest.total.bytes));
-    if (ranking.key == "conversations" && !status.live) tables += as_html(flows_section(status));
+    if (ranking.key == "conversations" && !status.live) tables += flows;
   }
-  const bool any_live = status.live && !status.top_flows.records().empty();
   const std::string verdict = fmt::format("<section><h2>Entropy</h2><div>{}</div></section>",
                                           escaped(view.entropy_verdict));
   // An operator looks at a probe's health first.
-  return html +
-         grid(rate_charts(view) + (status.live ? probe : "") +
-              (any_live ? as_html(flows_section(status)) : "") + tables + flow_charts(view.digest) +
-              bucket_chart(status.tables()) + (status.live ? "" : probe) + verdict);
+  return html + grid(rate_charts(view) + (status.live ? health + flows : "") + tables +
+                     flow_charts(view.digest) + bucket_chart(status.tables()) +
+                     (status.live ? "" : health) + verdict);
 }
 
 std::string traffic_json(const TrafficView& view) {

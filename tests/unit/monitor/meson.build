@@ -1,2 +1,3 @@
 unit_sources += files(
+  'status_test.cpp',
 )
