@@ -6,7 +6,6 @@ monitor_lib = static_library(
     'alerts/alert_detector.cpp',
     'alerts/suspects.cpp',
     'http_server.cpp',
-    'page_server.cpp',
     'prometheus.cpp',
     'readings.cpp',
     'run_status.cpp',
@@ -15,7 +14,7 @@ monitor_lib = static_library(
     'status_tables.cpp',
     'status_text.cpp',
   ),
-  dependencies: monitor_needs + [headers_of['libevent_extra']],
+  dependencies: monitor_needs + event_dep,
   implicit_include_directories: false,
 )
 monitor_dep = declare_dependency(link_with: monitor_lib, dependencies: monitor_needs)

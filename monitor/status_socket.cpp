@@ -11,6 +11,8 @@
 #include <vector>
 
 #include "support/errors.hpp"
+#include "support/last_catch.hpp"
+#include "support/threads.hpp"
 
 namespace flowtab {
 namespace {
@@ -70,12 +72,52 @@ Descriptor listen_at(const std::string& path) {
   return listener;
 }
 
+/// A client, and what it has yet to get.
+struct StatusClient {
+  Descriptor link;
+  std::string rest;
+
+  /// False once there is no more to do.
+  bool send_some() {
+    const ssize_t count = send(link.get(), rest.data(), rest.size(), MSG_NOSIGNAL);
+    if (count < 0) return errno == EAGAIN;
+    return !rest.erase(0, static_cast<std::size_t>(count)).empty();
+  }
+};
+
 }  // namespace
 
 StatusSocket::StatusSocket(std::string path, std::function<std::string()> page)
     : path_(path.empty() ? default_path() : std::move(path)),
-      server_(listen_at(path_),
-              [page = std::move(page)](std::string_view /*request*/) { return page(); }) {}
+      listener_(listen_at(path_)),
+      page_(std::move(page)),
+      thread_([this](const std::stop_token& stop) {
+        with_last_catch("the status socket", [&] { serve(stop); });
+      }) {}
+
+void StatusSocket::serve(const std::stop_token& stop) const {
+  constexpr std::size_t most_clients = 64;  // far below the usual limit of 1,024 open files
+  name_thread("flowtab-status");
+  std::vector<StatusClient> clients;
+  while (!stop.stop_requested()) {
+    std::vector<pollfd> watched{{listener_.get(), POLLIN, 0}};
+    for (const StatusClient& client : clients) watched.push_back({client.link.get(), POLLOUT, 0});
+    poll(watched.data(), watched.size(), 50);  // the longest that a stop has to wait
+    if (watched.front().revents != 0) {
+      if (clients.size() == most_clients) clients.erase(clients.begin());
+      Descriptor link(accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
+      with_last_catch("reading the status", [&] {
+        if (!link) return;
+        std::string page = page_();
+        // Closing with a request unread would reset the connection.
+        std::array<char, 4096> ignored{};
+        recv(link.get(), ignored.data(), ignored.size(), 0);
+        clients.push_back({std::move(link), std::move(page)});
+      });
+    }
+    std::erase_if(clients, [](StatusClient& client) { return !client.send_some(); });
+  }
+}
 
 StatusSocket::~StatusSocket() { unlink(path_.c_str()); }
 

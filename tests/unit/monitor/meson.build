@@ -1,3 +1,4 @@
 unit_sources += files(
+  'status_socket_test.cpp',
   'status_test.cpp',
 )
