@@ -1,3 +1,9 @@
+assets = {}
+foreach name : ['live.js', 'page.css', 'tables.js']
+  assets += {name.underscorify(): import('fs').read('assets' / name)}
+endforeach
+configure_file(input: 'assets/assets.hpp.in', output: 'assets.hpp', configuration: assets)
+
 report_needs = [monitor_dep]
 report_lib = static_library(
   'report',

@@ -6,8 +6,7 @@
 
 #include <array>
 
-#include "report/page_script.hpp"
-#include "report/page_style.hpp"
+#include "report/assets.hpp"
 #include "support/text.hpp"
 
 namespace flowtab::report {

@@ -1,11 +1,4 @@
-#pragma once
-
-#include <string_view>
-
-namespace flowtab::report {
-
-// The page is whole without this. `arrange` runs again when the live page has a new body.
-constexpr std::string_view table_script = R"js(
+// Sorts and searches the tables. The page is whole without this.
 "use strict";
 const search = document.getElementById("search"), orders = new Map();
 const words = new Intl.Collator("en", {numeric: true});
@@ -14,6 +7,7 @@ function amount(text) {
   const [, digits, prefix] = text.replaceAll(",", "").match(/([\d.]+) ?([kMGTPm])?/) || [];
   return digits ? Number(digits) * (scales[prefix] || 1) : -1;
 }
+// Runs again when the live page has a new body.
 function arrange() {
   const wanted = search.value.trim().toLowerCase();
   for (const section of document.querySelectorAll("section[data-name]")) {
@@ -41,30 +35,3 @@ function arrange() {
 }
 search.oninput = arrange;
 arrange();
-)js";
-
-constexpr std::string_view live_script = R"js(
-async function refresh() {
-  const state = document.getElementById("state");
-  const lists = () => [...document.querySelectorAll("section[data-name] .rows")];
-  try {
-    const reply = await fetch("view", {signal: AbortSignal.timeout(5000)});
-    if (!reply.ok) throw new Error(reply.statusText);
-    const html = await reply.text();
-    state.textContent = getSelection().isCollapsed ? "" : "paused while text is selected";
-    if (getSelection().isCollapsed) {
-      const places = new Map(lists().map(list =>
-        [list.parentNode.dataset.name, [list.scrollLeft, list.scrollTop]]));
-      document.querySelector("main").innerHTML = html;
-      arrange();
-      for (const list of lists()) list.scrollTo(...places.get(list.parentNode.dataset.name) || [0, 0]);
-    }
-  } catch {
-    state.textContent = "the probe does not answer";
-  }
-  setTimeout(refresh, 2000);
-}
-setTimeout(refresh, 1000);
-)js";
-
-}  // namespace flowtab::report
