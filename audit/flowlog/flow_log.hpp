@@ -24,6 +24,9 @@ class FlowLog {
   /// They are all held, to be sorted: 64 bytes each.
   static constexpr std::size_t most_flows = 1 << 25;
 
+  /// A bad cell may hold a true address, so an anonymised audit does not quote it.
+  explicit FlowLog(bool quotes_cells = true) : quotes_cells_(quotes_cells) {}
+
   /// Adds a file's flows. Throws Failure if it has none that can be read; damage further in is
   /// noted, and what came before it is kept.
   void read(ByteSource& source, const std::string& name);
@@ -39,8 +42,10 @@ class FlowLog {
   /// With `reverse_packets`, the other direction follows as a flow of its own.
   void add(LoggedFlow flow, std::uint64_t reverse_packets, std::uint64_t reverse_time = 0);
   void skip(std::string_view why);
+  bool quotes_cells() const { return quotes_cells_; }
 
  private:
+  bool quotes_cells_;
   std::vector<LoggedFlow> flows_;
   std::vector<std::pair<std::string, std::uint64_t>> skipped_;
   std::uint64_t timeless_ = 0;

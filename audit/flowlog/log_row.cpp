@@ -8,6 +8,7 @@
 #include <charconv>
 #include <map>
 
+#include "audit/flowlog/bad_cell.hpp"
 #include "audit/flowlog/log_time.hpp"
 #include "record/biflow.hpp"
 #include "record/protocol_names.hpp"
@@ -30,7 +31,7 @@ std::string letters_and_digits(std::string_view text) {
 bool is_unset(const std::string& cell) { return cell.empty() || cell == "-" || cell == "null"; }
 
 [[noreturn]] void refuse_cell(std::string_view cell, std::string_view what, std::string_view cure) {
-  throw Damage(fmt::format("'{}' is no {}; {}", cell.substr(0, 60), what, cure));
+  throw BadCell(cell, fmt::format("is no {}; {}", what, cure));
 }
 
 // 1024, 1,024, 1.024, 1 024 and 1024.0. Counts have no fractions, so three digits make a group.

@@ -6,17 +6,18 @@
 #include <charconv>
 #include <ctime>
 
+#include "audit/flowlog/bad_cell.hpp"
 #include "dataplane/decode/frame.hpp"
-#include "support/input/byte_source.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
 namespace {
 
 [[noreturn]] void refuse_time(std::string_view text, std::string_view why) {
-  throw Damage(
-      fmt::format("the time '{}' {}; write it as 2026-01-31 12:00:00.123, or as seconds since 1970",
-                  text.substr(0, 60), why));
+  throw BadCell(
+      text,
+      fmt::format(
+          "is a time that {}; write it as 2026-01-31 12:00:00.123, or as seconds since 1970", why));
 }
 
 bool all_digits(std::string_view text) {
@@ -105,7 +106,7 @@ std::uint64_t read_log_duration(const std::string& text) {
     const auto [end, error] = std::from_chars(part.data(), part.data() + part.size(), value);
     seconds = (seconds * 60) + value;
     if (error != std::errc() || *end != '\0' || !(seconds >= 0 && seconds < 1e10)) {
-      throw Damage(fmt::format("'{}' is no duration; write it in seconds", text.substr(0, 60)));
+      throw BadCell(text, "is no duration; write it in seconds");
     }
   }
   return static_cast<std::uint64_t>(seconds * 1e9);

@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "audit/flowlog/bad_cell.hpp"
 #include "audit/flowlog/line_reader.hpp"
 #include "audit/flowlog/log_row.hpp"
 
@@ -57,6 +58,9 @@ class TextLogReader {
         }
         if (!recognised_ && ++titles_ > most_title_lines) break;
       }
+    } catch (const BadCell& bad) {
+      throw Damage(fmt::format("on line {}, {}", lines_.number(),
+                               log_.quotes_cells() ? bad.what() : bad.unquoted));
     } catch (const Damage& damage) {
       throw Damage(fmt::format("on line {}, {}", lines_.number(), damage.what()));
     }
@@ -128,10 +132,9 @@ class TextLogReader {
     if (!column || value.empty()) return;
     std::string& cell = row[*column];
     if (!cell.empty() && cell != value) {
-      throw Damage(
-          fmt::format("'{}' gives '{}', where another column for the same thing gives "
-                      "'{}'; remove one of them",
-                      trimmed(name), value.substr(0, 60), cell.substr(0, 60)));
+      throw BadCell(value, fmt::format("in the column '{}' differs from another column for the "
+                                       "same thing; remove one of them",
+                                       trimmed(name)));
     }
     cell = value;
   }

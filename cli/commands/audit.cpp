@@ -11,6 +11,7 @@
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "monitor/status_json.hpp"
+#include "support/hidden_paths.hpp"
 #include "support/input/decompress.hpp"
 #include "support/input/file_source.hpp"
 #include "support/log.hpp"
@@ -49,7 +50,9 @@ class AuditReports {
     show_progress("");
     Disguise(settings_).apply(audit.entropy);
     if (html_) {
-      html_->write(audit::html_report(audit, settings_.operands));
+      html_->write(audit::html_report(audit, settings_.anonymize.empty()
+                                                 ? settings_.operands
+                                                 : std::vector<std::string>{"anonymised traffic"}));
       html_->commit();
     }
     summary_.write([&] { return audit::text_report(audit, settings_.full); },
@@ -65,8 +68,9 @@ class AuditReports {
   std::optional<OutputFile> html_;
 };
 
-Exit audit_captures(const Settings& settings, OpenSource first) {
-  CaptureStream stream = open_captures(settings, std::move(first));
+Exit audit_captures(const Settings& settings, const HiddenPaths& hidden, OpenSource first) {
+  CaptureStream stream =
+      hidden.with_log_hidden([&] { return open_captures(settings, std::move(first)); });
   check_outputs(settings, stream.files());
   AuditReports reports(settings);
   flowtable::RandomSource random(settings.seed);
@@ -83,12 +87,13 @@ Exit audit_captures(const Settings& settings, OpenSource first) {
   }
   require_known_link(decoder);
   reports.write(auditor, decoder.counts());
-  return report_input(stream, decoder);
+  return hidden.with_log_hidden([&] { return report_input(stream, decoder); });
 }
 
-Exit audit_logs(const Settings& settings, const std::vector<std::string>& files, OpenSource first) {
+Exit audit_logs(const Settings& settings, const HiddenPaths& hidden,
+                const std::vector<std::string>& files, OpenSource first) {
   check_outputs(settings, files);
-  FlowLog log;
+  FlowLog log(settings.anonymize.empty());
   for (const std::string& path : files) {
     const OpenSource source = first ? std::move(first) : decompress_if_packed(open_file(path));
     const std::string name = path == "-" ? "standard input" : "'" + path + "'";
@@ -110,8 +115,8 @@ Exit audit_logs(const Settings& settings, const std::vector<std::string>& files,
     packets.total += flow.packets;
   }
   reports.write(auditor, packets);
-  for (const std::string& warning : log.warnings()) warn(warning);
-  for (const std::string& damage : log.damage()) log_line(damage);
+  for (const std::string& warning : log.warnings()) warn(hidden.apply(warning));
+  for (const std::string& damage : log.damage()) log_line(hidden.apply(damage));
   return log.damage().empty() ? Exit::done : Exit::damaged_input;
 }
 
@@ -144,20 +149,36 @@ bool holds_capture(const std::string& path, OpenSource& source) {
   }
 }
 
-}  // namespace
-
-Exit audit_command(const Settings& settings) {
+Exit audit_inputs(const Settings& settings, const HiddenPaths& hidden) {
   check_outputs(settings, settings.operands);
   const std::vector<std::string> files = files_among(settings.operands);
   OpenSource first;  // kept, since a pipe can be read only once
-  if (files.empty()) return audit_captures(settings, nullptr);
+  if (files.empty()) return audit_captures(settings, hidden, nullptr);
   if (files.front() == settings.operands.front()) {
-    return holds_capture(files.front(), first) ? audit_captures(settings, std::move(first))
-                                               : audit_logs(settings, files, std::move(first));
+    return holds_capture(files.front(), first)
+               ? audit_captures(settings, hidden, std::move(first))
+               : audit_logs(settings, hidden, files, std::move(first));
   }
   const bool captures =
       std::ranges::any_of(files, [&](auto& path) { return holds_capture(path, first); });
-  return captures ? audit_captures(settings, nullptr) : audit_logs(settings, files, nullptr);
+  return captures ? audit_captures(settings, hidden, nullptr)
+                  : audit_logs(settings, hidden, files, nullptr);
+}
+
+}  // namespace
+
+Exit audit_command(const Settings& settings) {
+  const HiddenPaths hidden(settings.anonymize.empty() ? std::vector<std::string>()
+                                                      : settings.operands);
+  try {
+    return audit_inputs(settings, hidden);
+  } catch (const ReaderGone&) {
+    throw;
+  } catch (const UsageError& error) {
+    throw UsageError(hidden.apply(error.what()));
+  } catch (const std::runtime_error& error) {
+    throw Failure(hidden.apply(error.what()));
+  }
 }
 
 }  // namespace flowtab

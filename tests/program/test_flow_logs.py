@@ -157,3 +157,43 @@ def test_a_cut_log_keeps_what_came_before_and_sums_are_left_out(flowtab, capture
         done = flowtab.run("audit", log, *QUICK, "--json", "-", status=3)
         assert json.loads(done.stdout)["entropy"]["flows"] == 400 and "is damaged" in done.stderr
     assert "left out sums of flows: 1" in done.stderr
+
+
+GOOD_ROW = "1,10.0.0.1,10.0.0.2,1,2,6\n"
+
+
+def anonymised_audit(flowtab, *inputs, status):
+    """Its messages, once every form of its output has been searched for the secret."""
+    page, summary = flowtab.path("html"), flowtab.path("json")
+    done = flowtab.run("audit", *inputs, *QUICK, "--anonymize", b"k" * 32, "--html", page,
+                       "--json", summary, status=status)
+    files = [path.read_text() for path in (page, summary) if status in (0, 3)]
+    for text in (done.stdout, done.stderr, *files):
+        assert "192.0.2.77" not in text
+    return done.stderr
+
+
+@pytest.mark.parametrize("log, status, words", [
+    (HEADER + "1,192.0.2.77:80,10.0.0.2,1,2,6", 1, "input 1: on line 2, a cell is no IP address"),
+    (HEADER + "192.0.2.77x,10.0.0.1,10.0.0.2,1,2,6", 1, "a cell is a time that"),
+    (HEADER + GOOD_ROW + "1,10.0.0.1,10.0.0.2,192.0.2.77,2,6", 3, "input 1 is damaged: on line 3"),
+    (HEADER + GOOD_ROW + ",10.0.0.1,10.0.0.2,3,2,6", 0, "input 1: 1 flow with no start time"),
+    ("td," + HEADER + "192.0.2.77," + GOOD_ROW, 1, "a cell is no duration"),
+    ("src_ip," + HEADER + "192.0.2.77," + GOOD_ROW, 1, "remove one of them"),
+    ('{"sa": "10.0.0.1", "da": "10.0.0.2", "pr": "192.0.2.77"}', 1, "a cell is no IP protocol"),
+])
+def test_an_anonymised_audit_shows_neither_a_logs_name_nor_its_cells(flowtab, log, status, words):
+    path = flowtab.folder / "it's\t192.0.2.77.csv"
+    path.write_text(log)
+    assert words in anonymised_audit(flowtab, path, status=status)
+
+
+def test_an_anonymised_audit_shows_no_name_of_a_capture_or_a_folder(flowtab, capture):
+    folder = flowtab.folder / "site-192.0.2.77"
+    assert "cannot read input 1" in anonymised_audit(flowtab, folder, status=1)
+    folder.mkdir()
+    assert "input 1 holds no capture" in anonymised_audit(flowtab, folder, status=1)
+    (folder / "a-192.0.2.77.pcap").write_bytes(capture.read_bytes()[:-9])
+    (folder / "b-192.0.2.77.txt").write_text("notes on this capture, which are no packets")
+    messages = anonymised_audit(flowtab, folder, status=3)
+    assert "file 1 of input 1" in messages and "file 2 of input 1" in messages
