@@ -80,9 +80,9 @@ class FlowCensus {
       table_.grow(std::min(4 * table_.capacity(), limit_));
     }
     table_.find_burst(sightings,
-                      [&](const Sighting<N>& seen, std::uint32_t entry, const auto& probe) {
+                      [&](const Sighting<N>& seen, std::uint32_t entry, const auto& hashed) {
                         if (entry == Table::none) {
-                          entry = table_.insert(seen.key, probe);
+                          entry = table_.insert(seen.key, hashed);
                           table_[entry] = {seen.key, 0, 0};
                           on_new(seen);
                         }

@@ -8,8 +8,9 @@
 namespace flowtab::audit {
 namespace {
 
+// Its 2^39 pairs are expected to hold a collision in any field of up to 39 bits.
 constexpr std::size_t reservoir_size = 1 << 20;
-constexpr std::size_t max_timeline_points = 256;
+constexpr std::size_t max_timeline_points = 256;  // about two pixels each in the chart
 
 std::uint64_t value_of(const FiveTuple& key, Field field) {
   const auto address = [&](const Address& bytes) {

@@ -11,7 +11,7 @@ namespace flowtab::audit {
 /// so that a mirrored source address, say, makes a mirrored port likely.
 enum Reason : std::uint8_t { fresh, repeated, stepped, mirrored, copied, reason_count };
 
-/// The experts on one field. For each key the caller seats them in the same order; each states a
+/// The experts on one field. For each key the caller adds them in the same order; each states a
 /// distribution from the past alone, is scored on the value, and learns it.
 template <class Word>
 class FieldPanel {
@@ -23,16 +23,16 @@ class FieldPanel {
         counts_(counts),
         recall_(recall) {}
 
-  /// Seats the uniform expert, which keeps every value possible.
+  /// Adds the uniform expert, which keeps every value possible.
   void begin(Word value) {
     value_ = value;
-    seated_ = models_used_ = 0;
-    seat(fresh, std::ldexp(1.0, -8 * static_cast<int>(bytes_)));
+    experts_ = models_used_ = 0;
+    add_expert(fresh, std::ldexp(1.0, -8 * static_cast<int>(bytes_)));
   }
 
   /// Any of a set of equally likely candidates, of which `hits` equal the value.
   void among(Reason reason, int hits, int candidates) {
-    seat(reason, candidates == 0 ? abstain : static_cast<double>(hits) / candidates);
+    add_expert(reason, candidates == 0 ? abstain : static_cast<double>(hits) / candidates);
   }
 
   /// As far from `base` as the last time in this context.
@@ -46,26 +46,27 @@ class FieldPanel {
                std::optional<std::uint64_t> lesson_context, Word lesson) {
     const Word* last = recall_.find(name(context));
     if (last == nullptr) {
-      said_[seated_] = abstain;
+      said_[experts_] = abstain;
     } else {
-      said_[seated_] = *last == guessed ? 1 : 0;
+      said_[experts_] = *last == guessed ? 1 : 0;
     }
     if (lesson_context) recall_.store(name(*lesson_context), lesson);
-    reasons_[seated_++] = reason;
+    reasons_[experts_++] = reason;
   }
 
   /// As often as the value has come in this context.
   void frequency(Reason reason, std::uint64_t context) {
     const std::uint32_t total = counts_.bump(name(context));
     const std::uint32_t count = counts_.bump(context_of(name(context), value_));
-    seat(reason, total == 0 ? abstain : count / static_cast<double>(total));
+    add_expert(reason, total == 0 ? abstain : count / static_cast<double>(total));
   }
 
   /// A ByteModel of `transformed`, which must be a one-to-one function of the value.
   void bytewise(Reason reason, std::optional<Word> transformed) {
     if (models_used_ == models_.size()) models_.emplace_back(bytes_);
     ByteModel& model = models_[models_used_++];
-    seat(reason, transformed ? model.observe(*transformed & mask_, name(0), counts_) : abstain);
+    add_expert(reason,
+               transformed ? model.observe(*transformed & mask_, name(0), counts_) : abstain);
   }
 
   /// A ByteModel of the step from the last value in this context: a counter per host, for example.
@@ -80,7 +81,7 @@ class FieldPanel {
   /// as this one's.
   double conclude(Reason& reason) {
     constexpr std::uint32_t memory = 128;
-    const std::span<const double> said(said_.data(), seated_);
+    const std::span<const double> said(said_.data(), experts_);
     Mixture<max_experts>& gated = gated_[reason][last_reason_];
     if (gated.untrained()) gated.start_from(*last_mixture_);
     last_mixture_ = &gated;
@@ -93,12 +94,12 @@ class FieldPanel {
   static constexpr std::size_t max_experts = 32;
 
   std::uint64_t name(std::uint64_t context) const {
-    return context_of((id_ * max_experts) + seated_ + 1, context);
+    return context_of((id_ * max_experts) + experts_ + 1, context);
   }
 
-  void seat(Reason reason, double said) {
-    said_.at(seated_) = said;
-    reasons_[seated_++] = reason;
+  void add_expert(Reason reason, double said) {
+    said_.at(experts_) = said;
+    reasons_[experts_++] = reason;
   }
 
   unsigned bytes_;
@@ -112,7 +113,7 @@ class FieldPanel {
   Reason last_reason_ = fresh;
 
   Word value_ = 0;
-  std::size_t seated_ = 0;
+  std::size_t experts_ = 0;
   std::size_t models_used_ = 0;
   std::array<double, max_experts> said_{};
   std::array<Reason, max_experts> reasons_{};

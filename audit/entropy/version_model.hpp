@@ -37,13 +37,13 @@ class VersionModel {
     for (unsigned f = 0; f < field_count; ++f) {
       const auto field = static_cast<Field>(f);
       panels_[f].begin(key[f]);
-      seat_neighbours(field, key, walk);
-      seat_replies(field, key, reply, walk);
+      predict_from_neighbours(field, key, walk);
+      predict_from_replies(field, key, reply, walk);
       if (field == proto) {
         panels_[f].frequency(repeated, 0);
       } else {
-        seat_sequences(field, key);
-        seat_relatives(field, key);
+        predict_from_sequences(field, key);
+        predict_from_relatives(field, key);
       }
       bits[f] = -std::log2(panels_[f].conclude(reason));
     }
@@ -52,7 +52,7 @@ class VersionModel {
   }
 
  private:
-  static constexpr unsigned window = 64;
+  static constexpr unsigned window = 64;  // a bit for each in a mask
 
   /// What the fields so far say. Bit i of a mask stands for the key i + 1 places back.
   struct Walk {
@@ -85,7 +85,7 @@ class VersionModel {
   }
 
   // Hosts and ports that were active a moment ago.
-  void seat_neighbours(Field field, const Fields<Word>& key, Walk& walk) {
+  void predict_from_neighbours(Field field, const Fields<Word>& key, Walk& walk) {
     const std::uint64_t equal = recently_equal(field, key[field]);
     among(field, repeated, equal, filled_ & 1);
     among(field, repeated, equal, filled_ & 0xff);
@@ -97,7 +97,8 @@ class VersionModel {
 
   // A reply to the newest unanswered key, to any recent one, to the last one that fits so far, or
   // to the request after the one that was answered last.
-  void seat_replies(Field field, const Fields<Word>& key, const Fields<Word>& reply, Walk& walk) {
+  void predict_from_replies(Field field, const Fields<Word>& key, const Fields<Word>& reply,
+                            Walk& walk) {
     const std::uint64_t equal = recently_equal(opposite[field], key[field]);
     among(field, mirrored, equal, walk.mirror_prefix & -walk.mirror_prefix);
     among(field, mirrored, equal, walk.mirror_prefix);
@@ -115,7 +116,7 @@ class VersionModel {
   }
 
   // Subnets, ranges and popular values; counters, strides and cycles.
-  void seat_sequences(Field field, const Fields<Word>& key) {
+  void predict_from_sequences(Field field, const Fields<Word>& key) {
     FieldPanel<Word>& panel = panels_[field];
     const Word last = recent_[field][newest_];
     panel.bytewise(fresh, key[field]);
@@ -131,7 +132,7 @@ class VersionModel {
   }
 
   // What the earlier fields of the same key give away.
-  void seat_relatives(Field field, const Fields<Word>& key) {
+  void predict_from_relatives(Field field, const Fields<Word>& key) {
     if (field == src_ip) return;
     FieldPanel<Word>& panel = panels_[field];
     const std::uint64_t source = context_of(0, key[src_ip]);

@@ -41,6 +41,7 @@ void WindowSearch::try_last(std::size_t length) {
   if (bound == worst_.bound) return;
   const auto first = recent_.end() - static_cast<std::ptrdiff_t>(length);
   worst_ = {bound, {flows_ - length, length, first->second, recent_.back().second, 0}, {}, 0};
+  // A cause's share among this many has a standard error of at most 1/128.
   constexpr std::size_t enough_to_explain = 4096;
   for (auto each = recent_.end(); each != first;) {
     const ForeseenKey& key = (--each)->first;

@@ -9,7 +9,7 @@ namespace flowtab::audit {
 namespace {
 
 constexpr double bloom_rate = 1.0 / 64;
-constexpr double bloom_hashes = 6;
+constexpr double bloom_hashes = 6;  // log2(1 / rate), which needs the fewest bits
 
 /// A structure, in the theorems' terms.
 struct Case {

@@ -19,7 +19,7 @@ using flowtable::Placement;
 constexpr double cuckoo_slack = 0.2;  // each of its two tables has n / (1 - slack) slots
 // A hopeless hash can make a structure quadratic; past this much work per key, a trial stops early.
 constexpr std::uint64_t max_probes_per_key = 64;
-constexpr std::uint32_t max_failures = 1024;
+constexpr std::uint32_t max_failures = 1024;  // which gives their rate to 3%
 
 /// The structures take a key's number for the key, and look its hash values up here. Functions are
 /// drawn as they are first asked for.

@@ -60,11 +60,11 @@ std::array<double, 3> fill_meter(std::span<const KeyAlone<N>> keys, flowtable::F
   for (; !keys.empty() && !hopeless; keys = keys.subspan(std::min<std::size_t>(keys.size(), 256))) {
     table.find_burst(
         keys.first(std::min<std::size_t>(keys.size(), 256)),
-        [&](const KeyAlone<N>& item, std::uint32_t /*absent*/, const auto& probe) {
-          mistaken += bloom.test_and_set(probe.hash) ? 1 : 0;
-          table.insert(item.key, probe);
+        [&](const KeyAlone<N>& item, std::uint32_t /*absent*/, const auto& hashed) {
+          mistaken += bloom.test_and_set(hashed.hash) ? 1 : 0;
+          table.insert(item.key, hashed);
         },
-        [&](const auto& probe) { bloom.prefetch(probe.hash); });
+        [&](const auto& hashed) { bloom.prefetch(hashed.hash); });
     hopeless = table.bucket_loads().back() != 0;
   }
   const auto& loads = table.bucket_loads();
@@ -113,7 +113,7 @@ void MeterTrials<N>::try_window() {
     for (const Metric& metric : meter_metrics(capacity_, options_.choices)) {
       spreads.push_back({metric, std::vector<double>(set_.seeds)});
     }
-    for (const TrialHash& hash : contestants()) {
+    for (const TrialHash& hash : trial_hashes()) {
       if (hash.kind == TrialHash::Kind::family) set_.hashes.push_back({hash, {}, spreads});
     }
   }

@@ -105,7 +105,7 @@ std::uint32_t crc32c(std::span<const std::uint8_t> bytes, std::uint32_t crc) {
   return crc;
 }
 
-std::vector<TrialHash> contestants() {
+std::vector<TrialHash> trial_hashes() {
   std::vector<TrialHash> all{{"random", Kind::random}};
   for (const auto& info : flowtable::families) {
     all.push_back({info.name, Kind::family, info.family});

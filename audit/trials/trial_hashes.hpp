@@ -22,7 +22,7 @@ struct TrialHash {
 };
 
 /// `random` comes first.
-std::vector<TrialHash> contestants();
+std::vector<TrialHash> trial_hashes();
 
 /// The keys of a trial in their order of appearance, packed as the meter packs them.
 class TrialKeys {

@@ -10,7 +10,7 @@ constexpr std::size_t further_seeds = 15;
 
 // How far the collisions in as many bins as keys are from the ideal number. Too few count as well:
 // they betray keys that are regular to this function.
-double stray(const TrialKeys& keys, const TrialHash& hash, std::uint64_t seed) {
+double deviation(const TrialKeys& keys, const TrialHash& hash, std::uint64_t seed) {
   flowtable::RandomSource random(seed);
   std::vector<std::uint32_t> loads(keys.size());
   std::uint64_t pairs = 0;
@@ -48,39 +48,41 @@ void WindowTrials::close_window() {
   screen(windows_.back());
   if (windows_.size() > most_windows) {
     windows_.erase(std::ranges::min_element(
-        windows_, {}, [](const Window& window) { return std::ranges::max(window.strays); }));
+        windows_, {}, [](const Window& window) { return std::ranges::max(window.deviations); }));
   }
 }
 
 void WindowTrials::screen(Window& window) const {
-  const std::vector<TrialHash> hashes = contestants();
-  window.strays.resize(hashes.size() * options_.seeds);
-  run_jobs(window.strays.size(), options_, [&](std::size_t job, std::uint64_t seed) {
-    window.strays[job] = stray(window.keys, hashes[job / options_.seeds], seed);
+  const std::vector<TrialHash> hashes = trial_hashes();
+  window.deviations.resize(hashes.size() * options_.seeds);
+  run_jobs(window.deviations.size(), options_, [&](std::size_t job, std::uint64_t seed) {
+    window.deviations[job] = deviation(window.keys, hashes[job / options_.seeds], seed);
   });
 }
 
 // A scan that is a small part of its window upsets few functions of a weak family. So many more are
 // screened on the family's worst window, and the worst of them takes the place of the mildest.
 void WindowTrials::search_further(const TrialHash& hash, std::span<Draw> draws) const {
-  const Window* const window = std::ranges::max(draws, {}, &Draw::stray).window;
+  const Window* const window = std::ranges::max(draws, {}, &Draw::deviation).window;
   std::vector<Draw> more(further_seeds * draws.size());
   TrialOptions other_seeds = options_;
   other_seeds.seed = draws.front().seed + 1;
   run_jobs(more.size(), other_seeds, [&](std::size_t job, std::uint64_t seed) {
-    more[job] = {seed, window, stray(window->keys, hash, seed)};
+    more[job] = {seed, window, deviation(window->keys, hash, seed)};
   });
-  Draw& mildest = *std::ranges::min_element(draws, {}, &Draw::stray);
-  mildest = std::max(mildest, std::ranges::max(more, {}, &Draw::stray),
-                     [](const Draw& a, const Draw& b) { return a.stray < b.stray; });
+  Draw& mildest = *std::ranges::min_element(draws, {}, &Draw::deviation);
+  mildest = std::max(mildest, std::ranges::max(more, {}, &Draw::deviation),
+                     [](const Draw& a, const Draw& b) { return a.deviation < b.deviation; });
 }
 
 auto WindowTrials::choose_draws(std::span<const TrialHash> hashes) const -> std::vector<Draw> {
   std::vector<Draw> draws(hashes.size() * options_.seeds);
   run_jobs(draws.size(), options_, [&](std::size_t job, std::uint64_t seed) {
-    const auto stray_in = [&](const Window& one) { return closed_ == 1 ? 0 : one.strays[job]; };
-    const Window& window = *std::ranges::max_element(windows_, {}, stray_in);
-    draws[job] = {seed, &window, stray_in(window)};
+    const auto deviation_in = [&](const Window& one) {
+      return closed_ == 1 ? 0 : one.deviations[job];
+    };
+    const Window& window = *std::ranges::max_element(windows_, {}, deviation_in);
+    draws[job] = {seed, &window, deviation_in(window)};
   });
   for (std::size_t i = 0; closed_ > 1 && i < hashes.size(); ++i) {
     if (hashes[i].kind == TrialHash::Kind::family &&
@@ -94,7 +96,7 @@ auto WindowTrials::choose_draws(std::span<const TrialHash> hashes) const -> std:
 TrialSet WindowTrials::finish(const std::function<void(double)>& progress) {
   cut();
   if (windows_.empty()) return {};
-  const std::vector<TrialHash> hashes = contestants();
+  const std::vector<TrialHash> hashes = trial_hashes();
   const std::vector<Draw> draws = choose_draws(hashes);
   std::vector<Measurement> measured(draws.size());
   const auto one_seed = [&](std::size_t job, std::uint64_t /*seed*/) {

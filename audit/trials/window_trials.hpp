@@ -26,14 +26,14 @@ class WindowTrials {
   struct Window {
     TrialKeys keys;
     std::uint64_t first_flow;
-    std::vector<double> strays;  // for each hash and seed
+    std::vector<double> deviations;  // for each hash and seed
   };
 
   /// A function, by its seed, and the window to try it on.
   struct Draw {
     std::uint64_t seed;
     const Window* window;
-    double stray;
+    double deviation;
   };
 
   std::vector<Draw> choose_draws(std::span<const TrialHash> hashes) const;

@@ -11,6 +11,7 @@ struct LinkPlan {
   static constexpr double ns_per_packet = 75;
   /// A worker that is busier cannot work off a burst.
   static constexpr double utilisation = 0.7;
+  /// An assumption, which the plan states.
   static constexpr double flows_per_gigabit = 100'000;
 
   LinkPlan(double bits_per_second, unsigned frame_bytes);

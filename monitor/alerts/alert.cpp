@@ -30,7 +30,7 @@ std::string Alert::service_text() const {
 }
 
 std::string Alert::rates_text() const {
-  if (is_scan()) return with_si_prefix(peak[2]) + "probes/s";
+  if (is_scan()) return with_si_prefix(peak[2]) + "attempts/s";
   return fmt::format("{}pps, {}bit/s, {}flows/s", with_si_prefix(peak[0]), with_si_prefix(peak[1]),
                      with_si_prefix(peak[2]));
 }

@@ -14,7 +14,7 @@ using Rates = std::array<double, 3>;
 /// A threshold of 0 is never passed.
 struct AlertThresholds {
   Rates flood{1e6, 1e10, 20'000};  ///< to one destination
-  double probes = 500;             ///< a second from one source, to different hosts or ports
+  double probes = 500;             ///< a scan's attempts a second, as --alert-probes calls them
 };
 
 struct Alert {
@@ -50,6 +50,7 @@ struct Alert {
 
 /// The alerts of a run so far.
 struct AlertHistory {
+  /// More than can be ongoing at once, so that there is always an ended one to drop.
   static constexpr std::size_t most_kept = 256;
 
   std::vector<Alert> alerts;  ///< all ongoing ones and the latest others, by their start

@@ -11,9 +11,10 @@ namespace {
 using HostKey = std::pair<Address, bool>;
 
 constexpr double windows_per_second = 1e9 / alert_window;
+// A share among this many has a standard error of at most 1 / (2 sqrt(256)), or 3 points.
 constexpr std::size_t samples_to_describe = 256;
 
-/// The samples to one destination, or the probes from one source.
+/// The samples to one destination, or the attempts from one source.
 struct Evidence {
   Rates rates{};
   std::vector<const TrafficSample*> samples;
@@ -27,7 +28,7 @@ Rates rates_of(const TrafficSample& sample) {
 }
 
 /// The greatest share of a threshold.
-double pressure(const Rates& rates, const Rates& limits) {
+double threshold_share(const Rates& rates, const Rates& limits) {
   double most = 0;
   for (std::size_t i = 0; i < rates.size(); ++i) {
     if (limits[i] > 0) most = std::max(most, rates[i] / limits[i]);
@@ -35,24 +36,27 @@ double pressure(const Rates& rates, const Rates& limits) {
   return most;
 }
 
-// An answer from a busy server goes to many hosts too, and is no probe.
-bool is_probe(const TrafficSample& sample) {
+// An answer from a busy server goes to many hosts too, and is no attempt to connect.
+bool is_attempt(const TrafficSample& sample) {
   const FiveTuple& tuple = sample.tuple;
   if (!sample.opens_flow) return false;
   if (tuple.proto == ip_proto::tcp)
     return (sample.tcp_flags & (tcp_flag::ack | tcp_flag::rst)) == 0;
   if (tuple.proto == ip_proto::udp) return !is_service_port(tuple.src_port);
   const unsigned type = tuple.dst_port >> 8U;
-  return ip_proto::is_icmp(tuple.proto) && (type == 8 || type == 13 || type == 128);
+  return ip_proto::is_icmp(tuple.proto) &&
+         (type == 8 || type == 13 || type == 128);  // echo, timestamp, IPv6 echo
 }
 
+// Fibonacci hashing (Knuth) to 11 bits, for the 2,048 counters.
 std::size_t counter_of(const Address& address) {
   const auto mixed =
       load_le<std::uint64_t>(address.data()) ^ std::rotl(load_le<std::uint64_t>(&address[8]), 7);
   return ((mixed ^ (mixed >> 32)) * 0x9e3779b97f4a7c15) >> 53;
 }
 
-// A first pass over shared counters leaves few addresses that are worth a closer look.
+// A first pass over shared counters leaves few addresses that are worth a closer look. Its
+// cut lies under the half that counts, so that the rounding of floats loses none.
 template <class Counts, class Wanted>
 std::map<HostKey, Evidence> gather(std::span<const TrafficSample> samples, Address FiveTuple::* end,
                                    const Rates& limits, Counts counts, Wanted wanted) {
@@ -60,7 +64,7 @@ std::map<HostKey, Evidence> gather(std::span<const TrafficSample> samples, Addre
   for (const TrafficSample& sample : samples) {
     if (!counts(sample)) continue;
     counters[counter_of(sample.tuple.*end)] +=
-        static_cast<float>(pressure(rates_of(sample), limits));
+        static_cast<float>(threshold_share(rates_of(sample), limits));
   }
   std::map<HostKey, Evidence> all;
   for (const TrafficSample& sample : samples) {
@@ -72,7 +76,7 @@ std::map<HostKey, Evidence> gather(std::span<const TrafficSample> samples, Addre
     evidence.start = std::min(evidence.start, sample.time);
     evidence.end = std::max(evidence.end, sample.time);
   }
-  std::erase_if(all, [&](auto& each) { return pressure(each.second.rates, limits) < 0.5; });
+  std::erase_if(all, [&](auto& each) { return threshold_share(each.second.rates, limits) < 0.5; });
   return all;
 }
 
@@ -137,6 +141,9 @@ std::optional<Alert> as_scan(Evidence& evidence, const Rates& limits, double pac
 
 }  // namespace
 
+// A rate from n samples is good to about 1 / sqrt(n). On a threshold, a window gets 410 samples of
+// packets (5%), 102 of a flood's flows (10%) and, unless the link is busy, 77 of a scan's (11%).
+// Bits are taken to come in packets of 1,500 bytes, which gives the fewest samples.
 TrafficSampler::Gaps sampling_for(const AlertThresholds& thresholds) {
   const auto gap = [](double rate, double samples) {
     return static_cast<std::uint32_t>(rate > 0 ? std::clamp(rate / samples, 1.0, 1024.0) : 1024);
@@ -155,17 +162,17 @@ std::vector<Alert> find_suspects(std::span<const TrafficSample> samples,
     for (std::size_t i = 0; i < total.size(); ++i) total[i] += rates_of(sample)[i];
   }
   std::vector<Alert> suspects;
-  if (pressure(total, thresholds.flood) >= 0.5) {
+  if (threshold_share(total, thresholds.flood) >= 0.5) {
     const auto any = [](const TrafficSample& /*sample*/) { return true; };
     for (auto& [host, evidence] : gather(samples, &FiveTuple::dst, thresholds.flood, any, any)) {
       suspects.push_back(describe(evidence, thresholds.flood));
     }
   }
-  if (pressure(total, scan_limits) >= 0.5) {
+  if (threshold_share(total, scan_limits) >= 0.5) {
     const auto sent = [](const TrafficSample& sample) {
-      return !sample.opens_flow || is_probe(sample);
+      return !sample.opens_flow || is_attempt(sample);
     };
-    for (auto& [host, evidence] : gather(samples, &FiveTuple::src, scan_limits, is_probe, sent)) {
+    for (auto& [host, evidence] : gather(samples, &FiveTuple::src, scan_limits, is_attempt, sent)) {
       if (const auto scan = as_scan(evidence, scan_limits, sampling_for(thresholds).packets)) {
         suspects.push_back(*scan);
       }

@@ -39,7 +39,7 @@ void LiveSite::add(Records records) {
   const auto now = SteadyClock::now();
   const std::lock_guard lock(mutex_);
   if (slices_.empty() || now - slices_.back().start >= slice_time) {
-    std::erase_if(slices_, [&](const Slice& slice) { return now - slice.start > memory; });
+    std::erase_if(slices_, [&](const Slice& slice) { return now - slice.start > time_shown; });
     slices_.push_back({now, std::make_shared<Digest>(slice_keys)});
   }
   slices_.back().digest->add(records, biflow_);
@@ -50,7 +50,7 @@ void LiveSite::note(RunStatus status, std::string entropy_verdict) {
   auto moment = std::make_shared<Moment>(
       Moment{{}, before != nullptr ? before->status : status, {}, std::move(entropy_verdict)});
   if (before != nullptr && status.seconds > before->status.seconds) {
-    const bool full = std::ssize(before->rates) >= memory.count();
+    const bool full = std::ssize(before->rates) >= time_shown.count();
     moment->rates.assign(before->rates.begin() + (full ? 1 : 0), before->rates.end());
     moment->rates.push_back(rates_between(before->status, status));
   }
@@ -67,7 +67,7 @@ Digest LiveSite::recent_records() {
   lock.unlock();
   Digest all(4 * slice_keys);
   for (const Slice& slice : slices) {
-    if (SteadyClock::now() - slice.start <= memory) all.add(*slice.digest);
+    if (SteadyClock::now() - slice.start <= time_shown) all.add(*slice.digest);
   }
   return all;
 }

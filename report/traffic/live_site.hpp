@@ -23,9 +23,10 @@ class LiveSite {
   std::optional<WebReply> reply(std::string_view path);
 
  private:
+  // Records are forgotten a slice at a time, so the span is right to a tenth.
   static constexpr std::chrono::seconds slice_time{30};
-  static constexpr std::chrono::seconds memory{300};
-  static constexpr std::size_t slice_keys = 2048;
+  static constexpr std::chrono::seconds time_shown{300};
+  static constexpr std::size_t slice_keys = 2048;  // errors stay within a thousandth of the bytes
 
   struct Slice {
     SteadyClock::time_point start;

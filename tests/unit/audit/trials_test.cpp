@@ -28,7 +28,7 @@ TEST(Trials, WithTheRandomHashEveryStructureMatchesItsClosedFormOrFluidLimit) {
     const std::vector<Metric> expected = metrics(keys, choices, 0.01);
     std::vector<Spread> spreads(expected.size());
     for (int seed = 0; seed < seeds; ++seed) {
-      const Measurement one = measure(packed, contestants().front(), choices, 0.01, random);
+      const Measurement one = measure(packed, trial_hashes().front(), choices, 0.01, random);
       ASSERT_EQ(one.values.size(), expected.size());
       for (std::size_t i = 0; i < expected.size(); ++i) spreads[i].values.push_back(one.values[i]);
     }
