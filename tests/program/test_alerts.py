@@ -41,8 +41,9 @@ def test_replay_names_a_flood_or_a_scan_in_the_log_and_the_file(flowtab, workloa
 def test_a_probe_names_it_while_its_flows_are_live_and_ends_it(flowtab, workload):
     port, path = free_port(), flowtab.file(b'{"earlier": 1}\n', "jsonl")
     probe = Probe(flowtab, *port_for(flowtab.generate("--workload", workload, "--packets", 30000)),
-                  "--alerts", path, "--metrics", port, "--capacity", 40000, "--alert-flows", 2000)
-    wait_for(lambda: len(lines_of(path)) == 2)
+                  "--alerts", path, "--metrics", port, "--capacity", 40000, "--alert-flows", 2000,
+                  "--idle-timeout", 600)
+    wait_for(lambda: len(lines_of(path)) >= 2)
     assert EXPECTED[workload].items() <= lines_of(path)[1].items() and probe.rows() == []
     assert f'alerts_total{{kind="{workload}"}} 1' in http(f"http://127.0.0.1:{port}/metrics")
     wait_for(lambda: len(lines_of(path)) == 3)

@@ -1,7 +1,10 @@
 """Metrics, telemetry and `flowtab top`."""
+import contextlib
+import ctypes
 import json
 import math
 import os
+import select
 import socket
 import stat
 import urllib.error
@@ -9,6 +12,7 @@ import urllib.error
 import pytest
 
 from harness import PROGRAM, Probe, free_port, http, tool, wait_for
+from packets import segment
 
 pytestmark = pytest.mark.threaded
 
@@ -47,18 +51,54 @@ def test_promtool_accepts_the_metrics_and_they_are_right(flowtab):
     probe.stop()
 
 
-def test_stalled_scrapers_cost_no_packets_and_block_no_other_scraper(flowtab):
-    port = free_port()
-    probe = Probe(flowtab, "--vdev", "net_null0", "--metrics", f"127.0.0.1:{port}")
-    stalled = [socket.create_connection(("127.0.0.1", port)) for _ in range(80)]
-    for number, client in enumerate(stalled):
-        client.send(b"GET /metrics HTTP/1.1\r\n" + b"\r\n" * (number % 2))
-    before = samples(port)['port_packets_total{port="net_null0"}']
-    probe.wait_for_packets(before + 10000)
-    summary = probe.stop()
-    assert summary["packets"]["total"] == summary["ports"][0]["packets"]
-    for client in stalled:
-        client.close()
+@contextlib.contextmanager
+def inside(namespace):
+    """Sockets and processes that this thread makes meanwhile belong to the namespace."""
+    def enter(file):
+        assert ctypes.CDLL(None).setns(file.fileno(), 0) == 0
+
+    with open("/proc/thread-self/ns/net") as home, open(f"/run/netns/{namespace.name}") as there:
+        enter(there)
+        try:
+            yield
+        finally:
+            enter(home)
+
+
+def is_waiting(client):
+    return select.select([client], [], [], 0)[0] == []
+
+
+def test_stalled_scrapers_cost_no_packets_and_block_no_other_scraper(flowtab, link):
+    link.run("ip", "link", "set", "lo", "up")
+    with inside(link), contextlib.ExitStack() as sockets:
+        port, sent = free_port(), 0
+        probe = Probe(flowtab, "--iface", "mirror", "--metrics", port)
+        wire = sockets.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
+        wire.bind(("wire", 0))
+
+        def scraper(request):
+            client = sockets.enter_context(socket.create_connection(("127.0.0.1", port)))
+            client.send(request)
+            return client
+
+        # The server ends a connection after ten seconds, which would free a worker that it held.
+        # So a round counts only if its packets were metered before that.
+        def metered_during_a_stall():
+            nonlocal sent
+            for _ in range(40):  # together, more than the server keeps
+                scraper(b"GET /metrics HTTP/1.1\r\n\r\n")  # never reads the reply
+                unfinished = scraper(b"GET /metrics HTTP/1.1\r\n")
+            samples(port)  # by its reply, the server has accepted them all
+            for _ in range(200):
+                wire.send(segment())
+            sent += 200
+            wait_for(lambda: samples(port)['packets_total{outcome="metered"}'] == sent)
+            return is_waiting(unfinished)
+
+        wait_for(metered_during_a_stall)
+        summary = probe.stop()
+    assert (summary["packets"]["total"], summary["ports"][0]["missed"]) == (sent, 0)
 
 
 def test_counters_are_in_dpdk_telemetry(flowtab):
@@ -77,7 +117,7 @@ def test_top_shows_the_probe_in_tmux_and_quits_on_q(flowtab):
     assert stat.S_IMODE(probe.socket.stat().st_mode) == 0o600
     tmux = ("tmux", "-S", flowtab.path("tmux"), "-f", "/dev/null")
     tool(*tmux, "new-session", "-d", "-x", 80, "-y", 24,
-         f"{PROGRAM} top --socket {probe.socket} --interval 0.1; echo status $?; sleep 60")
+         f"{PROGRAM} top --socket {probe.socket} --interval 0.1; echo status $?; sleep 600")
     try:
         def shows(*texts):
             screen = tool(*tmux, "capture-pane", "-p")
@@ -96,8 +136,11 @@ def test_top_shows_the_probe_in_tmux_and_quits_on_q(flowtab):
 def test_top_finds_the_only_probe_by_itself(flowtab):
     environment = {**os.environ, "RUNTIME_DIRECTORY": str(flowtab.folder)}
     assert "no probe" in flowtab.refuses(1, "top", env=environment)
-    process = flowtab.start(PROGRAM, "run", "--vdev", "net_ring0", "--capacity", 9, env=environment)
-    wait_for(lambda: list(flowtab.folder.glob("*.sock")))
+    log = flowtab.path("log")
+    with log.open("w") as file:
+        process = flowtab.start(PROGRAM, "run", "--vdev", "net_ring0", "--capacity", 9,
+                                env=environment, stderr=file)
+    wait_for(lambda: "metering" in log.read_text())
     screen = flowtab.run("top", "--interval", 0.01, env=environment).stdout
     assert "net_ring0" in screen and "unknown" in screen
     process.terminate()

@@ -73,7 +73,8 @@ def test_the_live_page_follows_the_probe(flowtab):
     with chromium(flowtab.path("profile")) as page:
         page.get(f"http://127.0.0.1:{port}/")
         assert wait_for(lambda: visible_rows(page, "Server names"))[0][0] == MARKUP
-        assert tiles(page)["Packets"] == "4" and len(visible_rows(page, "Cores")) == 1
+        wait_for(lambda: tiles(page)["Packets"] == "4")
+        assert len(visible_rows(page, "Cores")) == 1
         assert visible_rows(page, "Outputs")[0][1] == "up"
         assert page.get_log("browser") == page.find_elements("tag name", "img") == []
         probe.stop()
