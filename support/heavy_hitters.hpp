@@ -26,7 +26,10 @@ class HeavyHitters {
  public:
   /// The key's true weight lies between `at_least` and `at_most`.
   struct Entry {
-    Value value;  ///< since the key was last taken in
+    // The key is left to the caller, since clearing a long text would cost more than the rest.
+    Entry(std::uint64_t missed, std::uint64_t key_hash) : error(missed), hash(key_hash) {}
+
+    Value value{};  ///< since the key was last taken in
     std::uint64_t error;
     std::uint64_t hash;
     Key key;
@@ -108,12 +111,14 @@ class HeavyHitters {
   Entry& entry_for(KeyView key) {
     const std::string_view bytes = bytes_of(key);
     const std::uint64_t hash = XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed_);
-    if (const std::uint32_t slot = slot_for(hash, bytes)) return entries_[slot - 1];
-    if (entries_.size() == weights_.size()) drop_lighter_half();
-    slot_for(hash, bytes) = static_cast<std::uint32_t>(entries_.size() + 1);
-    Entry& entry = entries_.emplace_back();
-    entry.error = floor_;
-    entry.hash = hash;
+    std::uint32_t* slot = &slot_for(hash, bytes);
+    if (*slot != 0) return entries_[*slot - 1];
+    if (entries_.size() == weights_.size()) {
+      drop_lighter_half();
+      slot = &slot_for(hash, bytes);
+    }
+    *slot = static_cast<std::uint32_t>(entries_.size() + 1);
+    Entry& entry = entries_.emplace_back(floor_, hash);
     if constexpr (is_text) {
       entry.key.assign(key);
     } else {
