@@ -37,3 +37,9 @@ def tiles(driver):
 
 def number(text):
     return int(text.replace(",", ""))
+
+
+def complaints(driver):
+    """The console, less what Chromium's own start page logs there on a busy machine."""
+    return [line for line in driver.get_log("browser")
+            if not line["message"].startswith("chrome://")]

@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from browser import chromium, number, tiles, visible_rows
+from browser import chromium, complaints, number, tiles, visible_rows
 from captures import pcap
 from conversations import Talk
 from harness import Probe, free_port, port_for, rows_of, wait_for
@@ -62,7 +62,7 @@ def test_the_report_has_the_records_totals_and_sorts_and_searches(flowtab):
         page.get(f"file://{flowtab.folder}/empty.html")
         assert tiles(page)["Packets"] == "0" and "nan" not in page.find_element(
             "tag name", "main").text
-        assert page.get_log("browser") == []
+        assert complaints(page) == []
 
 
 @pytest.mark.plain_build
@@ -76,7 +76,7 @@ def test_the_live_page_follows_the_probe(flowtab):
         wait_for(lambda: tiles(page)["Packets"] == "4")
         assert len(visible_rows(page, "Cores")) == 1
         assert visible_rows(page, "Outputs")[0][1] == "up"
-        assert page.get_log("browser") == page.find_elements("tag name", "img") == []
+        assert complaints(page) == page.find_elements("tag name", "img") == []
         probe.stop()
         wait_for(lambda: "does not answer" in page.find_element("id", "state").text)
 
