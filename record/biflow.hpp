@@ -43,7 +43,9 @@ template <std::size_t Size>
   } else {
     using Wide = flowtable::detail::Uint128;
     const std::array ends{load_le<Wide>(from), load_le<Wide>(from + Size)};
-    swapped = (ends[0] > ends[1]) | ((ends[0] == ends[1]) & (swapped_ports > ports));
+    const bool greater = ends[0] > ends[1];
+    const bool equal = ends[0] == ends[1];
+    swapped = greater | (equal & (swapped_ports > ports));
     store_le(store_le(to, ends[swapped ? 1 : 0]), ends[swapped ? 0 : 1]);
   }
   store_le(to + (2 * Size), std::rotl(ports, 16 * static_cast<int>(swapped)));
