@@ -50,12 +50,6 @@ dpdk_dep = dependency('libdpdk', include_type: 'system', required: get_option('d
 kafka_dep = dependency('rdkafka', include_type: 'system', required: get_option('kafka'))
 curl_dep = dependency('libcurl', include_type: 'system', required: get_option('clickhouse'))
 
-# These are loaded when a feature first needs them: see support/shared_library.hpp.
-headers_of = {}
-foreach name : ['libcurl', 'libevent_extra', 'libmaxminddb', 'rdkafka']
-  headers_of += {name: dependency(name, include_type: 'system').partial_dependency(includes: true, compile_args: true)}
-endforeach
-
 # Each folder is a static library that uses only those before it.
 subdir('support')
 subdir('record')

@@ -2,6 +2,7 @@ cli_needs = [audit_dep, live_dep]
 cli_lib = static_library(
   'cli',
   files(
+    'anonymize.cpp',
     'commands/audit.cpp',
     'commands/doctor.cpp',
     'commands/generate.cpp',
@@ -10,7 +11,6 @@ cli_lib = static_library(
     'commands/replay.cpp',
     'commands/run.cpp',
     'commands/top.cpp',
-    'disguise.cpp',
     'doctor/host_checks.cpp',
     'doctor/pci_checks.cpp',
     'options/command_line.cpp',

@@ -93,6 +93,9 @@ void check_output_paths(const Settings& settings, std::span<const std::string> i
   if (output.files.rotates() && (rotated.empty() || std::ranges::any_of(rotated, is_stdout))) {
     throw UsageError("rotation needs files; give --flows PATH or --ipfix file:PATH");
   }
+  for (const std::string& path : {output.json, output.html, output.alerts}) {
+    if (!path.empty()) OutputFile::require_writable(path);
+  }
 }
 
 void spare_captures(const Settings& settings) {

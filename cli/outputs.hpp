@@ -6,24 +6,14 @@
 
 namespace flowtab {
 
-/// Throws UsageError when outputs clash with each other or with an input, or cannot do as asked.
-/// Opens nothing.
-void check_outputs(const Settings& settings, std::span<const std::string> inputs);
-
-/// The groups of fields that are on, by any option.
-unsigned field_groups(const Settings& settings);
-bool has_details(const Settings& settings);
-
-std::string host_name();
-
-Exporter::Options exporter_options(const Settings& settings, unsigned meters, bool live);
+/// Turns the settings into outputs, reading each secret once. It touches no file and no peer, so
+/// it is all that --check does. Throws UsageError or Failure.
+Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::string> inputs,
+                            bool live);
 
 /// Null with --no-alerts. It logs each alert at once if `prompt`. Throws Failure.
-std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings, unsigned meters,
-                                                   bool live, bool prompt);
-
-/// Claims every output of records; none is touched before its `begin`. Files get each record at
-/// once if `prompt`. Throws Failure.
-std::vector<std::unique_ptr<Outlet>> open_outlets(const Settings& settings, bool live, bool prompt);
+std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings,
+                                                   const Exporter::Plan& plan, unsigned meters,
+                                                   bool prompt);
 
 }  // namespace flowtab

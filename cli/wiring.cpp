@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "cli/outputs.hpp"
 #include "dataplane/decode/duplicates.hpp"
 #include "dataplane/decode/link_types.hpp"
 #include "support/log.hpp"

@@ -1,6 +1,6 @@
 #include "output/exporter.hpp"
 
-#include "support/stop.hpp"
+#include "support/log.hpp"
 #include "support/threads.hpp"
 
 namespace flowtab {
@@ -12,137 +12,132 @@ using namespace std::chrono_literals;
 constexpr std::size_t live_ring_records = 1 << 18;
 constexpr std::size_t replay_ring_records = 1 << 13;
 constexpr std::size_t records_per_write = 1024;
-constexpr std::size_t least_to_pack = 128;
 
 }  // namespace
 
-Exporter::Exporter(Options options, std::vector<std::unique_ptr<Outlet>> outlets)
-    : options_(std::move(options)),
-      outlets_(std::move(outlets)),
-      lanes_(std::min<std::size_t>(options_.meters, allowed_cpus().size())) {
-  for (Lane& lane : lanes_) {
-    if (options_.make_enricher) lane.enricher = options_.make_enricher();
-    for (const auto& outlet : outlets_) {
-      // Alone, a lane of replay may as well let the outlet encode.
-      lane.packers.push_back(lanes_.size() > 1 || options_.live ? outlet->make_packer() : nullptr);
-    }
-  }
-  const std::size_t records =
-      (options_.live ? live_ring_records : replay_ring_records) / (options_.with_details ? 4 : 1);
-  for (unsigned i = 0; i < options_.meters; ++i) {
-    Lane& lane = lanes_[i % lanes_.size()];
-    rings_.push_back(std::make_unique<RecordRing>(
-        records, [&lane] { lane.wake(false); }, options_.with_details));
-    rings_.back()->set_patient(!options_.live);
-    lane.rings.push_back(rings_.back().get());
+Exporter::Exporter(Plan plan, unsigned meters)
+    : plan_(std::move(plan)),
+      ring_records_((plan_.live ? live_ring_records : replay_ring_records) /
+                    (plan_.with_details ? 4 : 1)),
+      threads_(std::min<std::size_t>(meters, allowed_cpus().size())) {
+  for (const auto& output : plan_.outputs) output->claim();
+  for (unsigned i = 0; i < meters; ++i) {
+    ExportThread& own = threads_[i % threads_.size()];
+    RecordRing& ring =
+        own.rings.emplace_back(ring_records_, [&own] { own.wake(false); }, plan_.with_details);
+    ring.set_patient(!plan_.live);
+    ring_of_meter_.push_back(&ring);
   }
 }
 
 void Exporter::begin() {
-  for (const auto& outlet : outlets_) outlet->begin();
-  for (Lane& lane : lanes_) lane.thread = std::thread([this, &lane] { run(lane); });
+  for (const auto& output : plan_.outputs) output->open();
+  for (const auto& output : plan_.outputs) output->start();
+  for (ExportThread& own : threads_) own.thread = std::thread([this, &own] { run(own); });
 }
 
-// A run that fails leaves its files without their final names.
-Exporter::~Exporter() { join(); }
-
 void Exporter::join() {
-  for (Lane& lane : lanes_) lane.wake(true);
-  for (Lane& lane : lanes_) {
-    if (lane.thread.joinable()) lane.thread.join();
+  for (ExportThread& own : threads_) own.wake(true);
+  for (ExportThread& own : threads_) {
+    if (own.thread.joinable()) own.thread.join();
   }
 }
 
-void Exporter::expect_flush() {
-  for (const auto& outlet : outlets_) outlet->expect_flush();
+void Exporter::begin_stop() {
+  stopping_ = true;
+  for (const auto& output : plan_.outputs) output->begin_stop();
 }
 
 void Exporter::finish() {
   join();
-  for (const auto& outlet : outlets_) outlet->end_of_records();
-  for (const auto& outlet : outlets_) outlet->finish();
+  for (const auto& output : plan_.outputs) output->end_of_records();
+  for (const auto& output : plan_.outputs) output->finish();
 }
 
 std::vector<OutputStatus> Exporter::status() const {
   std::vector<OutputStatus> all;
-  all.reserve(outlets_.size());
-  for (const auto& outlet : outlets_) all.push_back(outlet->status());
+  all.reserve(plan_.outputs.size());
+  for (const auto& output : plan_.outputs) all.push_back(output->status());
   return all;
 }
 
 TopFlows Exporter::top_flows() const {
   TopFlows all;
-  for (const Lane& lane : lanes_) {
-    for (const FlowRecord& record : lane.top_flows.records()) all.offer(record);
+  for (const ExportThread& own : threads_) {
+    for (const FlowRecord& record : own.top_flows.records()) all.offer(record);
   }
   return all;
 }
 
-void Exporter::Lane::wake(bool to_finish) {
+void Exporter::ExportThread::wake(bool to_finish) {
   std::unique_lock lock(mutex);
-  rung = true;
+  wanted = true;
   finishing |= to_finish;
   lock.unlock();
-  doorbell.notify_one();
+  woken.notify_one();
 }
 
-void Exporter::run(Lane& lane) {
+// A live meter wakes nobody, so naps are short for a while after more than a trickle has come.
+void Exporter::run(ExportThread& own) {
   name_thread("flowtab-export");
-  auto next_tick = SteadyClock::now();
+  unsigned short_naps = 0;
   for (bool last_pass = false;;) {
-    const bool busy = drain_rings(lane);
-    const bool quiet = SteadyClock::now() - lane.last_record > 100ms;
-    if (&lane == &lanes_.front() && SteadyClock::now() >= next_tick) {
-      next_tick = SteadyClock::now() + 20ms;
-      for (const auto& outlet : outlets_) outlet->tick();
-      check_outlets();
+    bool more = false;
+    for (RecordRing& ring : own.rings) {
+      const std::uint64_t waiting = ring.backlog();
+      const std::size_t count =
+          ring.consume(records_per_write, [&](Records records) { pass_on(own, records); });
+      if (count > 16 && plan_.live) short_naps = 100;
+      more |= count < waiting || count == records_per_write;
     }
-    if (busy) continue;
+    stop_if_unread();
+    if (more) continue;
     if (last_pass) return;
-    std::unique_lock lock(lane.mutex);
-    lane.doorbell.wait_for(lock, options_.live && !quiet ? 1ms : 20ms, [&] { return lane.rung; });
-    lane.rung = false;
-    last_pass = lane.finishing;
+    std::unique_lock lock(own.mutex);
+    own.woken.wait_for(lock, short_naps != 0 ? 1ms : 20ms, [&] { return own.wanted; });
+    short_naps -= short_naps != 0 ? 1 : 0;
+    own.wanted = false;
+    last_pass = own.finishing;
   }
 }
 
-// True when a ring had a whole write's worth: smaller amounts can gather during a nap.
-bool Exporter::drain_rings(Lane& lane) {
-  bool busy = false;
-  for (RecordRing* ring : lane.rings) {
-    const std::uint64_t backlog = ring->backlog();
-    const std::size_t count =
-        ring->consume(records_per_write, [&](Records records) { pass_on(lane, records); });
-    if (count > 16) lane.last_record = SteadyClock::now();
-    busy |= count < backlog || count == records_per_write;
+void Exporter::pass_on(ExportThread& own, Records records) {
+  bool fit_to_leave = false;
+  try {
+    records = own.enricher.enrich(records, plan_.enrichment);
+    fit_to_leave = true;
+    for (const FlowRecord& record : records) own.top_flows.offer(record);
+    if (plan_.observer) {
+      const std::lock_guard lock(observer_mutex_);
+      plan_.observer(records);
+    }
+  } catch (const std::exception& error) {
+    if (!has_failed_.exchange(true)) warn(std::string("records were skipped: ") + error.what());
   }
-  return busy;
-}
-
-void Exporter::pass_on(Lane& lane, Records records) {
-  if (lane.enricher) records = lane.enricher->enrich(records);
-  if (options_.observer) {
-    const std::lock_guard lock(observer_mutex_);
-    options_.observer(records);
-  }
-  for (const FlowRecord& record : records) lane.top_flows.offer(record);
-  for (std::size_t i = 0; i < outlets_.size(); ++i) {
-    if (lane.packers[i] && records.size() >= least_to_pack && outlets_[i]->takes_packed()) {
-      lane.packers[i]->pack(records, lane.packed);
-      outlets_[i]->write_packed(lane.packed);
+  // A ring that fills up would make sums for every output. At a stop its meter waits.
+  const std::function<bool()> can_wait = [&] {
+    return stopping_ || std::ranges::all_of(own.rings, [&](const RecordRing& ring) {
+             return ring.backlog() < ring_records_ * 3 / 4;
+           });
+  };
+  for (const auto& output : plan_.outputs) {
+    if (fit_to_leave) {
+      output->write(records, can_wait);
     } else {
-      outlets_[i]->write(records);
+      output->count_lost(tally_of(records));
     }
   }
 }
 
-void Exporter::check_outlets() const {
-  std::size_t closed = 0;
-  for (const OutputStatus& outlet : status()) {
-    if (outlet.health == Health::closed) ++closed;
-    if (outlet.health == Health::failed && !options_.live) ++closed;
+void Exporter::stop_if_unread() const {
+  const auto is_unread = [&](const std::unique_ptr<Output>& output) {
+    const Health health = output->health();
+    return health == Health::closed || (health == Health::failed && !plan_.live);
+  };
+  if (plan_.stop_when_unread && !plan_.outputs.empty() &&
+      std::ranges::all_of(plan_.outputs, is_unread)) {
+    request_stop();
   }
-  if (options_.stop_when_unread && closed != 0 && closed == outlets_.size()) request_stop();
 }
 
 }  // namespace flowtab

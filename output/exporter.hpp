@@ -1,8 +1,6 @@
 #pragma once
 
-#include <condition_variable>
 #include <deque>
-#include <thread>
 #include <vector>
 
 #include "dataplane/meter/record_ring.hpp"
@@ -12,38 +10,33 @@
 
 namespace flowtab {
 
-/// Drains every meter's ring into every outlet. There is a thread for each meter, as far as there
+/// Drains every meter's ring into every output. There is a thread for each meter, as far as there
 /// are CPUs for them, so that enriching and encoding grow with the workers.
 class Exporter {
  public:
-  struct Options {
-    unsigned meters;
-    bool live;
-    /// Ask the run to stop when no outlet will take records any more.
-    bool stop_when_unread;
+  struct Plan {
+    std::vector<std::unique_ptr<Output>> outputs;
+    Enrichment enrichment;
+    bool live = false;
     bool with_details = false;
-    std::function<std::unique_ptr<Enricher>()> make_enricher = {};
-    /// Sees every record as the outlets get it, from one thread at a time.
+    /// Ask the run to stop when no output will take records any more.
+    bool stop_when_unread = false;
+    /// Sees every record as the outputs get it, from one thread at a time.
     std::function<void(Records)> observer = {};
   };
 
-  /// Throws Failure.
-  Exporter(Options options, std::vector<std::unique_ptr<Outlet>> outlets);
-  ~Exporter();
+  /// Claims the outputs. Throws Failure.
+  Exporter(Plan plan, unsigned meters);
+  ~Exporter() { join(); }
 
-  std::vector<RecordRing*> rings() {
-    std::vector<RecordRing*> all;
-    all.reserve(rings_.size());
-    for (const auto& ring : rings_) all.push_back(ring.get());
-    return all;
-  }
-  RecordRing& ring(unsigned meter) { return *rings_.at(meter); }
+  /// One for each meter.
+  std::span<RecordRing* const> rings() const { return ring_of_meter_; }
 
   /// Opens the outputs, and starts the threads. Throws Failure.
   void begin();
 
   /// Call before live meters flush.
-  void expect_flush();
+  void begin_stop();
 
   /// Call once the meters have flushed. Delivers what is left and closes the outputs.
   void finish();
@@ -55,35 +48,32 @@ class Exporter {
   TopFlows top_flows() const;
 
  private:
-  /// One thread's part.
-  struct Lane {
-    std::vector<RecordRing*> rings;
-    std::unique_ptr<Enricher> enricher;
-    std::vector<std::unique_ptr<FileEncoder>> packers;  // for each outlet; null where it encodes
-    PackedRecords packed;
+  struct ExportThread {
+    std::deque<RecordRing> rings;
+    Enricher enricher;
     TopFlows top_flows;
-    SteadyClock::time_point last_record;  // of more than a trickle
 
     std::mutex mutex;
-    std::condition_variable doorbell;
-    bool rung = false;
+    std::condition_variable woken;
+    bool wanted = false;
     bool finishing = false;
     std::thread thread;
 
     void wake(bool to_finish);
   };
 
-  void run(Lane& lane);
-  bool drain_rings(Lane& lane);
-  void pass_on(Lane& lane, Records records);
-  void check_outlets() const;
+  void run(ExportThread& own);
+  void pass_on(ExportThread& own, Records records);
+  void stop_if_unread() const;
   void join();
 
-  Options options_;
-  std::vector<std::unique_ptr<Outlet>> outlets_;
-  std::vector<std::unique_ptr<RecordRing>> rings_;
-  std::deque<Lane> lanes_;
+  Plan plan_;
+  std::size_t ring_records_;
+  std::deque<ExportThread> threads_;
+  std::vector<RecordRing*> ring_of_meter_;
   std::mutex observer_mutex_;
+  std::atomic<bool> stopping_{false};
+  std::atomic<bool> has_failed_{false};
 };
 
 }  // namespace flowtab

@@ -1,30 +1,31 @@
-output_needs = [meter_dep]
+output_sources = files(
+  'earlier_file.cpp',
+  'enrich/address_spellings.cpp',
+  'enrich/anonymizer.cpp',
+  'enrich/geoip.cpp',
+  'exporter.cpp',
+  'format/clickhouse_rows.cpp',
+  'format/ipfix/ipfix.cpp',
+  'format/ipfix/layout.cpp',
+  'format/text.cpp',
+  'output.cpp',
+  'record_queue.cpp',
+  'sender.cpp',
+  'sink/clickhouse/table.cpp',
+  'sink/collector.cpp',
+  'sink/file.cpp',
+  'sink/tcp_collector.cpp',
+  'sink/udp_collector.cpp',
+)
+output_sources += files(kafka_dep.found() ? 'sink/kafka.cpp' : 'sink/without_kafka.cpp')
+output_sources += files(
+  curl_dep.found() ? ['sink/clickhouse/clickhouse.cpp', 'sink/clickhouse/http_client.cpp'] : 'sink/without_clickhouse.cpp',
+)
+
 output_lib = static_library(
   'output',
-  files(
-    'enrich/address_spellings.cpp',
-    'enrich/anonymizer.cpp',
-    'enrich/geoip.cpp',
-    'exporter.cpp',
-    'format/clickhouse_rows.cpp',
-    'format/ipfix/file.cpp',
-    'format/ipfix/layout.cpp',
-    'format/ipfix/session.cpp',
-    'format/text.cpp',
-    'output.cpp',
-    'queued_outlet.cpp',
-    'record_queue.cpp',
-    'sink/clickhouse/clickhouse.cpp',
-    'sink/clickhouse/http_client.cpp',
-    'sink/collector.cpp',
-    'sink/earlier_file.cpp',
-    'sink/file.cpp',
-    'sink/kafka/kafka.cpp',
-    'sink/kafka/producer.cpp',
-    'sink/tcp_collector.cpp',
-    'sink/udp_collector.cpp',
-  ),
-  dependencies: output_needs + [json_dep, headers_of['libcurl'], headers_of['libmaxminddb'], headers_of['rdkafka']],
+  output_sources,
+  dependencies: [meter_dep, json_dep, maxminddb_dep, kafka_dep, curl_dep],
   implicit_include_directories: false,
 )
-output_dep = declare_dependency(link_with: output_lib, dependencies: output_needs)
+output_dep = declare_dependency(link_with: output_lib, dependencies: meter_dep)

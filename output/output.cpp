@@ -1,139 +1,287 @@
 #include "output/output.hpp"
 
-#include <algorithm>
-#include <thread>
-
-#include "support/log.hpp"
-#include "support/stop.hpp"
+#include "support/threads.hpp"
 
 namespace flowtab {
-
-namespace {
-
-// Messages about one cause may differ in their times and counts, which follow the status and code.
-bool same_cause(std::string one, std::string other) {
-  for (std::string* text : {&one, &other}) {
-    const auto rest = text->begin() + static_cast<long>(std::min<std::size_t>(text->size(), 28));
-    text->erase(
-        std::remove_if(rest, text->end(), [](unsigned char c) { return std::isdigit(c) != 0; }),
-        text->end());
-  }
-  return one == other;
-}
-
-}  // namespace
-
-Outlet::Outlet(std::unique_ptr<Destination> destination) : destination_(std::move(destination)) {
-  status_.name = destination_->name();
-}
-
-OutputStatus Outlet::status() const {
-  const std::lock_guard lock(mutex_);
-  OutputStatus status = status_;
-  status.health = counts_.health;
-  status.sent = counts_.sent;
-  status.lost = counts_.lost;
-  status.lost += dropped_;
-  return status;
-}
-
-void Outlet::note_ledger() {
-  const DeliveryCounts& now = destination_->ledger();
-  std::unique_lock lock(mutex_);
-  const DeliveryCounts before = std::exchange(counts_, now);
-  lock.unlock();
-  if (now.health == before.health && same_cause(now.problem, before.problem)) return;
-  if (now.health == Health::down) {
-    warn(now.problem.starts_with("cannot ")
-             ? now.problem
-             : "cannot reach " + destination_->name() + ": " + now.problem);
-  }
-  if (now.health == Health::failed) log_line(now.problem);
-  if (now.health == Health::fine) log_line("export to " + destination_->name() + " has resumed");
-}
-
-void Outlet::note_queue(std::uint64_t queued, const Tally& merged) {
-  const std::lock_guard lock(mutex_);
-  status_.queued = queued;
-  status_.merged = merged;
-}
-
-void Outlet::note_dropped(const Tally& dropped) {
-  const std::lock_guard lock(mutex_);
-  dropped_ += dropped;
-}
-
 namespace {
 
 using namespace std::chrono_literals;
 
-constexpr auto retry_pause = 5ms;
-
-class WaitingOutlet final : public Outlet {
- public:
-  explicit WaitingOutlet(std::unique_ptr<Destination> destination)
-      : Outlet(std::move(destination)) {}
-
-  void write(Records records) override {
-    const std::lock_guard lock(turn_);
-    wait_until([&] {
-      for (std::size_t count = 1; count != 0 && !records.empty();
-           records = records.subspan(count)) {
-        count = destination().accept(records);
-      }
-      return records.empty();
-    });
-    if (!records.empty()) note_dropped(tally_of(records));
-  }
-
-  void write_packed(PackedRecords& packed) override {
-    const std::lock_guard lock(turn_);
-    bool taken = false;
-    wait_until([&] { return taken = destination().accept_packed(packed); });
-    if (!taken) note_dropped(packed.tally);
-  }
-
-  void tick() override {
-    const std::lock_guard lock(turn_);
-    destination().tick();
-    note_ledger();
-  }
-
-  void finish() override {
-    wait_until([&] { return destination().drain(); });
-    destination().close();
-    note_ledger();
-  }
-
- private:
-  // Once patience has run out, later records get one try each and no wait.
-  template <class Done>
-  void wait_until(Done done) {
-    for (;; std::this_thread::sleep_for(retry_pause)) {
-      const bool finished = done();
-      note_ledger();
-      const DeliveryCounts& ledger = destination().ledger();
-      const auto now = SteadyClock::now();
-      const bool progressed = std::exchange(sent_, ledger.sent.records) != ledger.sent.records;
-      if (progressed || (ledger.health == Health::fine && !stop_requested())) last_alive_ = now;
-      if (!stop_requested()) last_unhurried_ = now;
-      const bool worth_a_minute = ledger.ever_reached && !stop_requested();
-      if (finished || now - last_alive_ > (worth_a_minute ? 60s : 3s) ||
-          now - last_unhurried_ > 30s)
-        return;
-    }
-  }
-
-  std::mutex turn_;
-  SteadyClock::time_point last_alive_ = SteadyClock::now();
-  SteadyClock::time_point last_unhurried_ = last_alive_;
-  std::uint64_t sent_ = 0;
-};
+// Enough to make the lock's cost vanish, and few enough to stay in the L2 cache.
+constexpr std::size_t block_records = 1024;
+// How soon a lone record leaves.
+constexpr auto idle_nap = 20ms;
+// A wait that overruns by more was the scheduler's doing, not the sink's.
+constexpr auto longest_overrun = 20ms;
 
 }  // namespace
 
-std::unique_ptr<Outlet> make_waiting_outlet(std::unique_ptr<Destination> destination) {
-  return std::make_unique<WaitingOutlet>(std::move(destination));
+Output::Output(std::shared_ptr<const Format> format, std::unique_ptr<Sink> sink,
+               const Options& options, Clock& clock)
+    : format_(std::move(format)),
+      sink_(std::move(sink)),
+      options_(options),
+      clock_(clock),
+      sender_(*format_, *sink_, clock),
+      queue_(options.policy == Policy::sum ? options.queue_records : 0, options.with_details),
+      patience_(options.stop_time) {
+  status_.name = sink_->traits().name;
+}
+
+Output::~Output() {
+  std::unique_lock lock(mutex_);
+  abandoned_ = options_.policy == Policy::wait;
+  lock.unlock();
+  finish();
+}
+
+void Output::open() {
+  if (sink_->traits().is_local) sender_.open();
+}
+
+void Output::start() {
+  thread_ = std::thread([this] {
+    name_thread("flowtab-output");
+    for (Step last = step(); last != Step::done; last = step()) {
+      if (last == Step::busy) continue;
+      std::unique_lock lock(mutex_);
+      wake_.wait_for(lock, idle_nap,
+                     [&] { return ended_ || queue_.size() >= block_records || queue_.full(); });
+    }
+  });
+}
+
+void Output::write(Records records, const std::function<bool()>& can_wait) {
+  if (options_.policy == Policy::wait) {
+    write_waiting(records);
+  } else {
+    write_summing(records, can_wait);
+  }
+}
+
+// Each writer encodes for itself, so that encoding grows with the workers.
+void Output::write_waiting(Records records) {
+  std::unique_lock turn(sending_, std::defer_lock);
+  Messages messages;
+  try {
+    for (Records rest = records; !rest.empty();) {
+      rest = rest.subspan(format_->encode(rest, sink_->traits().message_bytes, messages));
+    }
+    turn.lock();
+    records = {};
+    for (Message& message : messages) sender_.add(std::move(message));
+    while (send(false, true) && sender_.has_unsent()) continue;
+  } catch (const std::exception& error) {
+    if (!turn) turn.lock();
+    sender_.count_lost(tally_of(records));
+    fail(error);
+  }
+  sender_.drop_unsent();
+  publish();
+}
+
+void Output::write_summing(Records records, const std::function<bool()>& can_wait) {
+  std::unique_lock lock(mutex_);
+  bool waits = true;
+  for (const FlowRecord& record : records) {
+    while (waits && queue_.full()) {
+      waits = is_worth_waiting_for() && can_wait();
+      if (!waits) break;
+      lock.unlock();
+      wake_.notify_one();
+      clock_.sleep(100us);
+      lock.lock();
+    }
+    queue_.add(record);
+  }
+  if (queue_.size() >= block_records) wake_.notify_one();
+}
+
+// A call that hangs, as a write to a lost NFS server does, is the sink's fault too.
+bool Output::is_worth_waiting_for() const {
+  return status_.health <= Health::down && !patience_.is_behind(status_.health == Health::down) &&
+         !(sink_called_ && clock_.now() - *sink_called_ > Patience::stall);
+}
+
+Output::Step Output::step() {
+  const std::lock_guard turn(sending_);
+  try {
+    return deliver();
+  } catch (const std::exception& error) {
+    fail(error);
+    return Step::busy;
+  }
+}
+
+Output::Step Output::deliver() {
+  std::unique_lock lock(mutex_);
+  if (abandoned_) return Step::done;
+  const bool ended = ended_;
+  lock.unlock();
+  if (sender_.is_given_up()) drop_queue();
+  const bool queued = refill();
+  const bool last = ended && !queued;
+  const auto is_owed = [&] {
+    return queued || sender_.rows() != 0 || (sink_->traits().is_local && sender_.has_unsent());
+  };
+  // A writer that waits does the waiting, and must not find this thread in the way.
+  const bool patient = send(last, is_owed() && (ended || options_.policy == Policy::sum));
+  if (ended && (!patient || !is_owed())) {
+    if (is_owed() && sender_.health() == Health::fine && sink_->traits().is_local) note_stall();
+    drop_queue();
+    sender_.close();
+    publish();
+    return Step::done;
+  }
+  publish();
+  const bool is_held_up = options_.policy == Policy::sum && !sender_.wants_more() && is_owed();
+  return ended || is_held_up || !in_hand_.empty() ? Step::busy : Step::idle;
+}
+
+// Encodes no further ahead than the sink takes, since a message can no longer be summed. True while
+// more records wait.
+bool Output::refill() {
+  std::unique_lock lock(mutex_);
+  if (sender_.wants_more()) {
+    const auto affordable = ended_ ? patience_.affordable_rows() : std::nullopt;
+    if (affordable) {
+      const std::uint64_t most = *affordable - std::min(*affordable, sender_.rows());
+      if (in_hand_.size() > most / 2) {
+        for (const FlowRecord& record : std::exchange(in_hand_, {})) queue_.add(record);
+      }
+      queue_.shrink_to(most - in_hand_.size());
+    }
+    if (in_hand_.empty()) take_block();
+    lock.unlock();
+    if (!in_hand_.empty()) {
+      Messages messages;
+      const std::size_t count = format_->encode(in_hand_, sink_->traits().message_bytes, messages);
+      in_hand_ = in_hand_.subspan(count);
+      for (Message& message : messages) sender_.add(std::move(message));
+    }
+    lock.lock();
+  }
+  return !in_hand_.empty() || !queue_.empty();
+}
+
+// Sums go about once a second and take turns with the records, so that neither starves. At the end
+// they go last, when they are complete.
+void Output::take_block() {
+  const Time now = clock_.now();
+  if (const auto taken = std::exchange(sums_taken_, std::nullopt)) {
+    next_sums_ = now + std::max<Duration>(1s, now - *taken);
+  }
+  block_.clear();
+  if (queue_.sums().size() != 0 && (ended_ ? queue_.size() == 0 : now >= next_sums_)) {
+    sums_taken_ = now;
+    queue_.take_sums(block_);
+  } else {
+    if (queue_.size() == 0) patience_.caught_up();
+    queue_.take_records(block_, std::min(block_records, options_.queue_records));
+  }
+  in_hand_ = block_.records();
+}
+
+// One try, and a short wait if the sink holds up `work`. False once waiting is of no use.
+bool Output::send(bool last, bool has_work) {
+  const bool was_fine = sender_.health() == Health::fine;
+  std::unique_lock lock(mutex_);
+  sink_called_ = clock_.now();
+  lock.unlock();
+  const Sender::Progress progress = sender_.send(last);
+  lock.lock();
+  sink_called_.reset();
+  const bool waits = options_.policy == Policy::wait;
+  if (progress.alive || progress.settled_rows != 0) patience_.progressed(progress.settled_rows);
+  if (sender_.health() != Health::fine) patience_.forget_pace();
+  if (waits && was_fine && sender_.health() != Health::fine) patience_.went_down();
+  if (waits && options_.is_interrupted()) patience_.begin_stop();
+  if (sender_.is_given_up()) return false;
+  const bool held_up = !sender_.wants_more() || (last && sender_.rows() != 0);
+  if (progress.moved || !has_work || !held_up) return true;
+  if (is_out_of_patience() && (waits || ended_)) return false;
+
+  const bool stalled = !waits && patience_.has_stalled() && sender_.health() == Health::fine;
+  const Duration pause = patience_.pause();
+  lock.unlock();
+  if (stalled) note_stall();
+  const Time before = clock_.now();
+  sink_->wait(pause);
+  const Duration waited = std::min(clock_.now() - before, pause + longest_overrun);
+  lock.lock();
+  patience_.waited(waited);
+  return true;
+}
+
+bool Output::is_out_of_patience() const {
+  return patience_.stop_is_over() ||
+         (options_.policy == Policy::wait && sender_.health() == Health::down &&
+          patience_.outage_is_over(sender_.was_ever_alive()));
+}
+
+void Output::note_stall() {
+  sender_.note({Fault::Kind::passing, ETIMEDOUT,
+                "export to " + sink_->traits().name + " has stalled; check whatever reads it"});
+}
+
+void Output::drop_queue() {
+  const std::lock_guard lock(mutex_);
+  dropped_ += tally_of(std::exchange(in_hand_, {}));
+  while (!queue_.empty()) {
+    block_.clear();
+    queue_.take_records(block_, block_records);
+    queue_.take_sums(block_);
+    dropped_ += tally_of(block_.records());
+  }
+}
+
+void Output::fail(const std::exception& error) {
+  sender_.note({Fault::Kind::lasting, 0,
+                "export to " + sink_->traits().name + " has failed: " + error.what()});
+}
+
+void Output::publish() {
+  const std::lock_guard lock(mutex_);
+  status_.health = sender_.health();
+  status_.sent = sender_.sent();
+  status_.lost = sender_.lost();
+  status_.queued = in_hand_.size() + sender_.rows();
+}
+
+OutputStatus Output::status() const {
+  const std::lock_guard lock(mutex_);
+  OutputStatus status = status_;
+  status.lost += dropped_;
+  status.merged = queue_.sums().folded();
+  status.queued += queue_.size();
+  return status;
+}
+
+Health Output::health() const {
+  const std::lock_guard lock(mutex_);
+  return status_.health;
+}
+
+void Output::count_lost(const Tally& tally) {
+  const std::lock_guard lock(mutex_);
+  dropped_ += tally;
+}
+
+void Output::begin_stop() {
+  const std::lock_guard lock(mutex_);
+  patience_.begin_stop();
+}
+
+void Output::end_of_records() {
+  const std::lock_guard lock(mutex_);
+  if (options_.policy == Policy::sum) patience_.begin_stop();
+  ended_ = true;
+  wake_.notify_one();
+}
+
+void Output::finish() {
+  end_of_records();
+  if (thread_.joinable()) thread_.join();
 }
 
 }  // namespace flowtab

@@ -1,70 +1,103 @@
 #pragma once
 
-#include <memory>
+#include <condition_variable>
+#include <functional>
 #include <mutex>
+#include <thread>
 
-#include "output/sink/sink.hpp"
+#include "output/patience.hpp"
+#include "output/record_queue.hpp"
+#include "output/sender.hpp"
+#include "support/stop.hpp"
 
 namespace flowtab {
 
-/// Feeds one destination, and accounts for every record that it is given. The export threads
-/// call it, several at once; `status` is for any thread.
-class Outlet {
+/// A queue, a format and a sink. It accounts for every record that it is given, and no fault in it
+/// reaches its callers.
+class Output {
  public:
-  virtual ~Outlet() = default;
+  /// What happens to records that the sink is too slow for.
+  enum class Policy : std::uint8_t {
+    wait,  ///< the writer waits, so the meter's ring is all the queue that is needed
+    sum,   ///< the smallest are folded into sums
+  };
 
-  /// The run is sure to start: files may be touched now. Throws Failure.
-  virtual void begin() { destination_->begin(); }
+  struct Options {
+    Policy policy;
+    std::size_t queue_records;
+    bool with_details;
+    Duration stop_time;
+    /// Ends the waiting of Policy::wait, as `begin_stop` would.
+    bool (*is_interrupted)() = stop_requested;
+  };
 
-  virtual void write(Records records) = 0;
-  virtual void tick() {}
+  enum class Step : std::uint8_t { busy, idle, done };
 
-  /// Null unless the callers may encode, and then use `write_packed` while it `takes_packed`.
-  std::unique_ptr<FileEncoder> make_packer() const { return destination_->make_packer(); }
-  virtual bool takes_packed() { return true; }
-  /// It may trade the buffer for another.
-  virtual void write_packed(PackedRecords& packed) = 0;
+  Output(std::shared_ptr<const Format> format, std::unique_ptr<Sink> sink, const Options& options,
+         Clock& clock = system_clock());
+  /// Without `finish`, a replay's files do not get their final names.
+  ~Output();
+
+  /// Throws Failure if another process has the sink.
+  void claim() { sink_->claim(); }
+  /// The run is sure to start, so files may be touched. Throws Failure.
+  void open();
+  /// Calls `step` on a thread of its own, until it is done.
+  void start();
+  Step step();
+
+  /// For several threads at once. Under Policy::sum, a writer that finds the queue full waits for a
+  /// sink that is not to blame, as long as it `can_wait`.
+  void write(Records records, const std::function<bool()>& can_wait);
+  /// For records that could not be made fit to leave.
+  void count_lost(const Tally& tally);
 
   /// The meters are about to flush, and the time for a stop runs from now.
-  virtual void expect_flush() {}
-  /// No more records will come.
-  virtual void end_of_records() {}
-  virtual void finish() = 0;
+  void begin_stop();
+  void end_of_records();
+  /// Returns once all is delivered or given up.
+  void finish();
 
   OutputStatus status() const;
-
- protected:
-  explicit Outlet(std::unique_ptr<Destination> destination);
-
-  Destination& destination() { return *destination_; }
-
-  /// Copies the destination's ledger for `status`, and logs a change of health or of its cause.
-  void note_ledger();
-  void note_queue(std::uint64_t queued, const Tally& merged);
-  void note_dropped(const Tally& dropped);
+  Health health() const;
 
  private:
-  std::unique_ptr<Destination> destination_;
-  mutable std::mutex mutex_;
-  OutputStatus status_;
-  DeliveryCounts counts_;
+  void write_waiting(Records records);
+  void write_summing(Records records, const std::function<bool()>& can_wait);
+  bool is_worth_waiting_for() const;
+  Step deliver();
+  bool refill();
+  void take_block();
+  bool send(bool last, bool has_work);
+  bool is_out_of_patience() const;
+  void note_stall();
+  void drop_queue();
+  void publish();
+  void fail(const std::exception& error);
+
+  std::shared_ptr<const Format> format_;
+  std::unique_ptr<Sink> sink_;
+  Options options_;
+  Clock& clock_;
+
+  std::mutex sending_;  // taken before `mutex_`, and guards the next five
+  Sender sender_;
+  RecordBlock block_;
+  Records in_hand_;  // the part of the block that is not encoded yet
+  std::optional<Time> sums_taken_;
+  Time next_sums_;
+
+  mutable std::mutex mutex_;  // never held while the sink is called
+  std::condition_variable wake_;
+  RecordQueue queue_;
+  Patience patience_;
+  std::optional<Time> sink_called_;
+  bool ended_ = false;
+  bool abandoned_ = false;
   Tally dropped_;
+  OutputStatus status_;
+
+  std::thread thread_;
 };
-
-/// For replay: the caller waits as long as the destination is slow. One that is down gets a minute
-/// to come back, or three seconds if it never answered.
-std::unique_ptr<Outlet> make_waiting_outlet(std::unique_ptr<Destination> destination);
-
-struct QueueOptions {
-  std::size_t records;
-  bool with_details;
-  std::chrono::nanoseconds stop_time;
-};
-
-/// For live capture: a thread of its own, behind a Backlog. At the end it folds what the
-/// destination cannot take within `stop_time`, and gives up on one that takes nothing for five
-/// seconds.
-std::unique_ptr<Outlet> make_queued_outlet(std::unique_ptr<Destination> destination,
-                                           const QueueOptions& options);
 
 }  // namespace flowtab

@@ -14,14 +14,14 @@ unsigned rank_of(const FlowRecord& record) {
 
 }  // namespace
 
-Backlog::Backlog(std::size_t limit, bool with_details)
+RecordQueue::RecordQueue(std::size_t limit, bool with_details)
     : limit_(limit), nodes_(limit), details_(with_details ? limit : 0) {}
 
-std::uint64_t Backlog::bytes_for(std::size_t limit, bool with_details) {
+std::uint64_t RecordQueue::bytes_for(std::size_t limit, bool with_details) {
   return limit * (sizeof(Node) + (with_details ? sizeof(FlowDetails) : 0));
 }
 
-void Backlog::add(const FlowRecord& record) {
+void RecordQueue::add(const FlowRecord& record) {
   const unsigned rank = rank_of(record);
   if (record.merged_flows != 0 || (full() && rank <= lowest_rank())) {
     sums_.add(record);
@@ -43,7 +43,7 @@ void Backlog::add(const FlowRecord& record) {
   ++size_;
 }
 
-const FlowRecord& Backlog::pop(unsigned rank) {
+const FlowRecord& RecordQueue::pop(unsigned rank) {
   const std::uint32_t node = ranks_[rank].first;
   ranks_[rank].first = std::exchange(nodes_[node].next, free_list_);
   free_list_ = node;
@@ -55,11 +55,11 @@ const FlowRecord& Backlog::pop(unsigned rank) {
   return nodes_[node].record;
 }
 
-unsigned Backlog::lowest_rank() const {
+unsigned RecordQueue::lowest_rank() const {
   return static_cast<unsigned>(std::countr_zero(ranks_in_use_));
 }
 
-unsigned Backlog::oldest_rank() const {
+unsigned RecordQueue::oldest_rank() const {
   const auto age = [&](unsigned rank) { return arrivals_ - nodes_[ranks_[rank].first].arrival; };
   unsigned oldest = lowest_rank();
   for (unsigned rank = oldest; rank < rank_count; ++rank) {
@@ -68,7 +68,7 @@ unsigned Backlog::oldest_rank() const {
   return oldest;
 }
 
-void Backlog::shrink_to(std::size_t most) {
+void RecordQueue::shrink_to(std::size_t most) {
   const std::size_t most_sums = most / 2;
   while (size_ != 0 && size_ + std::min(sums_.size(), most_sums) > most) {
     sums_.add(pop(lowest_rank()));
@@ -76,14 +76,14 @@ void Backlog::shrink_to(std::size_t most) {
   sums_.coarsen_to(most - size_);
 }
 
-void Backlog::take_records(RecordBlock& block, std::size_t most) {
+void RecordQueue::take_records(RecordBlock& block, std::size_t most) {
   while (size_ != 0 && block.size() < most) {
     const unsigned rank = oldest_rank();
     while (ranks_[rank].first != none && block.size() < most) block.add(pop(rank));
   }
 }
 
-void Backlog::take_sums(RecordBlock& block) {
+void RecordQueue::take_sums(RecordBlock& block) {
   while (sums_.size() != 0) block.add(sums_.take());
 }
 

@@ -8,9 +8,9 @@ namespace flowtab {
 
 /// The records that wait for one live output. Beyond its limit, those with the fewest packets are
 /// folded into sums, so it takes everything and its memory is bounded.
-class Backlog {
+class RecordQueue {
  public:
-  Backlog(std::size_t limit, bool with_details);
+  RecordQueue(std::size_t limit, bool with_details);
 
   static std::uint64_t bytes_for(std::size_t limit, bool with_details);
 
@@ -24,7 +24,8 @@ class Backlog {
   void take_sums(RecordBlock& block);
 
   std::size_t size() const { return size_; }
-  bool full() const { return size_ == limit_; }
+  bool full() const { return size_ == limit_ && limit_ != 0; }
+  bool empty() const { return size_ + sums_.size() == 0; }
   const FlowSums& sums() const { return sums_; }
 
  private:

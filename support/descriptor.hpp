@@ -26,9 +26,10 @@ class Descriptor {
   explicit operator bool() const { return fd_ >= 0; }
 
   /// Whether one of the poll(2) events, or an error, came in time.
-  bool wait_for(short events, std::chrono::milliseconds timeout) const {
+  bool wait_for(short events, std::chrono::nanoseconds timeout) const {
     pollfd request{fd_, events, 0};
-    return poll(&request, 1, static_cast<int>(timeout.count())) > 0;
+    const timespec most{timeout.count() / 1'000'000'000, timeout.count() % 1'000'000'000};
+    return ppoll(&request, 1, &most, nullptr) > 0;
   }
 
  private:

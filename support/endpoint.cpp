@@ -1,7 +1,9 @@
 #include "support/endpoint.hpp"
 
 #include <netdb.h>
+#include <unistd.h>
 
+#include <array>
 #include <charconv>
 #include <cstring>
 #include <memory>
@@ -31,6 +33,12 @@ std::optional<Endpoint> parse_endpoint(std::string_view text,
   const auto [end, error] = std::from_chars(text.begin(), text.end(), port);
   if (error != std::errc{} || end != text.end() || port == 0) return std::nullopt;
   return Endpoint{std::string(host), port};
+}
+
+std::string host_name() {
+  std::array<char, 256> name{};
+  gethostname(name.data(), name.size() - 1);
+  return name.data();
 }
 
 std::vector<SocketAddress> resolve(const Endpoint& endpoint) {

@@ -20,6 +20,8 @@ struct Endpoint {
 std::optional<Endpoint> parse_endpoint(std::string_view text,
                                        std::optional<std::uint16_t> default_port = std::nullopt);
 
+std::string host_name();
+
 struct SocketAddress {
   sockaddr_storage storage;
   socklen_t size;

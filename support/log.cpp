@@ -7,17 +7,16 @@
 #include <cstdio>
 #include <mutex>
 
+#include "support/steady_clock.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
 namespace {
 
-using Clock = std::chrono::steady_clock;
-
 std::mutex terminal;
 bool progress_shown = false;
 bool stalled = false;
-Clock::time_point last_progress = Clock::now();
+SteadyClock::time_point last_progress = SteadyClock::now();
 
 void replace_progress(const std::string& text) {
   // A reader that has stalled must not hold up a probe, or its stop: the line is lost.
@@ -39,8 +38,9 @@ void show_progress(std::string_view message) {
   static const bool on_terminal = isatty(STDERR_FILENO) != 0;
   if (!on_terminal) return;
   const std::lock_guard lock(terminal);
-  if (!message.empty() && Clock::now() - last_progress < std::chrono::milliseconds(100)) return;
-  last_progress = Clock::now();
+  if (!message.empty() && SteadyClock::now() - last_progress < std::chrono::milliseconds(100))
+    return;
+  last_progress = SteadyClock::now();
   replace_progress(printable(message));
   progress_shown = !message.empty();
 }

@@ -3,7 +3,7 @@ foreach name : ['libisal', 'zlib', 'libzstd', 'liblzma', 'liblz4']
   codecs += dependency(name)
 endforeach
 
-support_needs = [flowtable_dep, fmt_dep, dependency('nettle'), dependency('threads'), dependency('dl')]
+support_needs = [flowtable_dep, fmt_dep, dependency('nettle'), dependency('threads')]
 support_lib = static_library(
   'support',
   files(

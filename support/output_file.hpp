@@ -1,6 +1,9 @@
 #pragma once
 
+#include <sys/stat.h>
+
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -11,20 +14,42 @@
 
 namespace flowtab {
 
+struct WriteFailure : Failure {
+  WriteFailure(const std::string& path, int error, const std::string& more = "");
+  int code;  ///< an errno
+};
+
 /// The program at the other end of a pipe has seen enough, as `head` does.
 struct ReaderGone : Failure {
   using Failure::Failure;
 };
 
-/// A file that is compressed if its name ends in .gz or .zst. "-" is standard output, which like
-/// pipes and devices is written as it is. Every fault throws Failure, as does a pipe that takes
-/// over five seconds for a write once a stop has been requested.
+/// Standard output ("-"), a pipe or a device, written without waiting. Throws WriteFailure or
+/// ReaderGone.
+class OutputStream {
+ public:
+  explicit OutputStream(std::string path);
+
+  /// 0 while it is full, or is a named pipe that no reader has opened yet.
+  std::size_t write_some(std::string_view bytes);
+  void wait(std::chrono::nanoseconds most) const { fd_.wait_for(POLLOUT, most); }
+
+ private:
+  bool open();
+
+  std::string path_;
+  Descriptor fd_;
+  bool may_block_ = false;
+};
+
+/// A file or stream that is compressed if its name ends in .gz or .zst. Every fault throws Failure,
+/// as does a stream that takes over five seconds for a write once a stop has been requested.
 class OutputFile {
  public:
   enum class Mode : std::uint8_t {
     /// It is PATH.partial until `commit`, and stays so after a fault.
     replace,
-    /// The same, but a write that fails is taken back whole, and may be tried again.
+    /// The same, but a write that fails is taken back whole.
     replace_patiently,
     /// Under its own name, after what it holds; writes as above. The caller holds the PathLock.
     append,
@@ -37,33 +62,34 @@ class OutputFile {
 
   void write(std::string_view bytes);
   void commit();
-  bool is_open() const { return static_cast<bool>(fd_); }
   std::uint64_t size() const { return size_; }
 
-  /// Whether someone has emptied the file since the last write, as logrotate's copytruncate does.
-  bool was_emptied() const;
+  /// For a regular file that is open.
+  struct stat status() const;
+  /// If someone had cut the file just before the last write, as logrotate's copytruncate does,
+  /// takes that write back and says so.
+  bool undo_write_after_cut();
 
   /// Whether the path names standard output, a pipe or a device.
   static bool is_stream(const std::string& path);
 
-  /// Throws the Failure that opening a regular file would, and touches nothing.
+  /// Throws the Failure that opening the path would, and touches nothing.
   static void require_writable(const std::string& path);
 
  private:
-  void open_stream();
-  void open_regular();
-  ssize_t write_some(std::string_view bytes);
+  void write_stream(std::string_view bytes);
   [[noreturn]] void fail(int code);
 
   std::string path_;
   Mode mode_;
   Compressor compress_;
+  std::optional<OutputStream> stream_;
   PathLock lock_;
-  std::string final_path_;    // behind any symbolic link; empty when this is no regular file
+  std::string final_path_;    // behind any symbolic link
   std::string current_path_;  // empty once committed
   Descriptor fd_;
-  bool may_block_ = false;
   std::uint64_t size_ = 0;
+  std::uint64_t size_before_write_ = 0;
 };
 
 }  // namespace flowtab

@@ -13,7 +13,8 @@ namespace flowtab {
 // and then asks whether anyone else has.
 PathLock::PathLock(const std::string& path) {
   std::error_code ignored;
-  const auto real = std::filesystem::weakly_canonical(std::filesystem::absolute(path), ignored);
+  const auto real =
+      std::filesystem::weakly_canonical(std::filesystem::absolute(path, ignored), ignored);
   folder_ = Descriptor(open(real.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   std::uint64_t hash = 0xcbf29ce484222325;  // FNV-1a, which every release must agree on
   for (const char c : real.filename().string()) {

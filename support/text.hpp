@@ -29,6 +29,8 @@ std::string as_utc(std::uint64_t nanoseconds);
 /// Two digits a byte, perhaps after 0x. Absent if the text is anything else.
 std::optional<std::vector<std::uint8_t>> from_hex(std::string_view text);
 
+std::string_view trimmed(std::string_view text);
+
 /// The pieces between separators, without the spaces around them.
 std::vector<std::string> split(std::string_view text, char separator);
 

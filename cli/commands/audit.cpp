@@ -6,8 +6,8 @@
 #include "audit/report/html_report.hpp"
 #include "audit/report/json_report.hpp"
 #include "audit/report/sections.hpp"
-#include "cli/disguise.hpp"
-#include "cli/outputs.hpp"
+#include "cli/anonymize.hpp"
+#include "cli/output_paths.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "monitor/status_json.hpp"
@@ -40,7 +40,8 @@ audit::AuditOptions audit_options(const Settings& settings, flowtable::RandomSou
 /// The outputs, which are claimed before the work.
 class AuditReports {
  public:
-  explicit AuditReports(const Settings& settings) : settings_(settings), summary_(settings) {
+  explicit AuditReports(const Settings& settings)
+      : settings_(settings), anonymizer_(open_anonymizer(settings)), summary_(settings) {
     if (!settings.output.html.empty()) html_.emplace(settings.output.html);
   }
 
@@ -48,7 +49,7 @@ class AuditReports {
     audit::Audit audit = auditor.finish(
         [](double share) { show_progress(fmt::format("trials ({:.0f}%)", 100 * share)); });
     show_progress("");
-    Disguise(settings_).apply(audit.entropy);
+    anonymize(audit.entropy, anonymizer_.get());
     if (html_) {
       html_->write(audit::html_report(audit, settings_.anonymize.empty()
                                                  ? settings_.operands
@@ -64,6 +65,7 @@ class AuditReports {
 
  private:
   const Settings& settings_;
+  std::shared_ptr<const Anonymizer> anonymizer_;
   Summary summary_;
   std::optional<OutputFile> html_;
 };
@@ -71,7 +73,7 @@ class AuditReports {
 Exit audit_captures(const Settings& settings, const HiddenPaths& hidden, OpenSource first) {
   CaptureStream stream =
       hidden.with_log_hidden([&] { return open_captures(settings, std::move(first)); });
-  check_outputs(settings, stream.files());
+  check_output_paths(settings, stream.files());
   AuditReports reports(settings);
   flowtable::RandomSource random(settings.seed);
   audit::Auditor auditor(audit_options(settings, random));
@@ -92,7 +94,7 @@ Exit audit_captures(const Settings& settings, const HiddenPaths& hidden, OpenSou
 
 Exit audit_logs(const Settings& settings, const HiddenPaths& hidden,
                 const std::vector<std::string>& files, OpenSource first) {
-  check_outputs(settings, files);
+  check_output_paths(settings, files);
   FlowLog log(settings.anonymize.empty());
   for (const std::string& path : files) {
     const OpenSource source = first ? std::move(first) : decompress_if_packed(open_file(path));
@@ -150,7 +152,7 @@ bool holds_capture(const std::string& path, OpenSource& source) {
 }
 
 Exit audit_inputs(const Settings& settings, const HiddenPaths& hidden) {
-  check_outputs(settings, settings.operands);
+  check_output_paths(settings, settings.operands);
   const std::vector<std::string> files = files_among(settings.operands);
   OpenSource first;  // kept, since a pipe can be read only once
   if (files.empty()) return audit_captures(settings, hidden, nullptr);

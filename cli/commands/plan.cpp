@@ -5,7 +5,7 @@
 #include "audit/report/json_report.hpp"
 #include "audit/report/sections.hpp"
 #include "cli/commands/plan_link.hpp"
-#include "cli/outputs.hpp"
+#include "cli/output_paths.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "dataplane/meter/flow_cache.hpp"
@@ -132,7 +132,7 @@ Exit plan_command(const Settings& given) {
     const unsigned for_tables = 1 + (*settings.capacity / 60'000'000);
     if (settings.workers == 0) settings.workers = std::min(std::max(link.workers, for_tables), 64U);
   }
-  check_outputs(settings, {});
+  check_output_paths(settings, {});
   const unsigned workers = std::max(settings.workers, 1U);
   const CorePlan core(meter_options(settings, workers, true));
   const audit::Sizing sizing = sizing_for(settings);

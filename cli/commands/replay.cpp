@@ -4,7 +4,7 @@
 
 #include <future>
 
-#include "cli/disguise.hpp"
+#include "cli/anonymize.hpp"
 #include "cli/output_paths.hpp"
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
@@ -94,11 +94,11 @@ void log_alerts(const AlertHistory& history) {
 }
 
 RunStatus status_of(const MeterOptions& options, const Meters& meters, const Exporter& exporter,
-                    const Disguise& disguise) {
+                    const Anonymizer* anonymizer) {
   RunStatus status;
   status.family = options.family;
   for (const auto& meter : meters) status.cores.emplace_back().meter = meter->stats();
-  disguise.apply(status);
+  anonymize(status, anonymizer);
   if ((options.groups & group_names) != 0) status.gather_names();
   status.outputs = exporter.status();
   status.top_flows = exporter.top_flows();
@@ -109,34 +109,31 @@ RunStatus status_of(const MeterOptions& options, const Meters& meters, const Exp
 
 Exit replay_command(const Settings& settings) {
   const auto started = SteadyClock::now();
-  check_outputs(settings, settings.operands);
+  Exporter::Plan outputs = plan_outputs(settings, settings.operands, false);
   CaptureStream stream = open_captures(settings);
-  check_outputs(settings, stream.files());  // with the files of any folder
+  check_output_paths(settings, stream.files());  // with the files of any folder
   const unsigned workers = settings.workers != 0 ? settings.workers : default_workers(stream);
   MeterOptions options = meter_options(settings, workers, false);
   options.most_flows = most_flows_in(stream);
   options.has_spare_cpu = workers < allowed_cpus().size();
 
   Summary summary(settings);
-  const Disguise disguise(settings);
-  Exporter::Options exporting = exporter_options(settings, workers, false);
+  const auto anonymizer = outputs.enrichment.anonymizer;
   std::optional<TrafficReport> report;
   if (!settings.output.html.empty()) {
-    exporting.observer = [page = &report.emplace(settings)](Records records) {
-      page->add(records);
-    };
+    outputs.observer = [page = &report.emplace(settings)](Records records) { page->add(records); };
     options.timeline = true;
   }
-  Exporter exporter(exporting, open_outlets(settings, false, stream.has_pipe()));
   // Lines of the log would come between the records on a terminal.
   const bool prompt_alerts = stream.has_pipe() && !stdout_is_taken(settings.output);
-  const auto alerts = open_alert_detector(settings, workers, false, prompt_alerts);
+  const auto alerts = open_alert_detector(settings, outputs, workers, prompt_alerts);
+  Exporter exporter(std::move(outputs), workers);
   if (alerts) options.samplers = &alerts->samplers();
   flowtable::RandomSource random(settings.seed);
   Decoder decoder(decode_options(settings, random), random);
   Meters meters;
   for (unsigned core = 0; core < workers; ++core) {
-    meters.push_back(std::make_unique<Meter>(options, core, exporter.ring(core), random));
+    meters.push_back(std::make_unique<Meter>(options, core, *exporter.rings()[core], random));
   }
 
   exporter.begin();
@@ -155,7 +152,7 @@ Exit replay_command(const Settings& settings) {
   exporter.finish();
   show_progress("");
 
-  RunStatus status = status_of(options, meters, exporter, disguise);
+  RunStatus status = status_of(options, meters, exporter, anonymizer.get());
   status.seconds = std::chrono::duration<double>(SteadyClock::now() - started).count();
   status.packets = decoder.counts();
   status.backward_steps = stream.clock().backward_steps();
@@ -167,7 +164,7 @@ Exit replay_command(const Settings& settings) {
   const bool failed = any_output_failed(status);
   if (!failed || !stop_requested()) {
     audit::EntropyReport entropy = job.finish();
-    disguise.apply(entropy);
+    anonymize(entropy, anonymizer.get());
     if (report) report->write(status, meters, entropy);
     summary.write(status, entropy, sizing_for(settings), "first");
   }

@@ -3,7 +3,8 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "cli/disguise.hpp"
+#include "cli/anonymize.hpp"
+#include "cli/output_paths.hpp"
 #include "cli/outputs.hpp"
 #include "cli/ports.hpp"
 #include "cli/summary.hpp"
@@ -27,15 +28,16 @@ using namespace std::chrono_literals;
 /// A probe with its outputs, from start to flush.
 class LiveRun {
  public:
-  LiveRun(const Settings& settings, const CaptureOptions& ports, const DecodeOptions& decode)
+  LiveRun(const Settings& settings, const CaptureOptions& ports, const DecodeOptions& decode,
+          Exporter::Plan plan)
       : settings_(settings),
-        disguise_(settings),
+        anonymizer_(plan.enrichment.anonymizer),
         site_(settings.web
                   ? std::make_unique<report::LiveSite>("flowtab on " + host_name(), decode.biflow)
                   : nullptr),
         capture_(ports, decode),
-        exporter_(exporting(), open_outlets(settings, true, true)),
-        alerts_(open_alert_detector(settings, capture_.workers(), true, true)),
+        alerts_(open_alert_detector(settings, plan, capture_.workers(), true)),
+        exporter_(observed(std::move(plan)), capture_.workers()),
         sizing_(sizing_for(settings)) {
     MeterOptions meter = meter_options(settings, capture_.workers(), true);
     if (alerts_) meter.samplers = &alerts_->samplers();
@@ -77,7 +79,7 @@ class LiveRun {
   Exit finish(Summary& summary) {
     const double seconds = status().seconds;
     request_stop();  // so that no output waits without limit
-    exporter_.expect_flush();
+    exporter_.begin_stop();
     measure_entropy();  // makes room for the workers' last new flows
     capture_.stop();
     const bool alerts_lost = alerts_ && !alerts_->finish();
@@ -107,7 +109,7 @@ class LiveRun {
     now.outputs = exporter_.status();
     now.separate_networks = settings_.decode.separate_networks;
     capture_.read_status(now);
-    disguise_.apply(now);
+    anonymize(now, anonymizer_.get());
     if (alerts_) now.alerts = alerts_->history();
     if ((field_groups(settings_) & group_names) != 0) now.gather_names();
     const std::lock_guard lock(gauge_mutex_);
@@ -116,10 +118,9 @@ class LiveRun {
   }
 
  private:
-  Exporter::Options exporting() const {
-    Exporter::Options options = exporter_options(settings_, capture_.workers(), true);
-    if (site_) options.observer = [this](Records records) { site_->add(records); };
-    return options;
+  Exporter::Plan observed(Exporter::Plan plan) const {
+    if (site_) plan.observer = [this](Records records) { site_->add(records); };
+    return plan;
   }
 
   void update_site() {
@@ -136,7 +137,7 @@ class LiveRun {
       recent_.erase(recent_.begin(), recent_.end() - KeySample::capacity);
     }
     entropy_ = audit::measure_entropy(recent_);
-    disguise_.apply(entropy_);
+    anonymize(entropy_, anonymizer_.get());
     if (!entropy_.enough_flows()) return;
     const double required =
         audit::cheap_hash_threshold(audit::thresholds(sizing_)).main.required_bits;
@@ -176,11 +177,11 @@ class LiveRun {
   }
 
   const Settings& settings_;
-  Disguise disguise_;
+  std::shared_ptr<const Anonymizer> anonymizer_;
   std::unique_ptr<report::LiveSite> site_;
   LiveCapture capture_;
-  Exporter exporter_;
   std::unique_ptr<AlertDetector> alerts_;
+  Exporter exporter_;
   audit::Sizing sizing_;
   std::atomic<SteadyClock::time_point> started_{SteadyClock::now()};
   std::vector<NewFlow> recent_;
@@ -235,9 +236,10 @@ std::unique_ptr<HttpServer> serve_web(const Settings& settings, const LiveRun& r
 
 Exit run_command(const Settings& settings) {
   const CaptureOptions ports = capture_options(settings);
-  check_outputs(settings, files_read_by(ports));
+  Exporter::Plan outputs = plan_outputs(settings, files_read_by(ports), true);
   if (settings.workers != 0) meter_options(settings, settings.workers, true);
   if (settings.check_only) {
+    spare_captures(settings);
     log_line(settings.config.empty() ? "the options are valid" : settings.config + " is valid");
     return Exit::done;
   }
@@ -246,7 +248,7 @@ Exit run_command(const Settings& settings) {
   count_hangups();
   Summary summary(settings);
   flowtable::RandomSource random(settings.seed);
-  LiveRun run(settings, ports, decode_options(settings, random));
+  LiveRun run(settings, ports, decode_options(settings, random), std::move(outputs));
   const auto metrics = serve_metrics(settings, run);
   const auto web = serve_web(settings, run);
   const auto socket = open_status_socket(settings, run);

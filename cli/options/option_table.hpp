@@ -56,6 +56,14 @@ Options output_options(Settings& s);
 Options report_options(Settings& s);
 Options analysis_options(Settings& s);
 
+struct FormatAndSink {
+  std::shared_ptr<const Format> format;
+  std::unique_ptr<Sink> sink;
+};
+
+/// What the options of the outputs ask for. Throws UsageError or Failure.
+std::vector<FormatAndSink> requested_outputs(const Settings& settings, bool live);
+
 /// The format of --flows when --format is not given.
 TextFormat format_by_ending(std::string_view path);
 

@@ -1,8 +1,13 @@
-// The options that say where records go.
+// Where records can go: the options, and the format and sink that each stands for.
 
 #include <algorithm>
 
+#include "cli/options/config_file.hpp"
 #include "cli/options/option_table.hpp"
+#include "output/sink/clickhouse/clickhouse.hpp"
+#include "output/sink/collector.hpp"
+#include "output/sink/kafka.hpp"
+#include "record/catalogue.hpp"
 #include "support/errors.hpp"
 #include "support/text.hpp"
 
@@ -16,7 +21,7 @@ constexpr std::uint16_t kafka_port = 9092;
 
 std::vector<std::string> read_fields(OptionText text) {
   std::vector<std::string> fields = split(text, ',');
-  make_text_encoder(TextFormat::csv, fields);
+  make_text_format(TextFormat::csv, fields);
   return fields;
 }
 
@@ -47,7 +52,93 @@ void set_kafka(OutputSettings& output, OptionText text) {
   }
 }
 
+FormatAndSink to_file(const std::shared_ptr<const FileFormat>& format, const std::string& path,
+                      FileOptions options, bool live) {
+  options.live = live;
+  options.examine = [format](const std::string& at) { return examine_earlier_file(at, *format); };
+  return {format, make_file_sink(path, options)};
+}
+
+FormatAndSink to_collector(const Settings& settings, const ExportTarget& target,
+                           ipfix::Version version, bool live) {
+  const OutputSettings& out = settings.output;
+  const auto format = ipfix::make_format(
+      {version, out.observation_domain, field_groups(settings),
+       target.two_records.value_or(version == ipfix::Version::netflow9), out.enterprise});
+  if (target.scheme == ExportTarget::Scheme::file)
+    return to_file(format, target.path, out.files, live);
+  if (target.scheme == ExportTarget::Scheme::tcp) {
+    return {format, make_tcp_sink({.name = target.url}, target.endpoint)};
+  }
+  const auto rate =
+      static_cast<double>(out.udp_rate.value_or(live ? live_udp_rate : replay_udp_rate));
+  return {format, make_udp_sink({.name = target.url,
+                                 .preamble_time = out.template_time,
+                                 .preamble_messages = out.template_messages},
+                                target.endpoint, rate)};
+}
+
+FormatAndSink to_clickhouse(const OutputSettings& output, unsigned groups,
+                            const std::string& probe) {
+  const auto from_environment = [](const char* name) {
+    const char* value = secure_getenv(name);
+    return std::string(value == nullptr ? "" : value);
+  };
+  ClickHouseOptions options{
+      output.clickhouse, output.clickhouse_table, from_environment("CLICKHOUSE_USER"),
+      from_environment("CLICKHOUSE_PASSWORD"), clickhouse::columns_of_run(groups)};
+  if (!output.clickhouse_credentials.empty()) {
+    const std::string text = read_text_file(output.clickhouse_credentials);
+    const std::string line = text.substr(0, text.find_first_of("\r\n"));
+    const std::size_t colon = line.find(':');
+    if (colon == std::string::npos) {
+      throw UsageError(
+          fmt::format("'{}' holds no credentials; write USER:PASSWORD on its first line",
+                      output.clickhouse_credentials));
+    }
+    options.user = line.substr(0, colon);
+    options.password = line.substr(colon + 1);
+  }
+  if (options.user.empty() && !options.password.empty()) options.user = "default";
+  return {clickhouse::make_format(groups, probe), make_clickhouse_sink(options)};
+}
+
 }  // namespace
+
+unsigned field_groups(const Settings& settings) {
+  unsigned groups = settings.meter.groups;
+  if (settings.decode.biflow) groups |= group_biflow;
+  if (settings.decode.separate_networks) groups |= group_networks;
+  if (!settings.geoip.empty()) groups |= group_geo;
+  for (const std::string& name : settings.output.fields) {
+    groups |= catalogue[field_index(name)].groups & metered_groups;
+  }
+  return groups;
+}
+
+std::vector<FormatAndSink> requested_outputs(const Settings& settings, bool live) {
+  const OutputSettings& out = settings.output;
+  const unsigned groups = field_groups(settings);
+  const auto fields = out.fields.empty() ? default_field_names(groups) : out.fields;
+  const std::string probe = out.probe_name.empty() ? host_name() : out.probe_name;
+  std::vector<FormatAndSink> all;
+  if (!out.flows.empty()) {
+    all.push_back(to_file(make_text_format(out.format, fields), out.flows, out.files, live));
+  }
+  for (const ExportTarget& target : out.ipfix) {
+    all.push_back(to_collector(settings, target, ipfix::Version::ipfix, live));
+  }
+  for (const ExportTarget& target : out.netflow) {
+    all.push_back(to_collector(settings, target, ipfix::Version::netflow9, live));
+  }
+  if (!out.clickhouse.empty()) all.push_back(to_clickhouse(out, groups, probe));
+  if (!out.kafka_topic.empty()) {
+    const std::string properties = out.kafka_config.empty() ? "" : read_text_file(out.kafka_config);
+    all.push_back({make_json_messages(fields, probe),
+                   make_kafka_sink(out.kafka_brokers, out.kafka_topic, properties)});
+  }
+  return all;
+}
 
 Options output_options(Settings& s) {
   using namespace binders;
@@ -111,10 +202,11 @@ Options output_options(Settings& s) {
        count(out.queue_records, "RECORDS", 1, 1 << 28)
            .or_else(fmt::format("{}, or {} with field groups", plain_queue_records,
                                 detailed_queue_records)),
-       "Records that may wait for each output before the smallest are merged into sums.",
+       "Records that may wait for each output that is too slow, before the smallest are merged "
+       "into sums.",
        "records.md#when-an-output-is-down-or-slow"},
       {"stop-timeout", in_run, seconds(out.stop_time),
-       "The time that outputs get at a stop; what would take longer is merged into sums."},
+       "How long a stop waits for each output; what would take longer is merged into sums."},
       {"geoip", in_metering, repeated(s.geoip, "PATH", read_path),
        "Add countries and autonomous systems from this database in MaxMind's format.",
        "records.md#countries-and-networks"},

@@ -8,8 +8,7 @@
 #include "dataplane/decode/decoder.hpp"
 #include "dataplane/meter/meter_options.hpp"
 #include "monitor/alerts/alert.hpp"
-#include "output/enrich/anonymizer.hpp"
-#include "output/format/ipfix/session_options.hpp"
+#include "output/format/ipfix/ipfix.hpp"
 #include "output/format/text.hpp"
 #include "output/sink/file.hpp"
 #include "pcap/generate/workloads.hpp"
@@ -106,5 +105,8 @@ struct Settings {
   std::chrono::nanoseconds interval = std::chrono::seconds(1);
   bool once = false;
 };
+
+/// The groups of fields that are on, by any option.
+unsigned field_groups(const Settings& settings);
 
 }  // namespace flowtab

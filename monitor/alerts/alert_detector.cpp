@@ -36,16 +36,14 @@ AlertDetector::AlertDetector(Options options)
     : options_(std::move(options)), log_allowance_(most_log_lines) {
   const auto wake = [this] {
     const std::lock_guard lock(mutex_);
-    rung_ = true;
-    doorbell_.notify_one();
+    wanted_ = true;
+    woken_.notify_one();
   };
   for (unsigned core = 0; core < options_.meters; ++core) {
     samplers_.emplace_back(sampling_for(options_.thresholds), core,
                            options_.live ? std::function<void()>() : wake);
   }
-  if (options_.anonymize) anonymizer_.emplace(*options_.anonymize);
   if (options_.path.empty() || OutputFile::is_stream(options_.path)) return;
-  OutputFile::require_writable(options_.path);
   if (options_.live) lock_ = PathLock(options_.path);
 }
 
@@ -62,7 +60,7 @@ void AlertDetector::begin() {
 void AlertDetector::join() {
   std::unique_lock lock(mutex_);
   finishing_ = true;
-  doorbell_.notify_one();
+  woken_.notify_one();
   lock.unlock();
   if (thread_.joinable()) thread_.join();
 }
@@ -82,12 +80,16 @@ AlertHistory AlertDetector::history() const {
 void AlertDetector::run() {
   name_thread("flowtab-alerts");
   std::unique_lock lock(mutex_);
-  for (;;) {
-    doorbell_.wait_for(lock, std::chrono::milliseconds(50), [&] { return rung_ || finishing_; });
+  for (bool failed = false;;) {
+    woken_.wait_for(lock, std::chrono::milliseconds(50), [&] { return wanted_ || finishing_; });
     if (finishing_) return;
-    rung_ = false;
+    wanted_ = false;
     lock.unlock();
-    collect(std::ranges::min_element(samplers_, {}, &TrafficSampler::clock)->clock());
+    try {
+      collect(std::ranges::min_element(samplers_, {}, &TrafficSampler::clock)->clock());
+    } catch (const std::exception& error) {
+      if (!std::exchange(failed, true)) warn(std::string("alerts may be missed: ") + error.what());
+    }
     lock.lock();
   }
 }
@@ -143,10 +145,7 @@ void AlertDetector::end_quiet(std::int64_t window) {
 }
 
 void AlertDetector::publish(Alert alert, bool is_news) {
-  if (anonymizer_) {
-    if (alert.is_scan()) anonymizer_->hide(alert.source, alert.ipv6);
-    anonymizer_->hide(alert.target, alert.ipv6);
-  }
+  options_.anonymize(alert);
   std::unique_lock lock(mutex_);
   std::vector<Alert>& alerts = history_.alerts;
   if (const auto known = std::ranges::find(alerts, alert.id, &Alert::id); known != alerts.end()) {

@@ -2,11 +2,12 @@
 
 #include <condition_variable>
 #include <deque>
+#include <functional>
 #include <map>
 #include <mutex>
+#include <thread>
 
 #include "monitor/alerts/suspects.hpp"
-#include "output/enrich/anonymizer.hpp"
 #include "support/output_file.hpp"
 
 namespace flowtab {
@@ -20,7 +21,7 @@ class AlertDetector {
     unsigned meters;
     bool live;
     std::string path;  ///< of the JSON Lines file, if any
-    std::optional<AnonymizerKey> anonymize;
+    std::function<void(Alert&)> anonymize;
     bool logs = true;  ///< or else the caller tells of the alerts at the end
   };
 
@@ -60,7 +61,6 @@ class AlertDetector {
   std::int64_t first_clock_ = INT64_MAX;
   std::map<Subject, Watched> watched_;
   std::uint64_t next_id_ = 1;
-  std::optional<Anonymizer> anonymizer_;
   unsigned log_allowance_ = 0;
 
   PathLock lock_;
@@ -70,8 +70,8 @@ class AlertDetector {
   bool write_failed_ = false;
 
   mutable std::mutex mutex_;
-  std::condition_variable doorbell_;
-  bool rung_ = false;
+  std::condition_variable woken_;
+  bool wanted_ = false;
   bool finishing_ = false;
   AlertHistory history_;
   std::thread thread_;

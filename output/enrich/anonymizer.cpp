@@ -7,14 +7,15 @@
 
 namespace flowtab {
 
-Anonymizer::Anonymizer(const AnonymizerKey& key) {
+Anonymizer::Anonymizer(const Key& key) {
   crypto_.set_block_key(load_le<Crypto::Block>(key.data()));
   pad_ = load_le<Crypto::Block>(&key[16]);
   crypto_.encrypt_blocks({&pad_, 1});
 }
 
 // Bit i is flipped by the cipher's first bit for the i bits before it, filled up from the pad.
-Address Anonymizer::crypto_pan(const Address& address, unsigned bits) {
+Address Anonymizer::hidden(const Address& address, bool ipv6) const {
+  const unsigned bits = ipv6 ? 128 : 32;
   std::array<Crypto::Block, 128> blocks;
   Crypto::Block input = pad_;
   for (unsigned i = 0; i < bits; ++i) {
@@ -23,25 +24,15 @@ Address Anonymizer::crypto_pan(const Address& address, unsigned bits) {
     input[i / 8] = static_cast<std::uint8_t>((input[i / 8] & ~bit) | (address[i / 8] & bit));
   }
   crypto_.encrypt_blocks(std::span(blocks).first(bits));
-  Address hidden = address;
+  Address image = address;
   for (unsigned i = 0; i < bits; ++i) {
-    hidden[i / 8] ^= static_cast<std::uint8_t>((blocks[i][0] & 0x80U) >> (i % 8));
+    image[i / 8] ^= static_cast<std::uint8_t>((blocks[i][0] & 0x80U) >> (i % 8));
   }
-  return hidden;
-}
-
-void Anonymizer::hide(Address& address, bool ipv6) {
-  const unsigned bits = ipv6 ? 128 : 32;
-  const auto mixed = load_le<std::uint64_t>(address.data()) ^ load_le<std::uint64_t>(&address[8]);
-  Cached& cached = cache_[((mixed ^ (mixed >> 32)) * 0x9e3779b97f4a7c15 >> 40) % cache_.size()];
-  if (cached.bits != bits || cached.address != address) {
-    cached = {address, crypto_pan(address, bits), bits};
-  }
-  address = cached.hidden;
+  return image;
 }
 
 // The block ends unlike the pad, so its cipher text tells nothing of any address's flips.
-Crypto::Block Anonymizer::pseudonym(Crypto::Bytes value) {
+Crypto::Block Anonymizer::pseudonym(Crypto::Bytes value) const {
   Crypto::Block block = pad_;
   std::ranges::copy(value, block.begin());
   block.back() ^= static_cast<std::uint8_t>((value.size() << 1) | 1);
@@ -49,10 +40,15 @@ Crypto::Block Anonymizer::pseudonym(Crypto::Bytes value) {
   return block;
 }
 
-void Anonymizer::hide(FlowRecord& record) {
-  for (Address* address : {&record.tuple.src, &record.tuple.dst}) {
-    // In a sum, zeros stand for any address.
-    if (record.merged_flows == 0 || *address != Address{}) hide(*address, record.tuple.ipv6);
+void Anonymizer::hide(FlowRecord& record, AddressCache<Address>* cache) const {
+  FiveTuple& tuple = record.tuple;
+  for (const unsigned side : {0U, 1U}) {
+    Address& address = side == 0 ? tuple.src : tuple.dst;
+    const auto compute = [&] { return hidden(address, tuple.ipv6); };
+    address = cache != nullptr ? cache->get(address, tuple.ipv6, compute) : compute();
+    // In a sum, zeros stand for any host.
+    const std::size_t masked = record.merged_flows != 0 ? record.masked_bits[side] / 8U : 0;
+    std::fill_n(&address[tuple.address_size() - 1] + 1 - masked, masked, 0);
   }
   if (record.tunnel_kind == TunnelKind::endpoints) {
     std::array<std::uint8_t, 4> id{};
@@ -61,7 +57,7 @@ void Anonymizer::hide(FlowRecord& record) {
   }
 }
 
-void Anonymizer::hide(FlowDetails& details) {
+void Anonymizer::hide(FlowDetails& details) const {
   if ((details.groups & group_link) != 0) {
     for (Mac& mac : details.link.macs) {
       if (std::ranges::count(mac, 0xff) == std::ssize(mac)) continue;  // broadcast
@@ -76,7 +72,7 @@ void Anonymizer::hide(FlowDetails& details) {
   hide_in(names.server_name, names.software, names.alpn);
 }
 
-std::string Anonymizer::hidden_text(std::string_view text) {
+std::string Anonymizer::hidden_text(std::string_view text) const {
   const bool bracketed = text.starts_with('[') && text.ends_with(']');
   const std::string bare(bracketed ? text.substr(1, text.size() - 2) : text);
   Address address{};
@@ -86,8 +82,7 @@ std::string Anonymizer::hidden_text(std::string_view text) {
   if (!ipv4 && inet_pton(AF_INET6, bare.c_str(), address.data()) != 1) {
     return without_address_spellings(text);
   }
-  hide(address, !ipv4);
-  return address_text(address, !ipv4);
+  return address_text(hidden(address, !ipv4), !ipv4);
 }
 
 }  // namespace flowtab

@@ -1,46 +1,37 @@
 #pragma once
 
 #include <string>
-#include <vector>
 
+#include "output/enrich/address_cache.hpp"
 #include "record/flow_details.hpp"
 #include "record/flow_record.hpp"
 #include "support/crypto.hpp"
 
 namespace flowtab {
 
-using AnonymizerKey = std::array<std::uint8_t, 32>;
-
 /// Crypto-PAn (Xu, Fan, Ammar and Moon): addresses that share a prefix of some length share one of
-/// that length afterwards. For one thread.
+/// that length afterwards. A run has one, for all its threads.
 class Anonymizer {
  public:
-  /// Throws Failure if libcrypto is missing.
-  explicit Anonymizer(const AnonymizerKey& key);
+  using Key = std::array<std::uint8_t, 32>;
 
-  void hide(Address& address, bool ipv6);
+  explicit Anonymizer(const Key& key);
+
+  Address hidden(const Address& address, bool ipv6) const;
 
   /// The addresses, and the tunnel's identifier if it was made from addresses.
-  void hide(FlowRecord& record);
+  void hide(FlowRecord& record, AddressCache<Address>* cache = nullptr) const;
   /// MACs, and addresses in names.
-  void hide(FlowDetails& details);
+  void hide(FlowDetails& details) const;
 
   /// A text that is an address becomes the hidden one. In any other, what spells one becomes "x".
-  std::string hidden_text(std::string_view text);
+  std::string hidden_text(std::string_view text) const;
 
  private:
-  struct Cached {
-    Address address;
-    Address hidden;
-    unsigned bits = 0;
-  };
-
-  Address crypto_pan(const Address& address, unsigned bits);
-  Crypto::Block pseudonym(Crypto::Bytes value);
+  Crypto::Block pseudonym(Crypto::Bytes value) const;
 
   Crypto crypto_;
   Crypto::Block pad_{};
-  std::vector<Cached> cache_{1 << 13};
 };
 
 }  // namespace flowtab

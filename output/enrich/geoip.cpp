@@ -1,37 +1,25 @@
 #include "output/enrich/geoip.hpp"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <maxminddb.h>
 #include <netinet/in.h>
+#include <sys/mman.h>
+#include <sys/sendfile.h>
+#include <sys/stat.h>
 
 #include <charconv>
-#include <unordered_map>
 
-#include "support/shared_library.hpp"
+#include "support/descriptor.hpp"
+#include "support/errors.hpp"
 
 namespace flowtab {
 namespace {
 
-struct Libmaxminddb {
-  SharedLibrary library{"libmaxminddb.so.0",
-                        "--geoip needs libmaxminddb; install the libmaxminddb0 package"};
-  FLOWTAB_IMPORT(MMDB_aget_value);
-  FLOWTAB_IMPORT(MMDB_close);
-  FLOWTAB_IMPORT(MMDB_lookup_sockaddr);
-  FLOWTAB_IMPORT(MMDB_open);
-};
-
-const Libmaxminddb& maxmind() {
-  static const Libmaxminddb loaded;
-  return loaded;
-}
-
 MMDB_entry_data_s value_at(MMDB_entry_s& entry, const char* key, const char* inner = nullptr) {
   const std::array<const char*, 3> path{key, inner, nullptr};
   MMDB_entry_data_s value{};
-  return maxmind().MMDB_aget_value(&entry, &value, path.data()) == MMDB_SUCCESS
-             ? value
-             : MMDB_entry_data_s{};
+  return MMDB_aget_value(&entry, &value, path.data()) == MMDB_SUCCESS ? value : MMDB_entry_data_s{};
 }
 
 std::string_view text_of(const MMDB_entry_data_s& value) {
@@ -63,34 +51,35 @@ Place read_place(MMDB_entry_s& entry) {
   return place;
 }
 
+// libmaxminddb maps what it is given, and a mapped file that is cut short raises SIGBUS.
+Descriptor copy_to_memory(const std::string& path) {
+  const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
+  Descriptor copy(file ? memfd_create("geoip", MFD_CLOEXEC) : -1);
+  struct stat status{};
+  ssize_t count = copy && fstat(file.get(), &status) == 0 ? 1 : -1;
+  // The format's offsets have 32 bits.
+  for (off_t at = 0; count > 0 && at < status.st_size && status.st_size <= UINT32_MAX;) {
+    count = sendfile(copy.get(), file.get(), &at, static_cast<std::size_t>(status.st_size - at));
+  }
+  if (count >= 0) return copy;
+  throw Failure(fmt::format("--geoip: cannot read '{}': {}; check the path", path, error_text()));
+}
+
 }  // namespace
 
 struct GeoIp::Database {
   explicit Database(const std::string& path) {
-    const int status = maxmind().MMDB_open(path.c_str(), MMDB_MODE_MMAP, &file);
-    if (status == MMDB_SUCCESS) return;
+    const Descriptor copy = copy_to_memory(path);
+    const std::string name = fmt::format("/proc/self/fd/{}", copy.get());
+    if (MMDB_open(name.c_str(), MMDB_MODE_MMAP, &file) == MMDB_SUCCESS) return;
     throw Failure(
-        status == MMDB_FILE_OPEN_ERROR
-            ? fmt::format("--geoip: cannot read '{}': {}; check the path", path, error_text())
-            : fmt::format("--geoip: '{}' is no MaxMind database; give an unpacked .mmdb file",
-                          path));
+        fmt::format("--geoip: '{}' is no MaxMind database; give an unpacked .mmdb file", path));
   }
   Database(const Database&) = delete;
   Database& operator=(const Database&) = delete;
-  ~Database() { maxmind().MMDB_close(&file); }
-
-  Place look_up(const sockaddr* address) {
-    int error = 0;
-    MMDB_lookup_result_s found = maxmind().MMDB_lookup_sockaddr(&file, address, &error);
-    if (error != MMDB_SUCCESS || !found.found_entry) return {};
-    if (places.size() == 1 << 18) places.clear();
-    const auto [known, is_new] = places.try_emplace(found.entry.offset);
-    if (is_new) known->second = read_place(found.entry);
-    return known->second;
-  }
+  ~Database() { MMDB_close(&file); }
 
   MMDB_s file{};
-  std::unordered_map<std::uint32_t, Place> places;  // by entry, since reading one is the slow part
 };
 
 GeoIp::GeoIp(const std::vector<std::string>& paths) {
@@ -99,22 +88,26 @@ GeoIp::GeoIp(const std::vector<std::string>& paths) {
 
 GeoIp::~GeoIp() = default;
 
-Place GeoIp::place_of(const Address& address, bool ipv6) {
-  const auto mixed = load_le<std::uint64_t>(address.data()) ^ load_le<std::uint64_t>(&address[8]);
-  Cached& cached = cache_[((mixed ^ (mixed >> 32)) * 0x9e3779b97f4a7c15 >> 40) % cache_.size()];
-  const std::uint8_t version = ipv6 ? 6 : 4;
-  if (cached.version == version && cached.address == address) return cached.place;
-
-  const sockaddr_in narrow{AF_INET, 0, load_le<in_addr>(address.data()), {}};
-  const sockaddr_in6 wide{AF_INET6, 0, 0, load_le<in6_addr>(address.data()), 0};
-  cached = {address, version, {}};
-  for (const auto& database : databases_) {
-    const Place place = database->look_up(ipv6 ? reinterpret_cast<const sockaddr*>(&wide)
-                                               : reinterpret_cast<const sockaddr*>(&narrow));
-    if (cached.place.country.empty()) cached.place.country = place.country;
-    if (cached.place.asn == 0) cached.place.asn = place.asn;
-  }
-  return cached.place;
+Place GeoIp::place_of(const Address& address, bool ipv6, Cache& cache) const {
+  constexpr std::size_t most_entries = 1 << 18;  // about 10 MiB
+  return cache.by_address.get(address, ipv6, [&] {
+    const sockaddr_in narrow{AF_INET, 0, load_le<in_addr>(address.data()), {}};
+    const sockaddr_in6 wide{AF_INET6, 0, 0, load_le<in6_addr>(address.data()), 0};
+    const auto* key = ipv6 ? reinterpret_cast<const sockaddr*>(&wide)
+                           : reinterpret_cast<const sockaddr*>(&narrow);
+    Place place{};
+    for (std::uint64_t i = 0; i < databases_.size(); ++i) {
+      int error = 0;
+      MMDB_lookup_result_s found = MMDB_lookup_sockaddr(&databases_[i]->file, key, &error);
+      if (error != MMDB_SUCCESS || !found.found_entry) continue;
+      if (cache.by_entry.size() == most_entries) cache.by_entry.clear();
+      const auto [known, is_new] = cache.by_entry.try_emplace((i << 32) | found.entry.offset);
+      if (is_new) known->second = read_place(found.entry);
+      if (place.country.empty()) place.country = known->second.country;
+      if (place.asn == 0) place.asn = known->second.asn;
+    }
+    return place;
+  });
 }
 
 }  // namespace flowtab

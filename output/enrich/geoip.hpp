@@ -2,33 +2,34 @@
 
 #include <memory>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
-#include "record/five_tuple.hpp"
+#include "output/enrich/address_cache.hpp"
 #include "record/flow_details.hpp"
 
 namespace flowtab {
 
-/// Countries and autonomous systems from databases in MaxMind's format. For one thread.
+/// Countries and autonomous systems from databases in MaxMind's format. Each is copied at the
+/// start, so its file may be overwritten. A run has one, for all its threads.
 class GeoIp {
  public:
+  /// One thread's.
+  struct Cache {
+    AddressCache<Place> by_address;
+    std::unordered_map<std::uint64_t, Place> by_entry;  ///< since reading one is the slow part
+  };
+
   /// Throws Failure.
   explicit GeoIp(const std::vector<std::string>& paths);
   ~GeoIp();
 
   /// Each part comes from the first database that has it.
-  Place place_of(const Address& address, bool ipv6);
+  Place place_of(const Address& address, bool ipv6, Cache& cache) const;
 
  private:
   struct Database;
-  struct Cached {
-    Address address;
-    std::uint8_t version = 0;
-    Place place;
-  };
-
   std::vector<std::unique_ptr<Database>> databases_;
-  std::vector<Cached> cache_{1 << 14};
 };
 
 }  // namespace flowtab

@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <atomic>
+
+#include "flowtable/hash/random_source.hpp"
 #include "output/format/text_values.hpp"
 #include "record/catalogue.hpp"
 
@@ -90,6 +93,36 @@ struct BinaryWriter {
   }
 };
 
+bool is_filled(const Field& field, unsigned groups) {
+  return field.column != "-" && (field.groups & detail_groups & ~groups) == 0;
+}
+
+class Rows final : public Format {
+ public:
+  Rows(unsigned groups, std::string probe) : probe_(std::move(probe)) {
+    for (std::size_t i = 0; i < catalogue.size(); ++i) {
+      if (is_filled(catalogue[i], groups)) writers_.push_back(per_field<BinaryWriter>[i]);
+    }
+  }
+
+  std::size_t encode(Records records, std::size_t max_bytes, Messages& out) const override {
+    return encode_each(records, max_bytes, longest_row + probe_.size(), out,
+                       [&](Out at, const FlowRecord& record) {
+                         at = store_le(store_le(put_string(at, probe_), run_id_), sequence_++);
+                         at = store_le(
+                             at, static_cast<std::uint32_t>(record.last_time / ns_per_second));
+                         for (const auto put : writers_) at = put(at, record);
+                         return at;
+                       });
+  }
+
+ private:
+  std::string probe_;
+  std::uint64_t run_id_ = flowtable::RandomSource()();
+  mutable std::atomic<std::uint64_t> sequence_{0};
+  std::vector<Out (*)(Out, const FlowRecord&)> writers_;
+};
+
 }  // namespace
 
 std::vector<Column> columns_of_version(unsigned version) {
@@ -105,40 +138,18 @@ std::vector<Column> columns_of_version(unsigned version) {
   return columns;
 }
 
-RowWriter::RowWriter(const Table& table, unsigned groups, std::string_view probe,
-                     std::uint64_t run_id) {
-  ByteBuffer start;
-  start.written_to(store_le(put_string(start.room_for(probe.size() + 24), probe), run_id));
-  row_start_ = start.view();
-  for (std::size_t i = 0; i < catalogue.size(); ++i) {
-    const Field& field = catalogue[i];
-    if (field.column == "-" || (field.groups & detail_groups & ~groups) != 0) continue;
-    const auto column = table.find(field.column_name());
-    // Version 1's columns are sent whatever the table says, as they always were.
-    if (field.since == 1 ||
-        (column != table.end() && column->second == sql_type(field, latest_version))) {
-      columns_ += fmt::format(",{}", field.column_name());
-      writers_.push_back(per_field<BinaryWriter>[i]);
-    } else {
-      missing_.emplace_back(field.column_name());
-    }
-    if (field.type == Type::reason && column != table.end()) {
-      knows_merged_ = column->second.find("merged") != std::string::npos;
-    }
+std::vector<Column> columns_of_run(unsigned groups) {
+  std::vector<Column> columns = columns_of_version(latest_version);
+  for (const Field& field : catalogue) {
+    if (is_filled(field, groups)) continue;
+    std::erase_if(columns,
+                  [&](const Column& column) { return column.name == field.column_name(); });
   }
+  return columns;
 }
 
-void RowWriter::write(Records records, std::uint64_t first_sequence, ByteBuffer& out) const {
-  for (FlowRecord record : records) {
-    if (record.end_reason == EndReason::merged && !knows_merged_) {
-      record.end_reason = EndReason::evicted;
-    }
-    out.append(row_start_);
-    Out at = store_le(out.room_for(longest_row), first_sequence++);
-    at = store_le(at, static_cast<std::uint32_t>(record.last_time / ns_per_second));
-    for (const auto put : writers_) at = put(at, record);
-    out.written_to(at);
-  }
+std::shared_ptr<const Format> make_format(unsigned groups, const std::string& probe) {
+  return std::make_shared<Rows>(groups, probe);
 }
 
 }  // namespace flowtab::clickhouse

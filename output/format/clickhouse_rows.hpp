@@ -2,17 +2,12 @@
 
 // The catalogue as ClickHouse has it: columns, their SQL types, and rows in RowBinary.
 
-#include <map>
 #include <string>
 #include <vector>
 
-#include "record/field.hpp"
-#include "support/byte_buffer.hpp"
+#include "output/format/format.hpp"
 
 namespace flowtab::clickhouse {
-
-/// A table's columns and their types, as DESCRIBE gives them.
-using Table = std::map<std::string, std::string, std::less<>>;
 
 struct Column {
   std::string name;
@@ -24,25 +19,10 @@ struct Column {
 std::vector<Column> columns_of_version(unsigned version);
 constexpr unsigned latest_version = 2;
 
-/// Writes rows for as much of the catalogue as a table has.
-class RowWriter {
- public:
-  RowWriter(const Table& table, unsigned groups, std::string_view probe, std::uint64_t run_id);
+/// The columns that a run with these groups fills.
+std::vector<Column> columns_of_run(unsigned groups);
 
-  /// With commas between them.
-  const std::string& columns() const { return columns_; }
-
-  /// The columns that the run would fill, and that the table lacks.
-  const std::vector<std::string>& missing() const { return missing_; }
-
-  void write(Records records, std::uint64_t first_sequence, ByteBuffer& out) const;
-
- private:
-  std::string row_start_;
-  std::string columns_ = "probe,run_id,sequence,time";
-  std::vector<std::string> missing_;
-  std::vector<std::uint8_t* (*)(std::uint8_t*, const FlowRecord&)> writers_;
-  bool knows_merged_ = false;
-};
+/// A message for each record: its row, with those columns.
+std::shared_ptr<const Format> make_format(unsigned groups, const std::string& probe);
 
 }  // namespace flowtab::clickhouse

@@ -2,50 +2,56 @@
 
 #include <memory>
 
-#include "record/flow_record.hpp"
-#include "support/byte_buffer.hpp"
+#include "output/message.hpp"
 #include "support/input/byte_source.hpp"
 
 namespace flowtab {
 
-/// Records that were encoded apart from their file.
-struct PackedRecords {
-  ByteBuffer bytes;
-  Tally tally;
-  std::uint32_t data_records = 0;  ///< for IPFIX's sequence numbers
+/// Turns records into messages. Several threads may use one at once.
+class Format {
+ public:
+  virtual ~Format() = default;
+
+  /// What a reader needs before any record: a header, or templates.
+  virtual Messages preamble(std::size_t /*max_bytes*/) const { return {}; }
+
+  /// Encodes records from the front, at least one and else about `max_bytes`. Returns how many.
+  virtual std::size_t encode(Records records, std::size_t max_bytes, Messages& out) const = 0;
+
+  /// Writes the message's sequence number into it, each time that it gets a place in a stream.
+  virtual void stamp(Message& /*message*/) const {}
+
+  /// What a later run needs at the end of a file, to append to it.
+  virtual Messages trailer() const { return {}; }
 };
 
-/// A file format for records.
-class FileEncoder {
- public:
-  virtual ~FileEncoder() = default;
-
-  /// What each file starts with, even one with no record.
-  virtual void start_file(ByteBuffer& out) = 0;
-  virtual void encode(Records records, ByteBuffer& out) = 0;
-
-  /// Another encoder of this layout, to `pack` on another thread.
-  virtual std::unique_ptr<FileEncoder> make_packer() const = 0;
-  virtual void pack(Records records, PackedRecords& out) {
-    out.bytes.clear();
-    encode(records, out.bytes);
-    out.tally = tally_of(records);
+/// For a format with a message for each record. `put` writes one, and returns its end.
+template <class Put>
+std::size_t encode_each(Records records, std::size_t max_bytes, std::size_t longest, Messages& out,
+                        Put put) {
+  ByteBuffer scratch;
+  std::uint8_t* const start = scratch.room_for(longest);
+  std::size_t count = 0;
+  for (std::size_t bytes = 0; count < records.size() && bytes < max_bytes; ++count) {
+    scratch.written_to(put(start, records[count]));
+    Message& message = out.emplace_back();
+    message.bytes.append(scratch.view());
+    message.tally.add(records[count]);
+    message.rows = 1;
+    bytes += scratch.size();
   }
-  /// Makes packed records the next in this encoder's file.
-  virtual void place(PackedRecords& /*packed*/) {}
+  return count;
+}
 
-  // For a file that a later run may append to.
-
-  /// What a later run needs at the end of the file.
-  virtual void pause_file(ByteBuffer& /*out*/) {}
-  /// Whether a file that starts so has the layout that this encoder writes.
+/// A format whose files a later run can append to.
+class FileFormat : public Format {
+ public:
+  /// Whether a file that starts so has the layout that this format writes.
   virtual bool has_layout(std::string_view start) const = 0;
   /// Whether the file is whole if its last byte is a newline.
   virtual bool is_lines() const = 0;
   /// Steps over the next part of the file, and says whether the file could end there.
-  virtual bool skip_part(ByteSource& file) = 0;
-  /// Goes on after the last part that was skipped.
-  virtual void resume_file() {}
+  virtual bool skip_part(ByteSource& file, std::uint32_t& sequence) const = 0;
 };
 
 }  // namespace flowtab

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <nlohmann/json.hpp>
 
 #include "output/format/text_values.hpp"
 #include "record/catalogue.hpp"
@@ -68,9 +69,9 @@ std::string json_keys(std::string_view line) {
   return fmt::format("{}", fmt::join(keys, ","));
 }
 
-class TextEncoder final : public FileEncoder {
+class Lines final : public FileFormat {
  public:
-  TextEncoder(TextFormat format, const std::vector<std::string>& names)
+  Lines(TextFormat format, const std::vector<std::string>& names)
       : json_(format == TextFormat::jsonl),
         marks_sums_(json_ && std::ranges::count(names, "merged_flows") == 0),
         names_(fmt::format("{}", fmt::join(names, ","))),
@@ -88,22 +89,39 @@ class TextEncoder final : public FileEncoder {
     }
   }
 
-  void start_file(ByteBuffer& out) override { out.append(json_ ? "" : names_ + "\n"); }
+  Messages preamble(std::size_t /*max_bytes*/) const override {
+    Messages out(1);
+    out.front().bytes.append(json_ ? "" : names_ + "\n");
+    return out;
+  }
 
-  void encode(Records records, ByteBuffer& out) override {
+  std::size_t encode(Records records, std::size_t max_bytes, Messages& out) const override {
+    Message& message = out.emplace_back();
+    max_bytes = std::min(max_bytes, records.size() * longest_line_);
+    const TextOut start = message.bytes.room_for(max_bytes + longest_line_);
+    TextOut at = start;
+    Tally tally;
+    std::uint32_t count = 0;
     for (const FlowRecord& record : records) {
-      TextOut at = out.room_for(longest_line_);
-      for (const Column& column : columns_) at = column.put(column.before.put(at), record);
-      if (record.merged_flows != 0 && marks_sums_) {
-        at = put_number(put_plain(at, ",\"merged_flows\":"), record.merged_flows);
-      }
-      out.written_to(line_end_.put(at));
+      if (at > start + max_bytes) break;
+      const TextOut end = line_end_.put(put_fields(at, record));
+      if (end > start + max_bytes && count != 0) break;
+      at = end;
+      tally.add(record);
+      ++count;
     }
+    message.bytes.written_to(at);
+    message.tally = tally;
+    return message.rows = count;
   }
 
-  std::unique_ptr<FileEncoder> make_packer() const override {
-    return std::make_unique<TextEncoder>(*this);
+  /// All of a line but its end.
+  TextOut put_fields(TextOut at, const FlowRecord& record) const {
+    for (const Column& column : columns_) at = column.put(column.before.put(at), record);
+    if (record.merged_flows == 0 || !marks_sums_) return at;
+    return put_number(put_plain(at, ",\"merged_flows\":"), record.merged_flows);
   }
+  std::size_t longest_line() const { return longest_line_; }
 
   bool has_layout(std::string_view start) const override {
     const std::string_view line = start.substr(0, start.find('\n'));
@@ -115,7 +133,7 @@ class TextEncoder final : public FileEncoder {
 
   bool is_lines() const override { return true; }
 
-  bool skip_part(ByteSource& file) override {
+  bool skip_part(ByteSource& file, std::uint32_t& /*sequence*/) const override {
     const bool whole = file.window().back() == '\n';
     file.consume(file.window().size());
     return whole;
@@ -135,11 +153,35 @@ class TextEncoder final : public FileEncoder {
   std::size_t longest_line_ = (3 * Glue::width) + digit_slack;
 };
 
+class JsonMessages final : public Format {
+ public:
+  JsonMessages(const std::vector<std::string>& fields, const nlohmann::json& probe)
+      : lines_(TextFormat::jsonl, fields),
+        ending_(",\"probe\":" +
+                probe.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) + "}") {}
+
+  std::size_t encode(Records records, std::size_t max_bytes, Messages& out) const override {
+    return encode_each(records, max_bytes, lines_.longest_line() + ending_.size(), out,
+                       [&](TextOut at, const FlowRecord& record) {
+                         return put_plain(lines_.put_fields(at, record), ending_);
+                       });
+  }
+
+ private:
+  Lines lines_;
+  std::string ending_;
+};
+
 }  // namespace
 
-std::unique_ptr<FileEncoder> make_text_encoder(TextFormat format,
-                                               const std::vector<std::string>& fields) {
-  return std::make_unique<TextEncoder>(format, fields);
+std::shared_ptr<const FileFormat> make_text_format(TextFormat format,
+                                                   const std::vector<std::string>& fields) {
+  return std::make_shared<Lines>(format, fields);
+}
+
+std::shared_ptr<const Format> make_json_messages(const std::vector<std::string>& fields,
+                                                 const std::string& probe) {
+  return std::make_shared<JsonMessages>(fields, probe);
 }
 
 }  // namespace flowtab

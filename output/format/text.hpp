@@ -1,6 +1,5 @@
 #pragma once
 
-#include <memory>
 #include <string>
 #include <vector>
 
@@ -12,7 +11,11 @@ enum class TextFormat : std::uint8_t { csv, jsonl };
 
 /// In JSON, a sum has the key merged_flows even if `fields` lacks it.
 /// Throws UsageError for an unknown or repeated field.
-std::unique_ptr<FileEncoder> make_text_encoder(TextFormat format,
-                                               const std::vector<std::string>& fields);
+std::shared_ptr<const FileFormat> make_text_format(TextFormat format,
+                                                   const std::vector<std::string>& fields);
+
+/// A message for each record: its JSON object, with the key "probe".
+std::shared_ptr<const Format> make_json_messages(const std::vector<std::string>& fields,
+                                                 const std::string& probe);
 
 }  // namespace flowtab

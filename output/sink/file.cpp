@@ -1,206 +1,231 @@
 #include "output/sink/file.hpp"
 
-#include <optional>
+#include <fmt/chrono.h>
 
-#include "output/sink/earlier_file.hpp"
-#include "support/output_file.hpp"
+#include <filesystem>
+
+#include "output/sink/stream.hpp"
+#include "support/log.hpp"
 #include "support/stop.hpp"
 
 namespace flowtab {
 namespace {
 
-constexpr std::size_t write_bytes = std::size_t{256} << 10;
+namespace fs = std::filesystem;
 
-class FileDestination final : public Destination {
+// Each write to a compressed file is packed on its own, so it waits for this much, or this long.
+constexpr std::size_t frame_bytes = std::size_t{256} << 10;
+constexpr std::chrono::seconds frame_time{1};
+
+/// flows.csv.gz becomes flows-20260131T120000Z-000001.csv.gz, with the next number that is free.
+std::string stamped_path(const std::string& path, std::uint64_t& number) {
+  const std::string_view packing = compression_suffix(path);
+  const fs::path given(path.substr(0, path.size() - packing.size()));
+  for (;;) {
+    fs::path stamped = given;
+    stamped.replace_filename(fmt::format("{}-{:%Y%m%dT%H%M%SZ}-{:06}{}{}", given.stem().string(),
+                                         fmt::gmtime(std::time(nullptr)), ++number,
+                                         given.extension().string(), packing));
+    std::error_code ignored;
+    if (!fs::exists(stamped, ignored) && !fs::exists(stamped.string() + ".partial", ignored)) {
+      return stamped;
+    }
+  }
+}
+
+void set_aside(const std::string& path, EarlierFile::State why) {
+  const char* reason = "has another layout";
+  if (why == EarlierFile::State::cut_short) reason = "was cut short";
+  if (why == EarlierFile::State::too_long) reason = "takes too long to check";
+  std::error_code ignored;
+  const std::string real = fs::is_symlink(path, ignored) ? fs::canonical(path).string() : path;
+  std::uint64_t number = 0;
+  const std::string aside = stamped_path(real, number);
+  if (rename(real.c_str(), aside.c_str()) != 0) {
+    throw Failure(
+        fmt::format("'{}' {}, and cannot be set aside: {}; move it, or choose another path", path,
+                    reason, error_text()));
+  }
+  log_line(fmt::format("'{}' {}, and was set aside as '{}'", path, reason, aside));
+}
+
+class FileSink final : public Sink {
  public:
-  FileDestination(const std::string& path, std::unique_ptr<FileEncoder> encoder,
-                  const FileOptions& options)
-      : Destination(path),
-        encoder_(std::move(encoder)),
+  // A file passes its size by at most a message.
+  FileSink(const std::string& path, const FileOptions& options, Clock& clock)
+      : Sink({.name = path,
+              .message_bytes =
+                  std::clamp<std::uint64_t>((options.rotate_bytes - 1) / 8, 1024, 65535),
+              .is_local = true,
+              .is_appended_to = options.live && !options.rotates()},
+             clock),
+        // By its full name, a working folder that was removed and made again is found again.
+        path_(options.live ? fs::absolute(path).string() : path),
         options_(options),
-        stream_(OutputFile::is_stream(path) && !options.rotates()),
-        compressed_(!compression_suffix(path).empty()),
-        appends_(options.live && !options.rotates() && !stream_) {
-    if (stream_) return;
-    OutputFile::require_writable(options.rotates() ? stamped_path(path, files_) : path);
-    files_ = 0;
-    if (appends_ || options.rotates()) lock_ = PathLock(path);
-    // Now, since packets would be waiting in `begin`.
-    if (appends_) earlier_ = examine_earlier_file(path, *encoder_);
+        compressed_(!compression_suffix(path).empty()) {
+    std::uint64_t number = 0;
+    OutputFile::require_writable(options.rotates() ? stamped_path(path, number) : path);
   }
 
-  void begin() override { open(); }
-
-  std::size_t accept(Records records) override {
-    if (options_.rotate_bytes != 0) {
-      records = records.first(std::min<std::size_t>(records.size(), 16));
-    }
-    return add(tally_of(records), [&] { encoder_->encode(records, buffer_); }) ? records.size() : 0;
+  void claim() override {
+    if (options_.live || options_.rotates()) lock_ = PathLock(traits().name);
+    // Now, since packets would be waiting in `open`.
+    if (appends()) examined_ = options_.examine(path_);
   }
 
-  std::unique_ptr<FileEncoder> make_packer() const override {
-    return options_.rotate_bytes == 0 ? encoder_->make_packer() : nullptr;
-  }
-
-  bool accept_packed(PackedRecords& packed) override {
-    return add(packed.tally, [&] {
-      encoder_->place(packed);
-      buffer_.append(packed.bytes.view());
-    });
-  }
-
-  void tick() override {
-    // A rotated output starts its next file only when there is a record for it.
-    if ((!file_ && options_.rotates()) || !ready()) return;
+  Stream open() override {
+    Stream stream;
+    hangups_ = hangups();
     guarded([&] {
-      // Each write to a compressed file is packed on its own, so those are fewer.
-      const bool ripe = !compressed_ || SteadyClock::now() - written_ >= std::chrono::seconds(1);
-      if (options_.prompt && ripe && buffer_.size() != 0) write_buffer();
-      if (rotation_due()) commit();
+      if (appends()) stream = prepare_to_append();
+      // The next of a series is made only when there is a record for it.
+      if (files_ == 0 || !options_.rotates()) create();
     });
+    return stream;
   }
 
-  bool drain() override { return buffered_.records == 0 || ledger().health != Health::down; }
-
-  void close() override {
-    if (file_) guarded([&] { commit(); });
-    if (ledger().health != Health::down) return;
-    count_lost(std::exchange(buffered_, {}));
-    if (file_ && file_->size() != 0) guarded([&] { file_->commit(); });  // whole as far as it goes
-    set_health(Health::failed, ledger().problem);
-  }
-
- private:
-  template <class Encode>
-  bool add(const Tally& tally, Encode encode) {
-    if (!ready()) {
-      if (ledger().health == Health::down) return false;
-      count_lost(tally);
-      return true;
-    }
-    encode();
-    buffered_ += tally;
-    guarded([&] {
-      const bool fills_file = options_.rotate_bytes != 0 && buffer_.size() >= options_.rotate_bytes;
-      if (buffer_.size() >= write_bytes || fills_file) write_buffer();
-      if (rotation_due()) commit();
-    });
+  bool send(Messages& unsent, bool last) override {
+    if (was_disturbed()) return false;
+    do {
+      while (!unsent.empty() && !has_a_write()) {
+        held_bytes_ += take(unsent).bytes.size();
+        has_rows_ |= !held().back().is_preamble;
+      }
+      if (should_write(last) && !write_held()) return false;
+      if (rotation_due()) {
+        write_held();
+        return false;
+      }
+    } while (!unsent.empty());
     return true;
   }
 
-  // Whether there is a file, and it took the last write.
-  bool ready() {
-    const Health health = ledger().health;
-    if (health == Health::closed || (health == Health::failed && !options_.rotates())) return false;
-    if (health != Health::fine && !backoff_.may_try()) return false;
-    return guarded([&] {
-      if (file_ && options_.live && !stream_) follow_log_rotation();
-      if (!file_) open();
-      if (health != Health::fine) write_buffer();
-    });
+  void close(bool /*last*/) override {
+    const auto file = std::move(file_);
+    held_bytes_ = 0;
+    has_rows_ = false;
+    if (!file) return;
+    left_ = file->status();
+    const bool is_as_written = static_cast<std::uint64_t>(left_.st_size) == file->size();
+    // A file of a series that has nothing in it is removed, unless the run has no other.
+    const bool is_worth_keeping = file->size() != 0 || (files_ <= 1 && held().empty());
+    if (!is_as_written) left_ = {};
+    if (left_.st_nlink != 0 && is_worth_keeping) guarded([&] { file->commit(); });
   }
 
-  void follow_log_rotation() {
-    if (hangups_ != hangups()) {
-      commit();
-    } else if (appends_ && buffer_.size() == 0 && file_->was_emptied()) {
-      file_.reset();
+ private:
+  bool appends() const { return traits().is_appended_to; }
+
+  // A file that is as this run left it needs no second look, however large it is.
+  Stream prepare_to_append() {
+    struct stat found{};
+    if (stat(path_.c_str(), &found) == 0 && found.st_size != 0 && found.st_dev == left_.st_dev &&
+        found.st_ino == left_.st_ino && found.st_size == left_.st_size) {
+      return {.continues = true};
     }
+    const EarlierFile earlier = examined_ ? *examined_ : options_.examine(path_);
+    examined_.reset();
+    if (earlier.state > EarlierFile::State::can_append) set_aside(path_, earlier.state);
+    return {earlier.state == EarlierFile::State::can_append, earlier.sequence};
+  }
+
+  void create() {
+    using Mode = OutputFile::Mode;
+    const Mode replacing = options_.live ? Mode::replace_patiently : Mode::replace;
+    file_ = std::make_unique<OutputFile>(options_.rotates() ? stamped_path(path_, files_) : path_,
+                                         appends() ? Mode::append : replacing);
+    created_ = clock().now();
+  }
+
+  // By logrotate or by an operator who needs the space: moved with SIGHUP, removed or emptied.
+  bool was_disturbed() const {
+    if (!options_.live || !file_) return false;
+    const struct stat status = file_->status();
+    return hangups_ != hangups() || status.st_nlink == 0 ||
+           static_cast<std::uint64_t>(status.st_size) < file_->size();
+  }
+
+  bool has_a_write() const {
+    const std::uint64_t size = std::min<std::uint64_t>(frame_bytes, options_.rotate_bytes - 1);
+    return has_rows_ && (!compressed_ || held_bytes_ >= size);
+  }
+
+  // Only a file that readers can see gets its header before its first record.
+  bool should_write(bool last) {
+    if (held().empty()) return false;
+    if (last || has_a_write()) return true;
+    return (has_rows_ || appends()) && (!compressed_ || clock().now() - written_ >= frame_time);
+  }
+
+  // False if the file turns out to have been emptied.
+  bool write_held() {
+    bool written = true;
+    if (!held().empty() && (file_ || has_rows_)) {
+      guarded([&] {
+        if (!file_) create();
+        file_->write(joined());
+        written = !options_.live || !file_->undo_write_after_cut();
+      });
+    }
+    if (!written) return false;
+    confirm_oldest(held().size());
+    held_bytes_ = 0;
+    has_rows_ = false;
+    written_ = clock().now();
+    return true;
+  }
+
+  std::string_view joined() {
+    if (held().size() == 1) return held().front().bytes.view();
+    joined_.clear();
+    for (const Message& message : held()) joined_.append(message.bytes.view());
+    return joined_.view();
   }
 
   bool rotation_due() const {
-    const std::uint64_t size = file_->size() + (compressed_ ? 0 : buffer_.size());
-    return (options_.rotate_bytes != 0 && size >= options_.rotate_bytes) ||
-           (options_.rotate_time.count() != 0 &&
-            SteadyClock::now() - opened_ >= options_.rotate_time);
+    return file_ && ((options_.rotate_bytes != 0 && file_->size() >= options_.rotate_bytes) ||
+                     (options_.rotate_time != Duration{} &&
+                      clock().now() - created_ >= options_.rotate_time));
   }
 
-  void open() {
-    using Mode = OutputFile::Mode;
-    hangups_ = hangups();
-    EarlierFile earlier = EarlierFile::none;
-    if (appends_) {
-      earlier = earlier_ ? *earlier_ : examine_earlier_file(name(), *encoder_);
-      earlier_.reset();
-      if (earlier > EarlierFile::can_append) set_aside(name(), earlier);
-    }
-    if (options_.rotates()) {
-      file_ = std::make_unique<OutputFile>(stamped_path(name(), files_),
-                                           options_.live ? Mode::replace_patiently : Mode::replace);
-    } else {
-      file_ = std::make_unique<OutputFile>(name(), options_.live ? Mode::append : Mode::replace);
-    }
-    opened_ = SteadyClock::now();
-    paused_ = false;
-    if (earlier == EarlierFile::can_append) {
-      encoder_->resume_file();
-    } else {
-      encoder_->start_file(buffer_);
-    }
-  }
-
-  void write_buffer() {
-    file_->write(buffer_.view());
-    buffer_.clear();
-    written_ = SteadyClock::now();
-    count_sent(std::exchange(buffered_, {}));
-    set_health(Health::fine);
-    backoff_.succeeded();
-  }
-
-  void commit() {
-    if (appends_ && !std::exchange(paused_, true)) encoder_->pause_file(buffer_);
-    write_buffer();
-    file_->commit();
-    file_.reset();
-  }
-
-  // A live file keeps its buffer through a fault, to write it again. Others lose it.
+  // In replay a file that has failed keeps its name of .partial.
   template <class Step>
-  bool guarded(Step step) {
+  void guarded(Step step) {
     try {
       step();
-      return true;
-    } catch (const Failure& fault) {
-      backoff_.failed();
-      if (options_.live && !stream_) {
-        set_health(Health::down, fault.what());
-        if (file_ && !file_->is_open()) file_.reset();
-        return false;
-      }
-      const bool gone = dynamic_cast<const ReaderGone*>(&fault) != nullptr;
-      set_health(gone ? Health::closed : Health::failed, fault.what());
-      count_lost(std::exchange(buffered_, {}));
-      buffer_.clear();
-      file_.reset();
-      return false;
+    } catch (const Failure& failure) {
+      if (!options_.live) file_.reset();
+      const auto* known = dynamic_cast<const WriteFailure*>(&failure);
+      throw Fault(options_.live ? Fault::Kind::passing : Fault::Kind::lasting,
+                  known != nullptr ? known->code : 0, failure.what());
     }
   }
 
-  std::unique_ptr<FileEncoder> encoder_;
+  std::string path_;
   FileOptions options_;
-  bool stream_;
   bool compressed_;
-  bool appends_;
   PathLock lock_;
-  std::optional<EarlierFile> earlier_;
+  std::optional<EarlierFile> examined_;
+  struct stat left_{};
   std::unique_ptr<OutputFile> file_;
-  bool paused_ = false;
-  unsigned hangups_ = 0;
-  SteadyClock::time_point opened_;
-  SteadyClock::time_point written_;
   std::uint64_t files_ = 0;
-  ByteBuffer buffer_;
-  Tally buffered_;
-  Backoff backoff_;
+  unsigned hangups_ = 0;
+  Time created_;
+  Time written_;
+  std::size_t held_bytes_ = 0;
+  bool has_rows_ = false;
+  ByteBuffer joined_;
 };
 
 }  // namespace
 
-std::unique_ptr<Destination> make_file_destination(const std::string& path,
-                                                   std::unique_ptr<FileEncoder> encoder,
-                                                   const FileOptions& options) {
-  return std::make_unique<FileDestination>(path, std::move(encoder), options);
+std::unique_ptr<Sink> make_file_sink(const std::string& path, const FileOptions& options,
+                                     Clock& clock) {
+  if (options.rotates() || !OutputFile::is_stream(path)) {
+    return std::make_unique<FileSink>(path, options, clock);
+  }
+  OutputFile::require_writable(path);
+  return std::make_unique<StreamSink>(path, options.live, clock);
 }
 
 }  // namespace flowtab

@@ -1,81 +1,117 @@
 #pragma once
 
-#include <chrono>
+#include <optional>
 #include <string>
 #include <utility>
 
-#include "output/format/format.hpp"
-#include "output/output_status.hpp"
+#include "output/message.hpp"
+#include "support/errors.hpp"
+#include "support/steady_clock.hpp"
 
 namespace flowtab {
 
-/// Every record that a destination has accepted is sent, lost, or still held by it.
-struct DeliveryCounts {
-  Tally sent;
-  Tally lost;
-  Health health = Health::fine;
-  bool ever_reached = false;
-  std::string problem;  ///< why it is not fine, with the cure
+/// Why a sink takes nothing. The text is a line for the log, and nothing is decided by it.
+struct Fault : Failure {
+  enum class Kind : std::uint8_t {
+    passing,      ///< the sink is opened again after a pause
+    lasting,      ///< it is given up
+    reader_gone,  ///< the same, but nothing is wrong: `head` has seen enough
+  };
+
+  Fault(Kind how, long cause, const std::string& text) : Failure(text), kind(how), code(cause) {}
+
+  Kind kind;
+  long code;  ///< tells causes apart, so that each is logged once
 };
 
-/// Somewhere that records go. One thread at a time calls it; calls may block, but not for long.
-class Destination {
+/// Moves messages to one place. It holds each until it has arrived, and hands back the rest when
+/// its stream ends. One thread at a time calls it, and no call waits long.
+class Sink {
  public:
-  /// `name` is shown in logs and metrics, so it holds no secret.
-  explicit Destination(std::string name) : name_(std::move(name)) {}
-  virtual ~Destination() = default;
+  struct Traits {
+    std::string name;  ///< shown in logs and metrics, so it holds no secret
+    std::size_t message_bytes = 65535;
+    /// A file or pipe: it must open at the start, and the run fails if it ends down.
+    bool is_local = false;
+    bool is_appended_to = false;  ///< by later runs
+    /// Where a reader can miss the preamble, it is repeated when either limit is reached.
+    Duration preamble_time = Duration::max();
+    std::uint64_t preamble_messages = UINT64_MAX;
+  };
 
-  /// The run is sure to start. Throws Failure.
-  virtual void begin() {}
+  /// A stream starts with the preamble, unless it goes on from an earlier one.
+  struct Stream {
+    bool continues = false;
+    std::optional<std::uint32_t> sequence = {};  ///< if the earlier one was another run's
+  };
 
-  /// Takes some records from the front, and returns how many. 0 means "ask again soon".
-  virtual std::size_t accept(Records records) = 0;
+  /// What has happened since the last receipt.
+  struct Receipt {
+    Tally sent;
+    Tally refused;  ///< for good
+    std::uint64_t rows = 0;
+    bool alive = false;            ///< something has got through
+    std::optional<Fault> trouble;  ///< that leaves the stream open
+  };
 
-  /// Null unless other threads may encode for it.
-  virtual std::unique_ptr<FileEncoder> make_packer() const { return nullptr; }
-  /// Takes what such an encoder has packed. False means "ask again soon".
-  virtual bool accept_packed(PackedRecords& /*packed*/) { return false; }
+  Sink(Traits traits, Clock& clock) : traits_(std::move(traits)), clock_(clock) {}
+  virtual ~Sink() = default;
 
-  /// Called every few milliseconds while records are few: pushes on what is held.
-  virtual void tick() = 0;
+  /// Reserves what another process must not have, and changes nothing. Throws Failure.
+  virtual void claim() {}
 
-  /// No more records will come. True when nothing is held; called until then or until time is up.
-  virtual bool drain() = 0;
+  /// Throws Fault, as `send` and `close` do.
+  virtual Stream open() = 0;
 
-  /// The last call. Whatever is still held counts as lost.
-  virtual void close() = 0;
+  /// Takes what it can from the front, and pushes on what it holds. After the `last` no more will
+  /// come. False if the stream has come to an orderly end, and another should be opened.
+  virtual bool send(Messages& unsent, bool last) = 0;
 
-  const std::string& name() const { return name_; }
-  const DeliveryCounts& ledger() const { return ledger_; }
+  /// Waits up to this long for `send` to be worth calling.
+  virtual void wait(Duration most) { clock_.sleep(most); }
+
+  /// Ends the stream, also after a fault. If it is the `last`, nothing will be sent again.
+  virtual void close(bool last) = 0;
+
+  const Traits& traits() const { return traits_; }
+  Receipt take_receipt() { return std::exchange(receipt_, {}); }
+  /// Taken and not confirmed, oldest first.
+  Messages& held() { return held_; }
 
  protected:
-  void count_sent(const Tally& tally) { ledger_.sent += tally; }
-  void count_lost(const Tally& tally) { ledger_.lost += tally; }
-  void set_health(Health health, std::string problem = {}) {
-    ledger_.health = health;
-    ledger_.problem = std::move(problem);
-    ledger_.ever_reached |= health == Health::fine;
+  Clock& clock() const { return clock_; }
+
+  Message& take(Messages& unsent) {
+    held_.push_back(std::move(unsent.front()));
+    unsent.pop_front();
+    return held_.back();
+  }
+
+  void confirm(const Message& message) {
+    receipt_.sent += message.tally;
+    receipt_.rows += message.rows;
+    note_alive();
+  }
+  void refuse(const Message& message) {
+    receipt_.refused += message.tally;
+    receipt_.rows += message.rows;
+  }
+  void confirm_oldest(std::size_t count) {
+    for (; count != 0; --count, held_.pop_front()) confirm(held_.front());
+  }
+
+  void note_alive() { receipt_.alive = true; }
+  void note_trouble(const Fault& fault) { receipt_.trouble = fault; }
+
+  Fault unreachable(long code, const std::string& cause) const {
+    return {Fault::Kind::passing, code, "cannot reach " + traits_.name + ": " + cause};
   }
 
  private:
-  std::string name_;
-  DeliveryCounts ledger_;
-};
-
-/// When to try a failed connection again: after 0.1 s, doubling up to 2 s.
-class Backoff {
- public:
-  bool may_try() const { return SteadyClock::now() >= next_try_; }
-  void succeeded() { delay_ = first_delay; }
-  void failed() {
-    next_try_ = SteadyClock::now() + delay_;
-    delay_ = std::min(delay_ * 2, 20 * first_delay);
-  }
-
- private:
-  static constexpr std::chrono::milliseconds first_delay{100};
-  std::chrono::milliseconds delay_ = first_delay;
-  SteadyClock::time_point next_try_;
+  Traits traits_;
+  Clock& clock_;
+  Messages held_;
+  Receipt receipt_;
 };
 
 }  // namespace flowtab

@@ -1,160 +1,116 @@
-#include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
-#include <sys/ioctl.h>
-#include <sys/socket.h>
 
-#include <deque>
-
-#include "output/format/ipfix/session.hpp"
 #include "output/sink/collector.hpp"
-#include "support/errors.hpp"
 
 namespace flowtab {
 namespace {
 
-// An idle connection is probed, so that a host that has vanished is noticed in about ten seconds.
-void keep_alive(const Descriptor& socket) {
-  const int on = 1;
-  setsockopt(socket.get(), SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
-  for (const auto& [option, value] :
-       {std::pair{TCP_KEEPIDLE, 4}, {TCP_KEEPINTVL, 2}, {TCP_KEEPCNT, 3}}) {
-    setsockopt(socket.get(), IPPROTO_TCP, option, &value, sizeof value);
-  }
-}
+using namespace std::chrono_literals;
 
-// TCP_USER_TIMEOUT would also end a connection to a collector that answers, but is slow to read.
-bool has_vanished(const Descriptor& socket) {
-  tcp_info info{};
-  socklen_t size = sizeof info;
-  return getsockopt(socket.get(), IPPROTO_TCP, TCP_INFO, &info, &size) == 0 &&
-         (info.tcpi_retransmits >= 3 || info.tcpi_probes >= 3) && info.tcpi_last_ack_recv > 8000;
-}
+// A forwarder accepts, tries its own target, and only then closes. So a new connection gets no
+// record for this long, or for twice as long as the last one lasted if that was closed early.
+constexpr auto first_trial = 500ms;
+constexpr auto longest_trial = 8s;
 
-class TcpCollector final : public Destination {
+class TcpSink final : public CollectorSink {
  public:
-  explicit TcpCollector(const CollectorOptions& options)
-      : Destination(options.url), options_(options), session_(options.session) {}
+  TcpSink(Traits traits, const Endpoint& endpoint, Clock& clock)
+      : CollectorSink(std::move(traits), endpoint, SOCK_STREAM, clock) {}
 
-  std::size_t accept(Records records) override {
-    if (!ready() || !write_out()) return 0;
-    const std::size_t count = session_.write_data(records, ipfix::max_message_bytes, buffer_);
-    in_flight_.push_back({stream_bytes_ + buffer_.size(), tally_of(records.first(count))});
-    write_out();
-    return count;
+  bool send(Messages& unsent, bool /*last*/) override {
+    if (!connect()) return true;
+    check_connection();
+    on_trial_ = clock().now() - connected_at_ < trial_;
+    while (write_rest() && !unsent.empty() && (!on_trial_ || unsent.front().is_preamble)) {
+      rest_ = take(unsent).bytes.view();
+    }
+    confirm_acknowledged();
+    return true;
   }
 
-  void tick() override {
-    if (ready()) write_out();
-  }
+  void wait(Duration most) override { wait_for(rest_.empty() ? POLLRDHUP : POLLOUT, most); }
 
-  bool drain() override {
-    if (socket_ && still_connected()) write_out();
-    return in_flight_.empty();
+  void close(bool /*last*/) override {
+    confirm_acknowledged();
+    if (!held().empty()) {
+      const linger reset{1, 0};  // or the kernel would go on delivering what is not confirmed
+      setsockopt(socket(), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
+    }
+    disconnect();
+    rest_ = {};
+    unconfirmed_bytes_ = 0;
+    on_trial_ = true;
   }
-
-  void close() override { disconnect(); }
 
  private:
-  struct Message {
-    std::uint64_t end;  // in the stream
-    Tally tally;
-  };
-
-  bool ready() {
-    if (socket_ && still_connected()) return true;
-    if (!backoff_.may_try()) return false;
-    try {
-      socket_ = connect_to(options_.endpoint, SOCK_STREAM, 0);
-    } catch (const Failure& fault) {
-      fail(fault.what());
-      return false;
-    }
-    keep_alive(socket_);
-    // RFC 7011, 8.1 and 10.4.2: each connection starts with the templates and a new count.
-    session_ = ipfix::Session(options_.session);
-    session_.write_templates(buffer_);
-    set_health(Health::fine);
-    return true;
+  void connected() override {
+    // An idle connection is tested, so that a host that has vanished is noticed in ten seconds.
+    set_option(SOL_SOCKET, SO_KEEPALIVE, 1);
+    set_option(IPPROTO_TCP, TCP_KEEPIDLE, 4);
+    set_option(IPPROTO_TCP, TCP_KEEPINTVL, 2);
+    set_option(IPPROTO_TCP, TCP_KEEPCNT, 3);
+    // What waits in the socket can no longer be summed.
+    set_option(IPPROTO_TCP, TCP_NOTSENT_LOWAT, 256 << 10);
+    connected_at_ = clock().now();
   }
 
   // Looking before each write keeps records out of a connection that the collector has closed.
-  bool still_connected() {
-    confirm();
-    if (has_vanished(socket_)) {
-      fail("its host has stopped answering");
-      return false;
+  // TCP_USER_TIMEOUT would also end one to a collector that answers, but is slow to read.
+  void check_connection() {
+    tcp_info info{};
+    socklen_t size = sizeof info;
+    if (getsockopt(socket(), IPPROTO_TCP, TCP_INFO, &info, &size) == 0 &&
+        (info.tcpi_retransmits >= 3 || info.tcpi_probes >= 3) && info.tcpi_last_ack_recv > 8000) {
+      throw fault_of(ETIMEDOUT, "its host has stopped answering");
     }
-    if (!socket_.wait_for(POLLRDHUP, {})) return true;
-    const int code = take_socket_error(socket_);
-    fail(code != 0 ? error_text(code) : "the collector closed the connection");
-    return false;
+    if (!wait_for(POLLRDHUP, {})) return;
+    const int code = take_error();
+    throw closed(code == 0 ? EPIPE : code);
   }
 
-  void confirm() {
-    int unacknowledged = 0;
-    if (!socket_ || ioctl(socket_.get(), SIOCOUTQ, &unacknowledged) != 0) return;
-    const std::uint64_t acknowledged =
-        stream_bytes_ + written_ - static_cast<unsigned>(unacknowledged);
-    for (; !in_flight_.empty() && in_flight_.front().end <= acknowledged; in_flight_.pop_front()) {
-      count_sent(in_flight_.front().tally);
-      backoff_.succeeded();
-    }
+  Fault closed(int code) {
+    if (code != EPIPE && code != ECONNRESET) return fault_of(code);
+    const Duration age = clock().now() - connected_at_;
+    trial_ = age < longest_trial ? std::clamp<Duration>(2 * age, first_trial, longest_trial)
+                                 : first_trial;
+    return fault_of(EPIPE, "the connection was accepted, and then closed");
   }
 
-  // True when the buffer is empty.
-  bool write_out() {
-    while (written_ < buffer_.size()) {
-      const ssize_t count =
-          send(socket_.get(), buffer_.data() + written_, buffer_.size() - written_, MSG_NOSIGNAL);
-      if (count >= 0) {
-        written_ += static_cast<std::size_t>(count);
-      } else if (errno != EAGAIN && errno != EINTR) {
-        fail(error_text());
-        return false;
-      } else if (!socket_.wait_for(POLLOUT, std::chrono::milliseconds(50))) {
-        return false;
-      }
+  bool write_rest() {
+    while (!rest_.empty()) {
+      const ssize_t count = ::send(socket(), rest_.data(), rest_.size(), MSG_NOSIGNAL);
+      if (count < 0 && (errno == EAGAIN || errno == EINTR)) return false;
+      if (count < 0) throw closed(errno);
+      rest_.remove_prefix(static_cast<std::size_t>(count));
+      unconfirmed_bytes_ += static_cast<std::size_t>(count);
     }
-    stream_bytes_ += std::exchange(written_, 0);
-    buffer_.clear();
     return true;
   }
 
-  // Unacknowledged messages are not sent again: some may have arrived, and would count twice.
-  void disconnect() {
-    confirm();
-    if (socket_ && !in_flight_.empty()) {
-      const linger reset{1, 0};  // or the kernel would go on delivering what is counted as lost
-      setsockopt(socket_.get(), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
+  void confirm_acknowledged() {
+    if (on_trial_) return;
+    const std::size_t in_socket = std::min(bytes_in_socket(), unconfirmed_bytes_);
+    if (const std::size_t now = unconfirmed_bytes_ - in_socket; now > acknowledged_) note_alive();
+    while (!held().empty() && held().front().bytes.size() <= unconfirmed_bytes_ - in_socket) {
+      unconfirmed_bytes_ -= held().front().bytes.size();
+      confirm_oldest(1);
     }
-    for (const Message& message : in_flight_) count_lost(message.tally);
-    in_flight_.clear();
-    buffer_.clear();
-    stream_bytes_ = written_ = 0;
-    socket_ = Descriptor();
+    acknowledged_ = unconfirmed_bytes_ - in_socket;
   }
 
-  void fail(const std::string& cause) {
-    disconnect();
-    backoff_.failed();
-    set_health(Health::down, cause + "; check that the collector listens there");
-  }
-
-  CollectorOptions options_;
-  ipfix::Session session_;
-  Descriptor socket_;
-  Backoff backoff_;
-  ByteBuffer buffer_;
-  std::uint64_t stream_bytes_ = 0;  // before the buffer
-  std::size_t written_ = 0;         // of the buffer
-  std::deque<Message> in_flight_;
+  Time connected_at_;
+  Duration trial_ = first_trial;
+  bool on_trial_ = true;
+  std::string_view rest_;              // of the newest message
+  std::size_t unconfirmed_bytes_ = 0;  // that were written, from the oldest message on
+  std::size_t acknowledged_ = 0;       // of the oldest message
 };
 
 }  // namespace
 
-std::unique_ptr<Destination> make_tcp_collector(const CollectorOptions& options) {
-  return std::make_unique<TcpCollector>(options);
+std::unique_ptr<Sink> make_tcp_sink(Sink::Traits traits, const Endpoint& endpoint, Clock& clock) {
+  return std::make_unique<TcpSink>(std::move(traits), endpoint, clock);
 }
 
 }  // namespace flowtab

@@ -1,199 +1,135 @@
-#include <linux/sockios.h>
 #include <netinet/in.h>
-#include <sys/ioctl.h>
-#include <sys/socket.h>
 
-#include <deque>
-#include <thread>
+#include <algorithm>
 
-#include "output/format/ipfix/session.hpp"
 #include "output/sink/collector.hpp"
-#include "support/errors.hpp"
 
 namespace flowtab {
 namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::size_t datagram_bytes = 1400;  // fits a 1500-byte path, with IPv6 and a tunnel
+// What IPv6's least MTU of 1280 leaves, so that no path drops or fragments it.
+constexpr std::size_t datagram_bytes = 1232;
 
-// Linux answers another host's datagrams to a closed port at most once a second, so silence means
-// something only if it lasts longer.
+// A refusal from another host comes within a round trip.
+constexpr auto refusal_time = 100ms;
+// Linux answers another host's datagrams to a closed port at most once a second, so after a fault
+// silence means something only if it lasts longer, while the templates are sent again and again.
 constexpr auto remote_trial_time = 2500ms;
 constexpr auto trial_interval = 600ms;
 
-bool is_on_this_host(const Descriptor& socket) {
+bool is_on_this_host(int socket) {
   sockaddr_in6 near{};
   sockaddr_in6 far{};
   socklen_t size = sizeof near;
-  getsockname(socket.get(), reinterpret_cast<sockaddr*>(&near), &size);
-  getpeername(socket.get(), reinterpret_cast<sockaddr*>(&far), &size);
+  getsockname(socket, reinterpret_cast<sockaddr*>(&near), &size);
+  getpeername(socket, reinterpret_cast<sockaddr*>(&far), &size);
   near.sin6_port = far.sin6_port = 0;
   const bool loopback = far.sin6_family == AF_INET && (ntohl(far.sin6_flowinfo) >> 24) == 127;
   return loopback || std::memcmp(&near, &far, size) == 0;
 }
 
-class UdpCollector final : public Destination {
+class UdpSink final : public CollectorSink {
  public:
-  explicit UdpCollector(const CollectorOptions& options)
-      : Destination(options.url), options_(options), session_(options.session) {}
+  UdpSink(Traits traits, const Endpoint& endpoint, double records_per_second, Clock& clock)
+      : CollectorSink(std::move(traits), endpoint, SOCK_DGRAM, clock),
+        record_time_(records_per_second > 0 ? 1 / records_per_second : 0) {}
 
-  std::size_t accept(Records records) override {
-    if (!ready() || !pace()) return 0;
-    std::size_t count = 0;
-    while (count == 0) {
-      buffer_.clear();
-      count = session_.write_data(records, datagram_bytes, buffer_);
-      send_buffer(tally_of(records.first(count)));
-      ++messages_since_templates_;
+  bool send(Messages& unsent, bool last) override {
+    if (!connect()) return true;
+    const Time now = clock().now();
+    if (const int code = take_error(); code != 0) fail(code);
+    if (on_trial_) stand_trial(now);
+    // No credit builds up while idle: it is bursts that overflow a collector's socket.
+    while (!unsent.empty() && (on_trial_ ? unsent.front().is_preamble : next_send_ <= now + 1ms) &&
+           transmit(unsent.front())) {
+      next_send_ = std::max(next_send_, now) +
+                   std::chrono::duration_cast<Duration>(record_time_ * take(unsent).rows);
+      sent_at_.push_back(now);
     }
-    if (options_.records_per_second > 0) {
-      next_send_ += std::chrono::nanoseconds(static_cast<std::int64_t>(
-          1e9 * static_cast<double>(count) / options_.records_per_second));
-    }
-    return count;
+    if (!on_trial_) confirm_unrefused(now, last && unsent.empty());
+    return true;
   }
 
-  void tick() override { ready(); }
-
-  bool drain() override {
-    if (socket_ && !refused()) confirm();
-    return local_ || unconfirmed_.empty();
-  }
-
-  void close() override {
-    for (const Datagram& datagram : unconfirmed_) count_sent(datagram.tally);
+  void close(bool last) override {
+    if (last && !on_trial_) confirm_oldest(held().size());
+    disconnect();
+    sent_at_.clear();
+    on_trial_ = has_failed_ = true;
   }
 
  private:
-  struct Datagram {
-    SteadyClock::time_point sent;
-    Tally tally;
-  };
+  void connected() override {
+    // Without this an unreachable host would go unreported.
+    set_option(IPPROTO_IP, IP_RECVERR, 1);
+    set_option(IPPROTO_IPV6, IPV6_RECVERR, 1);
+    // A router with a still smaller MTU may fragment.
+    set_option(IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
+    local_ = is_on_this_host(socket());
+    templates_sent_ = clock().now();
+    const auto brief = has_failed_ || !local_ ? refusal_time : 0ms;
+    trial_end_ = templates_sent_ + (has_failed_ && !local_ ? remote_trial_time : brief);
+  }
 
-  bool ready() {
-    if ((!socket_ || refused()) && backoff_.may_try()) reconnect();
-    if (!socket_) return false;
-    const auto now = SteadyClock::now();
-    if (on_trial_) return stand_trial(now);
-    confirm();
-    if (now - templates_sent_ >= options_.template_time ||
-        messages_since_templates_ >= options_.template_messages) {
-      send_templates();
+  // The templates are the test: a host with no collector refuses them, and records wait. Datagrams
+  // stay in the socket while the next hop does not answer.
+  void stand_trial(Time now) {
+    if (held().empty()) return;
+    on_trial_ = now < trial_end_ || (!local_ && bytes_in_socket() != 0);
+    if (!on_trial_ || now - templates_sent_ < trial_interval) return;
+    templates_sent_ = now;
+    for (const Message& templates : held()) transmit(templates);
+  }
+
+  // A full queue on the way out passes, as a full socket does.
+  bool transmit(const Message& message) {
+    if (::send(socket(), message.bytes.data(), message.bytes.size(), 0) >= 0) return true;
+    if (errno != EAGAIN && errno != ENOBUFS && errno != EINTR) fail(errno);
+    return false;
+  }
+
+  // On this host a refusal is there by the next call.
+  void confirm_unrefused(Time now, bool at_end) {
+    if (at_end && local_) {
+      if (const int code = take_error(); code != 0) fail(code);
     }
-    return static_cast<bool>(socket_);
-  }
-
-  // The templates double as a probe: a host with no collector refuses them, and records wait.
-  void reconnect() {
-    try {
-      socket_ = connect_to(options_.endpoint, SOCK_DGRAM, attempts_++);
-    } catch (const Failure& fault) {
-      fail(fault.what());
-      return;
-    }
-    const int on = 1;  // or an unreachable host would go unreported
-    setsockopt(socket_.get(), IPPROTO_IP, IP_RECVERR, &on, sizeof on);
-    setsockopt(socket_.get(), IPPROTO_IPV6, IPV6_RECVERR, &on, sizeof on);
-    local_ = is_on_this_host(socket_);
-    const bool was_down = ledger().health == Health::down;
-    const auto brief = was_down || !local_ ? 100ms : 0ms;
-    trial_end_ = SteadyClock::now() + (was_down && !local_ ? remote_trial_time : brief);
-    on_trial_ = true;
-    session_ = ipfix::Session(options_.session);  // a new source port is a new session
-    send_templates();
-  }
-
-  bool stand_trial(SteadyClock::time_point now) {
-    if (now - templates_sent_ >= trial_interval) send_templates();
-    if (!socket_ || refused() || now < trial_end_) return false;
-    int unsent = 0;  // datagrams wait in the socket while the next hop does not answer
-    if (ioctl(socket_.get(), SIOCOUTQ, &unsent) == 0 && unsent != 0 && !local_) return false;
-    on_trial_ = false;
-    set_health(Health::fine);
-    backoff_.succeeded();
-    return true;
-  }
-
-  void send_templates() {
-    unsigned next = 0;
-    do {
-      buffer_.clear();
-      next = session_.write_templates(buffer_, datagram_bytes, next);
-      send_buffer({});
-    } while (next != 0 && socket_);
-    templates_sent_ = SteadyClock::now();
-    messages_since_templates_ = 0;
-  }
-
-  void send_buffer(const Tally& tally) {
-    // A full queue on the way out passes, as a full socket does.
-    const auto deadline = SteadyClock::now() + 1s;
-    while (send(socket_.get(), buffer_.data(), buffer_.size(), 0) < 0) {
-      const int code = errno;
-      if ((code != EAGAIN && code != ENOBUFS) || SteadyClock::now() > deadline) {
-        count_lost(tally);
-        fail(code == EAGAIN ? "datagrams do not leave this host" : error_text(code));
-        return;
-      }
-      std::this_thread::sleep_for(200us);
-    }
-    if (tally.records != 0) unconfirmed_.push_back({SteadyClock::now(), tally});
-  }
-
-  // A refusal speaks of an earlier datagram: the last one on this host, and from another host any
-  // that was sent within a round trip.
-  void confirm() {
-    const auto old = SteadyClock::now() - 100ms;
-    while (!unconfirmed_.empty() &&
-           (unconfirmed_.front().sent < old || (local_ && unconfirmed_.size() > 1))) {
-      count_sent(unconfirmed_.front().tally);
-      unconfirmed_.pop_front();
+    while (!sent_at_.empty() &&
+           (now - sent_at_.front() > refusal_time || (local_ && (at_end || sent_at_.size() > 1)))) {
+      confirm_oldest(1);
+      sent_at_.pop_front();
     }
   }
 
-  bool refused() {
-    const int code = take_socket_error(socket_);
-    if (code != 0) fail(error_text(code));
-    return code != 0;
+  // An ICMP error quotes its datagram, whose header is like no other's. Those before it arrived.
+  [[noreturn]] void fail(int code) {
+    std::array<char, 20> quote{};
+    if (!on_trial_ && recv(socket(), quote.data(), quote.size(), MSG_ERRQUEUE) == 20) {
+      const auto refused = std::ranges::find_if(held(), [&](const Message& message) {
+        return message.bytes.view().starts_with({quote.data(), quote.size()});
+      });
+      if (refused != held().end())
+        confirm_oldest(static_cast<std::size_t>(refused - held().begin()));
+    }
+    throw fault_of(code);
   }
 
-  void fail(const std::string& cause) {
-    confirm();
-    for (const Datagram& datagram : std::exchange(unconfirmed_, {})) count_lost(datagram.tally);
-    socket_ = Descriptor();
-    backoff_.failed();
-    set_health(Health::down, cause + "; check that the collector listens there");
-  }
-
-  // No credit builds up while idle: it is bursts that overflow a collector's socket.
-  bool pace() {
-    const auto now = SteadyClock::now();
-    if (next_send_ > now + 100ms) return false;
-    if (next_send_ > now + 500us) std::this_thread::sleep_until(next_send_);
-    next_send_ = std::max(next_send_, now);
-    return true;
-  }
-
-  CollectorOptions options_;
-  ipfix::Session session_;
-  Descriptor socket_;
+  std::chrono::duration<double> record_time_;
   bool local_ = false;
-  bool on_trial_ = false;
-  Backoff backoff_;
-  unsigned attempts_ = 0;
-  ByteBuffer buffer_;
-  std::deque<Datagram> unconfirmed_;
-  std::uint64_t messages_since_templates_ = 0;
-  SteadyClock::time_point trial_end_;
-  SteadyClock::time_point templates_sent_;
-  SteadyClock::time_point next_send_;
+  bool on_trial_ = true;
+  bool has_failed_ = false;
+  std::deque<Time> sent_at_;  // for each message that is held
+  Time trial_end_;
+  Time templates_sent_;
+  Time next_send_;
 };
 
 }  // namespace
 
-std::unique_ptr<Destination> make_udp_collector(const CollectorOptions& options) {
-  return std::make_unique<UdpCollector>(options);
+std::unique_ptr<Sink> make_udp_sink(Sink::Traits traits, const Endpoint& endpoint,
+                                    double records_per_second, Clock& clock) {
+  traits.message_bytes = datagram_bytes;
+  return std::make_unique<UdpSink>(std::move(traits), endpoint, records_per_second, clock);
 }
 
 }  // namespace flowtab

@@ -3,13 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <optional>
+#include <numeric>
 
-#include "flowtable/hash/random_source.hpp"
-#include "output/format/clickhouse_rows.hpp"
 #include "output/sink/clickhouse/http_client.hpp"
-#include "record/record_block.hpp"
-#include "support/errors.hpp"
+#include "output/sink/clickhouse/table.hpp"
 #include "support/log.hpp"
 #include "support/text.hpp"
 
@@ -22,6 +19,8 @@ using namespace std::chrono_literals;
 constexpr std::size_t batch_rows = 65536;
 constexpr auto batch_time = 1s;
 constexpr unsigned max_refusals = 256;  // of one batch's parts, before whole parts are given up
+// So that a table can be upgraded under a running probe.
+constexpr auto describe_interval = 60s;
 
 void check_table_name(const std::string& table) {
   const auto is_identifier = [](const std::string& name) {
@@ -41,146 +40,153 @@ enum class Outcome : std::uint8_t { stored, try_later, too_much, bad_rows };
 // ClickHouse answers an insert with an empty body. An exception can follow a status of 200.
 Outcome outcome_of(const HttpReply& reply) {
   const bool silent = reply.text.find_first_not_of(" \r\n") == std::string::npos;
-  if (reply.status == 200 && reply.exception_code == 0 && silent) return Outcome::stored;
+  if (reply.status == 200 && reply.error == 0 && silent) return Outcome::stored;
+  if (reply.status == 0) return Outcome::try_later;
+  // The code for too many partitions is also that for too many parts, which passes.
   if (reply.status == 413 || reply.text.find("Too many partitions") != std::string::npos) {
     return Outcome::too_much;
-  }
-  long code = reply.exception_code;
-  if (const std::size_t at = reply.text.find("Code: "); code == 0 && at != std::string::npos) {
-    code = std::strtol(&reply.text[at + 6], nullptr, 10);
   }
   // Values that cannot be parsed or converted, are out of range, or break a constraint.
   constexpr std::array faults_of_data{6,   27,  33,  38,  41,  69,  70, 72,
                                       117, 131, 321, 349, 395, 469, 691};
-  return std::ranges::count(faults_of_data, code) != 0 ? Outcome::bad_rows : Outcome::try_later;
+  return std::ranges::count(faults_of_data, reply.error) != 0 ? Outcome::bad_rows
+                                                              : Outcome::try_later;
 }
 
-clickhouse::Table parse_description(const HttpReply& reply) {
-  clickhouse::Table table;
-  for (const std::string& line : split(reply.status == 200 ? reply.text : "", '\n')) {
-    const std::vector<std::string> cells = split(line, '\t');
-    if (cells.size() >= 2) table[cells[0]] = cells[1];
-  }
-  return table;
-}
-
-class ClickHouse final : public Destination {
+class ClickHouseSink final : public Sink {
  public:
-  explicit ClickHouse(const ClickHouseOptions& options)
-      : Destination(url_without_query(options.url)),
+  ClickHouseSink(const ClickHouseOptions& options, Clock& clock)
+      : Sink({.name = options.url.substr(0, options.url.find('?'))}, clock),
         options_(options),
-        client_(options.url, options.user, options.password),
-        run_id_(flowtable::RandomSource()()) {
+        client_(options.url, options.user, options.password) {
     check_table_name(options.table);
   }
 
-  std::size_t accept(Records records) override {
-    if (!parts_.empty() && !send()) return 0;
-    if (batch_.size() == 0) started_ = SteadyClock::now();
-    records = records.first(std::min(records.size(), batch_rows - batch_.size()));
-    for (const FlowRecord& record : records) batch_.add(record);
-    tick();
-    return records.size();
+  Stream open() override {
+    describe();
+    return {};
   }
 
-  void tick() override {
-    const bool due = batch_.size() == batch_rows || SteadyClock::now() - started_ >= batch_time;
-    if (batch_.size() != 0 && due) send();
+  bool send(Messages& unsent, bool last) override {
+    const Time now = clock().now();
+    if (const auto reply = client_.take_reply(); reply && describing_) {
+      learn_table(*reply);
+    } else if (reply) {
+      settle(*reply);
+    }
+    if (!table_) return true;
+    if (held().size() == in_parts()) batch_started_ = now;
+    // The next batch gathers while this one is on its way.
+    while (!unsent.empty() && held().size() < in_parts() + batch_rows) take(unsent);
+    if (client_.is_busy() || held().empty()) return true;
+    if (parts_.empty()) {
+      if (!last && held().size() < batch_rows && now - batch_started_ < batch_time) return true;
+      if (now - described_ > describe_interval) return describe();
+      parts_.push_back(std::min(held().size(), batch_rows));
+      refusals_ = 0;
+    }
+    // After a fault, a part is sent again just as it was, so that replicated tables spot the
+    // repeat.
+    if (held().size() >= parts_.back()) insert(parts_.back());
+    return true;
   }
 
-  bool drain() override { return batch_.size() == 0 || send(); }
+  void wait(Duration most) override {
+    if (!client_.wait(most)) clock().sleep(most);
+  }
 
-  void close() override {
-    if (parts_.empty()) count_lost(tally_of(batch_.records()));
-    for (const Records part : parts_) count_lost(tally_of(part));
+  void close(bool /*last*/) override {
+    client_.cancel();
+    table_.reset();
   }
 
  private:
-  // Once a minute and after a fault, so that a table can be upgraded under a running probe.
-  bool learn_columns() {
-    if (writer_ && ledger().health == Health::fine && SteadyClock::now() - described_ < 60s)
-      return true;
-    const HttpReply reply = client_.get("DESCRIBE TABLE " + options_.table);
-    if (reply.status == 0) return back_off(reply);
-    const clickhouse::Table table = parse_description(reply);
-    described_ = SteadyClock::now();
-    if (writer_ && table.empty()) return true;
-    writer_ =
-        std::make_unique<clickhouse::RowWriter>(table, options_.groups, options_.probe, run_id_);
-    if (!table.empty() && !writer_->missing().empty() && !std::exchange(warned_, true)) {
-      warn(fmt::format("{} lacks {}, so rows go without; run upgrade.sql to add them",
-                       options_.table, fmt::join(writer_->missing(), ", ")));
-    }
-    return true;
+  std::size_t in_parts() const {
+    return std::accumulate(parts_.begin(), parts_.end(), std::size_t{0});
   }
 
-  // True once the whole batch is stored or given up.
-  bool send() {
-    if (parts_.empty()) parts_.push_back(batch_.records());
-    const auto pause_at = SteadyClock::now() + 1s;
-    if (!backoff_.may_try() || !learn_columns()) return false;
-    while (!parts_.empty()) {
-      if (!send_part() || (!parts_.empty() && SteadyClock::now() > pause_at)) return false;
-    }
-    sequence_ += batch_.size();
-    batch_.clear();
-    refusals_ = 0;
-    return true;
+  bool describe() {
+    client_.get("DESCRIBE TABLE " + options_.table);
+    return describing_ = true;
   }
 
-  // A part is sent again just as it was, so that replicated tables can spot a repeat too.
-  bool send_part() {
-    const Records part = parts_.back();
+  void learn_table(const HttpReply& reply) {
+    clickhouse::Table::Types types;
+    for (std::string line :
+         split(reply.status == 200 && reply.error == 0 ? reply.text : "", '\n')) {
+      std::erase(line, '\\');  // the escapes of the quotes in a type
+      const std::vector<std::string> cells = split(line, '\t');
+      if (cells.size() >= 2) types[cells[0]] = cells[1];
+    }
+    // A gateway that passes only inserts.
+    const bool blind = reply.status == 405 || (reply.status == 501 && reply.error == 0);
+    if (blind) {
+      for (const auto& column : clickhouse::columns_of_version(1)) types[column.name] = column.type;
+    }
+    if (!types.contains("packets")) throw fault_of(reply);
+    const clickhouse::Table& table = table_.emplace(options_.columns, types);
+    if (!table.mismatches().empty()) {
+      throw unreachable(-1, fmt::format("in {}, {}; alter the table", options_.table,
+                                        fmt::join(table.mismatches(), "; ")));
+    }
+    if (table.missing() != missing_ && !(missing_ = table.missing()).empty()) {
+      warn(fmt::format("{} {} {}, so rows go without; {}", options_.table,
+                       blind ? "may lack" : "lacks", fmt::join(missing_, ", "),
+                       blind ? "let GET requests through, so that it can be described"
+                             : "run upgrade.sh to add them"));
+    }
+    describing_ = false;
+    described_ = clock().now();
+    if (parts_.empty()) note_alive();
+  }
+
+  void insert(std::size_t rows) {
     body_.clear();
-    writer_->write(
-        part, sequence_ + static_cast<std::size_t>(part.data() - batch_.records().data()), body_);
-    const HttpReply reply = client_.post(
-        fmt::format("INSERT INTO {} ({}) FORMAT RowBinary", options_.table, writer_->columns()),
+    for (std::size_t i = 0; i < rows; ++i) table_->put_row(held()[i].bytes.view(), body_);
+    client_.post(
+        fmt::format("INSERT INTO {} ({}) FORMAT RowBinary", options_.table, table_->columns()),
         body_.view());
-    const Outcome outcome = outcome_of(reply);
-    if (outcome == Outcome::try_later) return back_off(reply);
-    parts_.pop_back();
-    backoff_.succeeded();
-    if (outcome == Outcome::stored) {
-      count_sent(tally_of(part));
-      set_health(Health::fine);
-    } else if (part.size() > 1 && (outcome == Outcome::too_much || ++refusals_ < max_refusals)) {
-      parts_.push_back(part.subspan(part.size() / 2));
-      parts_.push_back(part.first(part.size() / 2));
-    } else {
-      count_lost(tally_of(part));
-      set_health(Health::down, client_.describe(reply) + "; it will never take these rows");
-    }
-    return true;
   }
 
-  bool back_off(const HttpReply& reply) {
-    backoff_.failed();
-    set_health(Health::down,
-               client_.describe(reply) + "; check the server, the credentials and the table");
-    return false;
+  void settle(const HttpReply& reply) {
+    const Outcome outcome = outcome_of(reply);
+    if (outcome == Outcome::try_later) throw fault_of(reply);
+    const std::size_t rows = parts_.back();
+    parts_.pop_back();
+    if (outcome == Outcome::stored) {
+      confirm_oldest(rows);
+    } else if (rows > 1 && (outcome == Outcome::too_much || ++refusals_ < max_refusals)) {
+      parts_.insert(parts_.end(), {rows - (rows / 2), rows / 2});
+      note_alive();
+    } else {
+      for (std::size_t i = 0; i < rows; ++i, held().pop_front()) refuse(held().front());
+      note_trouble(fault_of(reply, "it will never take these rows"));
+    }
+  }
+
+  Fault fault_of(
+      const HttpReply& reply,
+      const std::string& cure = "check the server, the credentials and the table") const {
+    return unreachable((reply.status << 16) + reply.error, client_.describe(reply) + "; " + cure);
   }
 
   ClickHouseOptions options_;
-  HttpClient client_;
-  std::uint64_t run_id_;
-  std::unique_ptr<clickhouse::RowWriter> writer_;
-  SteadyClock::time_point described_;
-  bool warned_ = false;
-
-  RecordBlock batch_;
-  std::uint64_t sequence_ = 0;  // of the batch's first row
-  std::vector<Records> parts_;  // still to be sent; once there are any, the batch takes no more
-  unsigned refusals_ = 0;
   ByteBuffer body_;
-  SteadyClock::time_point started_;
-  Backoff backoff_;
+  HttpClient client_;
+  bool describing_ = false;
+  Time described_;
+  std::optional<clickhouse::Table> table_;
+  std::vector<std::string> missing_;
+
+  Time batch_started_;
+  std::vector<std::size_t> parts_;  // rows in each part of the batch that is being sent, last first
+  unsigned refusals_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<Destination> make_clickhouse_destination(const ClickHouseOptions& options) {
-  return std::make_unique<ClickHouse>(options);
+std::unique_ptr<Sink> make_clickhouse_sink(const ClickHouseOptions& options, Clock& clock) {
+  return std::make_unique<ClickHouseSink>(options, clock);
 }
 
 }  // namespace flowtab

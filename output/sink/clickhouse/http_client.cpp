@@ -3,55 +3,32 @@
 #include <curl/curl.h>
 #include <fmt/core.h>
 
-#include <chrono>
 #include <cstring>
+#include <utility>
 
-#include "support/shared_library.hpp"
-#include "support/stop.hpp"
+#include "support/errors.hpp"
 
 namespace flowtab {
 namespace {
 
-struct Libcurl {
-  SharedLibrary library{"libcurl.so.4", "--clickhouse needs libcurl; install the libcurl4 package"};
-  FLOWTAB_IMPORT(curl_easy_cleanup);
-  FLOWTAB_IMPORT(curl_easy_getinfo);
-  FLOWTAB_IMPORT(curl_easy_init);
-  FLOWTAB_IMPORT(curl_easy_perform);
-  FLOWTAB_IMPORT(curl_easy_setopt);
-  FLOWTAB_IMPORT(curl_easy_strerror);
-  FLOWTAB_IMPORT(curl_free);
-  FLOWTAB_IMPORT(curl_slist_append);
-  FLOWTAB_IMPORT(curl_slist_free_all);
-  FLOWTAB_IMPORT(curl_url);
-  FLOWTAB_IMPORT(curl_url_cleanup);
-  FLOWTAB_IMPORT(curl_url_get);
-  FLOWTAB_IMPORT(curl_url_set);
-};
-
-const Libcurl& libcurl() {
-  static const Libcurl loaded;
-  return loaded;
-}
-
 template <class Value>
 void set_option(const std::shared_ptr<void>& curl, CURLoption option, Value value) {
-  (libcurl().curl_easy_setopt)(curl.get(), option, value);
+  curl_easy_setopt(curl.get(), option, value);
 }
 
 using Url = std::unique_ptr<CURLU, void (*)(CURLU*)>;
 
 std::string url_part(const Url& url, CURLUPart part) {
   char* text = nullptr;
-  libcurl().curl_url_get(url.get(), part, &text, 0);
-  const std::unique_ptr<char, void (*)(void*)> owner(text, libcurl().curl_free);
+  curl_url_get(url.get(), part, &text, 0);
+  const std::unique_ptr<char, void (*)(void*)> owner(text, curl_free);
   return text == nullptr ? "" : text;
 }
 
 // No message repeats the URL, which may hold a secret.
 std::string full_url(const std::string& text, const std::string& query) {
-  const Url url(libcurl().curl_url(), libcurl().curl_url_cleanup);
-  if (libcurl().curl_url_set(url.get(), CURLUPART_URL, text.c_str(), 0) != CURLUE_OK ||
+  const Url url(curl_url(), curl_url_cleanup);
+  if (curl_url_set(url.get(), CURLUPART_URL, text.c_str(), 0) != CURLUE_OK ||
       !url_part(url, CURLUPART_SCHEME).starts_with("http")) {
     throw UsageError("--clickhouse: give the server's HTTP address, such as http://HOST:8123");
   }
@@ -61,8 +38,8 @@ std::string full_url(const std::string& text, const std::string& query) {
         "--clickhouse: other users could read credentials in a URL; put them in the file named by "
         "--clickhouse-credentials, or in CLICKHOUSE_USER and CLICKHOUSE_PASSWORD");
   }
-  libcurl().curl_url_set(url.get(), CURLUPART_QUERY, ("query=" + query).c_str(),
-                         CURLU_APPENDQUERY | CURLU_URLENCODE);
+  curl_url_set(url.get(), CURLUPART_QUERY, ("query=" + query).c_str(),
+               CURLU_APPENDQUERY | CURLU_URLENCODE);
   return url_part(url, CURLUPART_URL);
 }
 
@@ -77,19 +54,10 @@ std::size_t note_header(char* data, std::size_t /*one*/, std::size_t size, void*
   constexpr std::string_view name = "x-clickhouse-exception-code:";
   const std::string line(data, size);
   if (strncasecmp(line.c_str(), name.data(), name.size()) == 0) {  // NOLINT: sized
-    static_cast<HttpReply*>(context)->exception_code =
-        std::max(static_cast<int>(std::strtol(&line[name.size()], nullptr, 10)), 1);
+    static_cast<HttpReply*>(context)->error =
+        std::max(std::strtol(&line[name.size()], nullptr, 10), 1L);
   }
   return size;
-}
-
-// Once a stop has been requested, a request gets five more seconds.
-int give_up_at_stop(void* context, curl_off_t /*to_read*/, curl_off_t /*read*/,
-                    curl_off_t /*to_write*/, curl_off_t /*written*/) {
-  auto& unhurried = *static_cast<std::chrono::steady_clock::time_point*>(context);
-  const auto now = std::chrono::steady_clock::now();
-  if (!stop_requested()) unhurried = now;
-  return now - unhurried > std::chrono::seconds(5) ? 1 : 0;
 }
 
 std::string proxy_hint(const std::string& url) {
@@ -108,10 +76,11 @@ std::string proxy_hint(const std::string& url) {
 
 HttpClient::HttpClient(std::string url, const std::string& user, const std::string& password)
     : url_(std::move(url)),
-      headers_(libcurl().curl_slist_append(nullptr, "Expect:"), libcurl().curl_slist_free_all),
-      curl_(libcurl().curl_easy_init(), libcurl().curl_easy_cleanup),
+      headers_(curl_slist_append(nullptr, "Expect:"), curl_slist_free_all),
+      multi_(curl_multi_init(), curl_multi_cleanup),
+      curl_(curl_easy_init(), curl_easy_cleanup),
       password_(password) {
-  if (!curl_) throw Failure("libcurl did not start; reinstall libcurl4");
+  if (!curl_ || !multi_) throw Failure("libcurl did not start; reinstall libcurl4");
   full_url(url_, "");
   set_option(curl_, CURLOPT_HTTPHEADER, headers_.get());
   set_option(curl_, CURLOPT_NOSIGNAL, 1L);
@@ -121,40 +90,60 @@ HttpClient::HttpClient(std::string url, const std::string& user, const std::stri
   set_option(curl_, CURLOPT_LOW_SPEED_TIME, 15L);
   set_option(curl_, CURLOPT_WRITEFUNCTION, keep_body);
   set_option(curl_, CURLOPT_HEADERFUNCTION, note_header);
-  set_option(curl_, CURLOPT_XFERINFOFUNCTION, give_up_at_stop);
-  set_option(curl_, CURLOPT_NOPROGRESS, 0L);
+  set_option(curl_, CURLOPT_WRITEDATA, &reply_);
+  set_option(curl_, CURLOPT_HEADERDATA, &reply_);
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+  set_option(curl_, CURLOPT_QUICK_EXIT, 1L);  // a stop does not wait for the resolver
+#endif
   if (!user.empty()) {
     set_option(curl_, CURLOPT_USERNAME, user.c_str());
     set_option(curl_, CURLOPT_PASSWORD, password.c_str());
   }
 }
 
-HttpReply HttpClient::get(const std::string& query) {
+void HttpClient::get(const std::string& query) {
   set_option(curl_, CURLOPT_HTTPGET, 1L);
-  return perform(query);
+  begin(query);
 }
 
-HttpReply HttpClient::post(const std::string& query, std::string_view body) {
+void HttpClient::post(const std::string& query, std::string_view body) {
   set_option(curl_, CURLOPT_POSTFIELDSIZE_LARGE, static_cast<curl_off_t>(body.size()));
   set_option(curl_, CURLOPT_POSTFIELDS, body.begin());
-  return perform(query);
+  begin(query);
 }
 
-HttpReply HttpClient::perform(const std::string& query) {
-  HttpReply reply;
-  auto unhurried = std::chrono::steady_clock::now();
-  set_option(curl_, CURLOPT_URL, full_url(url_, query).c_str());
-  set_option(curl_, CURLOPT_WRITEDATA, &reply);
-  set_option(curl_, CURLOPT_HEADERDATA, &reply);
-  set_option(curl_, CURLOPT_XFERINFODATA, &unhurried);
-  if (const CURLcode code = libcurl().curl_easy_perform(curl_.get()); code != CURLE_OK) {
-    reply = {0, libcurl().curl_easy_strerror(code), 0};
-  } else {
-    (libcurl().curl_easy_getinfo)(curl_.get(), CURLINFO_RESPONSE_CODE, &reply.status);
-  }
+void HttpClient::begin(const std::string& query) {
   // After a failure the name is resolved again, as it may lead elsewhere now.
-  set_option(curl_, CURLOPT_FRESH_CONNECT, reply.status == 200 ? 0L : 1L);
-  return reply;
+  set_option(curl_, CURLOPT_FRESH_CONNECT, std::exchange(reply_, {}).status == 200 ? 0L : 1L);
+  set_option(curl_, CURLOPT_URL, full_url(url_, query).c_str());
+  busy_ = curl_multi_add_handle(multi_.get(), curl_.get()) == CURLM_OK;
+  if (!busy_) throw std::bad_alloc();
+}
+
+void HttpClient::cancel() {
+  if (std::exchange(busy_, false)) curl_multi_remove_handle(multi_.get(), curl_.get());
+}
+
+std::optional<HttpReply> HttpClient::take_reply() {
+  int count = 0;
+  curl_multi_perform(multi_.get(), &count);
+  const CURLMsg* const done = curl_multi_info_read(multi_.get(), &count);
+  if (done == nullptr) return std::nullopt;
+  if (const CURLcode code = done->data.result; code != CURLE_OK) {
+    reply_ = {0, curl_easy_strerror(code), code};
+  } else {
+    curl_easy_getinfo(curl_.get(), CURLINFO_RESPONSE_CODE, &reply_.status);
+  }
+  cancel();
+  if (const auto at = reply_.text.find("Code: "); reply_.error == 0 && at != std::string::npos) {
+    reply_.error = std::strtol(&reply_.text[at + 6], nullptr, 10);
+  }
+  return reply_;
+}
+
+bool HttpClient::wait(std::chrono::nanoseconds most) {
+  const auto time = static_cast<int>(std::chrono::ceil<std::chrono::milliseconds>(most).count());
+  return busy_ && curl_multi_poll(multi_.get(), nullptr, 0, time, nullptr) == CURLM_OK;
 }
 
 std::string HttpClient::describe(const HttpReply& reply) const {
@@ -164,8 +153,7 @@ std::string HttpClient::describe(const HttpReply& reply) const {
   line.resize(std::min(line.find('\n'), line.size()));
   if (!password_.empty() && reply.text.find(password_) != std::string::npos) line = "(withheld)";
   if (line.starts_with('<')) line = "a web page, not ClickHouse's answer" + proxy_hint(url_);
-  if (line.empty() && reply.exception_code != 0)
-    line = fmt::format("exception {}", reply.exception_code);
+  if (line.empty() && reply.error != 0) line = fmt::format("exception {}", reply.error);
   return fmt::format("HTTP status {}: {}", reply.status, line);
 }
 
