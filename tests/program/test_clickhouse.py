@@ -2,13 +2,15 @@
 import contextlib
 import http.server
 import os
+import re
+import socket
 import threading
 
 import pytest
 
 from captures import EPOCH, pcap
 from clickhouse import PASSWORD, SQL, Server
-from harness import Probe, same_records, wait_for
+from harness import Probe, port_for, rows_of, same_records, wait_for
 from harness import http as request
 from packets import segment
 
@@ -83,13 +85,24 @@ def test_two_probes_and_two_shards_add_up_exactly_through_a_restart(flowtab):
     assert sum(row["bytes_received"] for row in history) == bytes_of("dst_ip", host)
 
 
+def as_in_the_schema(_path):
+    columns = re.findall(r"^ +(\w+) ((?:U?Int|Float|String|Date|Enum|Null|Array).*?)(?: DEFAULT 1)?,?$",
+                         (SQL / "schema.sql").read_text(), re.MULTILINE)
+    return 200, {}, "".join(f"{name}\t{kind}\n" for name, kind in columns)
+
+
 @contextlib.contextmanager
-def answering(reply):
-    """A server whose `reply(path, body)` gives the status, headers and text for an insert."""
+def answering(reply, describe=as_in_the_schema):
+    """A server whose `reply(path, body)` gives the status, headers and text for an insert, and
+    whose `describe(path)` does for the table's description."""
     class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.answer(*describe(self.path))
+
         def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            status, headers, text = reply(self.path, body)
+            self.answer(*reply(self.path, self.rfile.read(int(self.headers["Content-Length"]))))
+
+        def answer(self, status, headers, text):
             self.send_response(status)
             for header in headers.items():
                 self.send_header(*header)
@@ -119,12 +132,12 @@ def test_a_batch_whose_confirmation_is_lost_counts_once(flowtab):
 
 def test_a_200_that_is_no_success_is_a_failure_and_each_new_cause_is_logged(flowtab):
     replies = [(200, {"X-ClickHouse-Exception-Code": "241"}, ""),
-               (200, {}, "Code: 60. DB::Exception: No such table")] + [(200, {},
-                                                                        "<html>Log in")] * 99
+               *((200, {}, f"Code: 60. DB::Exception: No such table (query {n})") for n in (1, 2)),
+               (200, {}, "<html>Log in"), (200, {}, "")]
     with answering(lambda *_: replies.pop(0)) as url:
-        done = flowtab.run("replay", flowtab.generate("--packets", 100), "--clickhouse", url,
-                           status=1)
-    for cause in ("exception 241", "No such table", "a web page", "100 packets did not reach"):
+        done = flowtab.run("replay", flowtab.generate("--packets", 100), "--clickhouse", url)
+    assert not replies
+    for cause in ("exception 241", "No such table", "a web page", "has resumed"):
         assert done.stderr.count(cause) == 1
 
 
@@ -144,8 +157,67 @@ def test_a_batch_that_is_refused_for_its_rows_is_split(flowtab, refusal, lost):
     assert server.query("SELECT uniqExact(sequence) AS n FROM flowtab.flows") == [{"n": 150 - lost}]
 
 
+def altered_table(server, changes):
+    schema = (SQL / "schema.sql").read_text()
+    for column, kind in changes.items():
+        schema, count = re.subn(rf"(?m)^( +{column}) .*,$", rf"\1 {kind},", schema)
+        assert count == 1
+    request(server.url, b"DROP TABLE flowtab.flows")
+    for statement in schema.split(";\n")[:-1]:
+        request(server.url, statement.encode())
+
+
+def test_columns_of_other_types_get_the_right_values_or_a_clear_error(flowtab):
+    server = Server(flowtab).start()
+    capture = flowtab.generate("--workload", "browsing", "--packets", 500)
+    altered_table(server, {"src_port": "UInt32", "dst_port": "Nullable(Int32)", "proto": "UInt64",
+                           "end_reason": "String", "server_name": "String", "ja4": "UInt8"})
+    done = flowtab.run("replay", capture, "--with", "names", "--clickhouse", server.url,
+                       "--flows", "-")
+    columns = "src_ip, src_port, dst_port, proto, packets, end_reason, server_name"
+    assert same_records(server.query(f"SELECT {columns} FROM flowtab.flows"),
+                        [{name: row[name] for name in columns.split(", ")}
+                         for row in rows_of(done.stdout)])
+    assert "lacks ja4 as Nullable(String)" in done.stderr
+
+    altered_table(server, {"src_port": "UInt8"})
+    assert "src_port is UInt8, and should be UInt16" in flowtab.run(
+        "replay", capture, "--clickhouse", server.url, status=1).stderr
+    assert server.query("SELECT count() AS n FROM flowtab.flows") in ([], [{"n": 0}])
+
+
+@pytest.mark.parametrize("status, has_names", [(503, True), (405, False)])
+def test_no_row_goes_without_a_column_in_silence(flowtab, status, has_names):
+    server = Server(flowtab).start()
+    failures = [(status, {}, "not now")]
+
+    def forward(path, body=None):
+        return failures.pop() if failures else (200, {}, request(server.url + path, body))
+
+    with answering(forward, forward) as url:
+        done = flowtab.run("replay", flowtab.generate("--workload", "browsing", "--packets", 500),
+                           "--with", "names", "--clickhouse", url)
+    named, = server.query("SELECT count(server_name) AS n FROM flowtab.flows")
+    assert (named["n"] > 0, "may lack" in done.stderr) == (has_names, not has_names)
+
+
+def test_credentials_may_come_from_a_pipe(flowtab):
+    flowtab.run("replay", pcap([(EPOCH, segment())]), "--clickhouse", Server(flowtab).start().url,
+                "--clickhouse-credentials", "/dev/stdin", input=f"probe:{PASSWORD}\n".encode())
+
+
+@pytest.mark.threaded
+def test_a_server_that_hangs_is_given_up_at_the_stop_timeout(flowtab):
+    with socket.create_server(("127.0.0.1", 0)) as hung:
+        done = flowtab.run("run", *port_for(flowtab.file(pcap([(EPOCH, segment())]))), "--count", 1,
+                           "--capacity", 9, "--stop-timeout", 0.2,
+                           "--clickhouse", f"http://127.0.0.1:{hung.getsockname()[1]}")
+    # The request was left, and did not run into a limit of its own.
+    assert "did not reach" in done.stderr and "cannot reach" not in done.stderr
+
+
 def test_a_proxy_variable_applies_and_is_named_when_the_server_fails(flowtab):
-    with answering(lambda *_: (200, {}, "<html>Log in")) as url:
+    with answering(None, lambda _: (200, {}, "<html>Log in")) as url:
         done = flowtab.run("replay", pcap([(EPOCH, segment())]), "--clickhouse",
                            "http://127.0.0.1:1",
                            status=1, env={"http_proxy": url})

@@ -51,6 +51,16 @@ def test_countries_and_networks_reach_records_collectors_and_the_page(flowtab):
     assert "--geoip" in flowtab.refuses(2, "replay", capture, "--fields", "src_asn")
 
 
+@pytest.mark.threaded
+def test_a_database_may_be_overwritten_under_a_probe(flowtab):
+    options = databases(flowtab)
+    probe = Probe(flowtab, *port_for(flowtab.file(pcap(spaced([ether(ipv6(tcp()))])))), *options)
+    probe.wait_for_packets(1)
+    options[1].write_bytes(b"")
+    probe.stop()
+    assert pick(probe.rows(), "src_country") == [("NZ",)]
+
+
 def random_flows(flowtab):
     dice = random.Random(1)
     return flowtab.file(pcap(spaced(
@@ -97,6 +107,12 @@ def test_prefixes_are_kept_exactly_in_both_versions(flowtab):
     capture = random_flows(flowtab)
     assert shared_bits("--anonymize", KEY.encode()) == shared_bits()
     assert "64 hex" in flowtab.refuses(2, "replay", capture, "--anonymize", b"short")
+
+
+@pytest.mark.parametrize("ending", [b"\r\n", b"\n", b"\r"])
+def test_the_end_of_a_line_is_no_part_of_a_key(flowtab, ending):
+    assert "holds no key" in flowtab.refuses(2, "replay", pcap([]), "--anonymize",
+                                             KEY[:31].encode() + ending)
 
 
 ORIGINALS = ["10.0.0.9", "10.0.0.2", "192.0.2.77", "2001:db8::1", "2001:db8::2"]

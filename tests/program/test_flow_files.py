@@ -2,6 +2,7 @@
 import gzip
 import json
 import os
+import shutil
 import signal
 import subprocess
 
@@ -123,6 +124,85 @@ def test_writing_resumes_after_a_full_disk_with_every_packet(flowtab, small_disk
     summary = probe.stop()
     assert packets_in(small_disk.iterdir()) == summary["packets"]["metered"]
     assert "No space" in probe.log.read_text() and "resumed" in probe.log.read_text()
+
+
+@pytest.mark.parametrize("rotation", [[], ["--rotate-interval", 3600]])
+@pytest.mark.parametrize("how", ["remove", "remove and SIGHUP", "empty"])
+def test_a_disk_that_the_flow_file_filled_recovers_when_the_file_goes(flowtab, small_disk, how,
+                                                                      rotation):
+    (small_disk / "filler").write_bytes(bytes(3900 << 10))
+    probe = Probe(flowtab, *endless(flowtab), "--flows", small_disk / "out.csv", *rotation,
+                  "--export-queue", 100)
+    wait_for(lambda: not probe.status()["outputs"][0]["up"])
+    with probe.frozen():
+        for number, path in enumerate(small_disk.glob("out*")):
+            shutil.copy(path, flowtab.folder / f"kept{number}")
+            if how == "empty":
+                os.truncate(path, 0)
+            else:
+                path.unlink()
+    if how == "remove and SIGHUP":
+        probe.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: "resumed" in probe.log.read_text())
+    (small_disk / "filler").unlink(missing_ok=True)
+    metered = probe.stop()["packets"]["metered"]
+    assert packets_in([*small_disk.iterdir(), *flowtab.folder.glob("kept*")]) == metered
+
+
+@pytest.mark.parametrize("packing", [".gz", ".zst"])
+def test_each_generation_of_a_busy_compressed_file_stands_alone(flowtab, packing):
+    csv, ipfix = flowtab.folder / f"out.csv{packing}", flowtab.folder / f"out.ipfix{packing}"
+    probe = Probe(flowtab, *endless(flowtab), "--flows", csv, "--ipfix", f"file:{ipfix}")
+    for path in (csv, ipfix):
+        wait_for(lambda: path.stat().st_size > 1000)
+        os.truncate(path, 0)
+    wait_for(lambda: csv.stat().st_size and ipfix.stat().st_size)
+    probe.stop()
+    assert unpacked(csv).startswith(b"src_ip,") and next(messages(unpacked(ipfix)))[2]
+
+
+def test_a_probe_outlives_its_working_folder(flowtab):
+    folder = flowtab.path("d")
+    folder.mkdir()
+    probe = Probe(flowtab, *endless(flowtab, 5), "--flows", "out.csv", "--rotate-interval", 0.1,
+                  prefix=["env", "-C", folder])
+    with probe.frozen():
+        shutil.rmtree(folder)
+    wait_for(lambda: not probe.status()["outputs"][0]["up"])
+    folder.mkdir()
+    assert probe.stop()["outputs"][0]["lost_records"] == 0 and packets_in(folder.iterdir())
+
+
+def test_a_short_stop_timeout_takes_no_detail_from_a_healthy_file(flowtab):
+    capture = flowtab.generate("--workload", "scan", "--packets", 500)
+    flowtab.run("run", *port_for(capture), "--count", 500, "--capacity", 999, "--flows", "out.csv",
+                "--stop-timeout", 0.001, "--export-queue", 10)
+    assert [row["end_reason"] for row in rows_of((flowtab.folder / "out.csv").read_text())] == [
+        "shutdown"] * 500
+
+
+@pytest.mark.parametrize("option", ["--flows={}", "--json={}", "--alerts={}", "--ipfix=file:{}"])
+def test_check_finds_a_path_that_cannot_be_written_and_leaves_a_running_probe_alone(flowtab, option):
+    check = ("run", "--vdev", "net_null0", "--check")
+    assert "create its folder" in flowtab.refuses(1, *check, option.format("no/x"))
+    assert "name a file" in flowtab.refuses(1, *check, option.format("."))
+    if "flows" in option:
+        probe = Probe(flowtab, *port_for(flowtab.file(TEN)))
+        flowtab.run(*check, option.format(probe.flows))
+
+
+def test_a_named_pipe_may_get_its_reader_late_or_never(flowtab):
+    pipe = flowtab.path("fifo")
+    os.mkfifo(pipe)
+    probe = Probe(flowtab, *port_for(flowtab.file(TEN)), "--flows", pipe, "--idle-timeout", 0.1)
+    wait_for(lambda: probe.status()["outputs"][0]["queued_records"] == 10)
+    with pipe.open() as reader:
+        probe.stop()
+        assert len(rows_of(reader.read())) == 10
+
+    probe = Probe(flowtab, *port_for(flowtab.file(TEN)), "--flows", pipe, "--stop-timeout", 0.1)
+    probe.process.terminate()
+    assert probe.process.wait(PATIENCE) == 1 and "no reader" in probe.log.read_text()
 
 
 @pytest.mark.parametrize("option", ["--flows={}", "--json={}", "--ipfix=file:{}"])

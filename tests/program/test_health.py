@@ -1,9 +1,11 @@
 """Outputs on another host are reported as up only when they are."""
+import json
+import socket
 import sys
 
 import pytest
 
-from harness import Probe, endless, wait_for
+from harness import Probe, endless, port_for, wait_for
 
 pytestmark = pytest.mark.threaded
 
@@ -73,3 +75,28 @@ def test_a_name_is_resolved_again_after_a_failure(flowtab, hosts):
         file.write("192.0.2.2")
     wait_for(lambda: collector(probe)["sent_records"])
     assert probe.stop()["outputs"][1]["lost_records"] == 0
+
+
+def test_a_forwarder_that_accepts_and_closes_is_down_and_gets_no_record(flowtab):
+    with socket.create_server(("127.0.0.1", 0)) as forwarder:
+        forwarder.settimeout(60)
+        probe = Probe(flowtab, *endless(flowtab, 20), "--stop-timeout", 0.1, "--active-timeout", 99,
+                      "--ipfix", f"tcp://127.0.0.1:{forwarder.getsockname()[1]}")
+        forwarder.accept()[0].close()
+        wait_for(lambda: not collector(probe)["up"])
+        for _ in range(3):
+            forwarder.accept()[0].close()
+    assert probe.stop()["outputs"][1]["sent_records"] == 0
+    assert probe.log.read_text().count("accepted, and then closed") == 1
+
+
+def test_datagrams_pass_a_hop_with_a_small_mtu(flowtab, hosts):
+    hosts.far.run("ip", "link", "set", "far", "mtu", "1280")
+    counter = flowtab.start(*hosts.far.prefix, sys.executable, "-c", LISTENER, "udp")
+    wait_for(lambda: ":4739" in hosts.far.run("ss", "-lun"))
+    capture = flowtab.generate("--workload", "scan", "--packets", 500)
+    flowtab.run("run", *port_for(capture), "--count", 500, "--capacity", 999,
+                "--ipfix", "udp://192.0.2.2", prefix=hosts.near.prefix)
+    link, = json.loads(hosts.far.run("ip", "-j", "-s", "link", "show", "far"))
+    assert counter.poll() is None and link["stats64"]["rx"]["bytes"] > 500 * 40
+    assert link["stats64"]["rx"]["dropped"] == 0

@@ -1,4 +1,4 @@
-"""IPFIX and NetFlow v9 from replay. Numbers are those of bugs in other meters."""
+"""IPFIX and NetFlow v9 from replay."""
 import datetime
 import itertools
 import re
@@ -111,7 +111,7 @@ def test_a_netflow_header_has_the_time_of_the_export(flowtab):
     assert seconds * 1000 - uptime + first_switched == (began - 3600) * 1000
 
 
-def test_several_collectors_get_everything_over_ipv4_and_ipv6(flowtab):  # 24
+def test_several_collectors_get_everything_over_ipv4_and_ipv6(flowtab):
     with socket.socket(socket.AF_INET6) as trial:
         try:
             trial.bind(("::1", 0))
@@ -151,15 +151,15 @@ def test_files_and_the_tcp_stream_decode_in_ipfixdump(flowtab):
         assert len(re.findall("flowEndReason : 1", text)) == len(rows) - 1
 
 
-def test_sequence_numbers_count_data_records_only(flowtab):  # 22
+def test_sequence_numbers_count_data_records_only(flowtab):
     sink = Sink("udp")
     rows = flowtab.flows(mixed_capture(), "--ipfix", sink.url, "--template-messages", 3)
     sequences, _, _, records = zip(*messages(sink.stop()))
     assert [*sequences, len(rows)] == [0, *itertools.accumulate(records)]
-    assert max(map(len, sink.chunks)) <= 1400
+    assert max(map(len, sink.chunks)) <= 1232
 
 
-def test_templates_are_repeated_by_message_count(flowtab):  # 23
+def test_templates_are_repeated_by_message_count(flowtab):
     sink = Sink("udp")
     flowtab.flows(mixed_capture(), "--ipfix", sink.url, "--template-messages", 3)
     pattern = "".join("T" if message[2] else "d" for message in messages(sink.stop()))

@@ -143,7 +143,7 @@ def test_export_resumes_after_a_collector_restarts_and_the_loss_is_counted(flowt
     second.stop()
     # What reached the first collector's socket as it closed counts as sent: one round of records.
     assert 0 <= output["sent_records"] - first.flows() - second.flows() <= 40
-    assert output["lost_records"] <= 40
+    assert output["lost_records"] == 0
     assert all(words in probe.log.read_text() for words in ("cannot", "resumed", "merged"))
 
 

@@ -1,5 +1,6 @@
 """A live output that is behind or down gets sums, and its totals stay exact."""
 import json
+import os
 
 import pytest
 
@@ -48,14 +49,16 @@ def test_a_tcp_collector_that_comes_back_gets_exact_totals(flowtab, workload):
     assert len(records) < 12000 and summary["outputs"][1]["lost_records"] == 0
 
 
-def test_sums_are_marked_in_json_lines(flowtab):
+def test_a_stalled_pipe_shows_as_down_and_its_sums_are_marked_in_json_lines(flowtab):
     capture = flowtab.generate("--workload", "flood", "--packets", 50000)
+    os.mkfifo(pipe := flowtab.path("fifo"))
     probe = Probe(flowtab, *port_for(capture), "--capacity", 9, "--export-queue", 10,
-                  "--format", "jsonl")
-    wait_for(lambda: probe.status()["outputs"][0]["merged_records"])
-    probe.wait_for_packets(50000)
-    probe.stop()
-    records = list(map(json.loads, probe.flows.read_text().splitlines()))
+                  "--format", "jsonl", "--flows", pipe)
+    with pipe.open() as reader:
+        wait_for(lambda: not probe.status()["outputs"][0]["up"])
+        probe.wait_for_packets(50000)
+        probe.process.terminate()
+        records = list(map(json.loads, reader))
     sums = [record for record in records if record["end_reason"] == "merged"]
     assert sum(record["packets"] for record in records) == 50000
     assert sums and {(record["src_ip"], record["src_port"]) for record in sums} == {("0.0.0.0", 0)}
