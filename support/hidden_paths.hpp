@@ -1,15 +1,10 @@
 #pragma once
 
-#include <sys/mman.h>
-
 #include <algorithm>
 #include <filesystem>
 #include <string>
 #include <vector>
 
-#include "support/descriptor.hpp"
-#include "support/errors.hpp"
-#include "support/log.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
@@ -37,7 +32,7 @@ class HiddenPaths {
   }
 
   /// Messages put a path in single quotes.
-  std::string apply(std::string_view message) const {
+  std::string operator()(std::string_view message) const {
     std::string text = printable(message);
     for (const auto& [path, stand_in] : names_) {
       const std::string quoted = "'" + printable(path) + "'";
@@ -48,38 +43,7 @@ class HiddenPaths {
     return text;
   }
 
-  /// Holds back what `work` logs, and logs it afterwards without the paths.
-  template <class Work>
-  auto with_log_hidden(Work work) const {
-    if (names_.empty()) return work();
-    const HeldLog held(*this);
-    return work();
-  }
-
  private:
-  class HeldLog {
-   public:
-    explicit HeldLog(const HiddenPaths& paths) : paths_(paths) {
-      if (!held_ || !log_ || dup2(held_.get(), STDERR_FILENO) < 0) {
-        throw Failure("cannot hide the inputs' names: " + error_text());
-      }
-    }
-    ~HeldLog() {
-      dup2(log_.get(), STDERR_FILENO);
-      std::string text(static_cast<std::size_t>(lseek(held_.get(), 0, SEEK_END)), '\0');
-      if (pread(held_.get(), text.data(), text.size(), 0) <= 0) return;
-      for (const std::string& line : split(text, '\n')) {
-        if (!line.empty())
-          log_line(paths_.apply(line.substr(line.find(' ') + 1)));  // after "flowtab:"
-      }
-    }
-
-   private:
-    const HiddenPaths& paths_;
-    Descriptor held_{memfd_create("log", MFD_CLOEXEC)};
-    Descriptor log_{dup(STDERR_FILENO)};
-  };
-
   std::vector<std::pair<std::string, std::string>> names_;
 };
 

@@ -16,6 +16,7 @@ namespace {
 std::mutex terminal;
 bool progress_shown = false;
 bool stalled = false;
+std::function<std::string(std::string_view)> log_filter;
 SteadyClock::time_point last_progress = SteadyClock::now();
 
 void replace_progress(const std::string& text) {
@@ -28,9 +29,14 @@ void replace_progress(const std::string& text) {
 
 }  // namespace
 
+void filter_log(std::function<std::string(std::string_view)> filter) {
+  const std::lock_guard lock(terminal);
+  log_filter = std::move(filter);
+}
+
 void log_line(std::string_view message) {
   const std::lock_guard lock(terminal);
-  replace_progress("flowtab: " + printable(message) + "\n");
+  replace_progress("flowtab: " + printable(log_filter ? log_filter(message) : message) + "\n");
   progress_shown = false;
 }
 

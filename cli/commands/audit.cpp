@@ -70,9 +70,8 @@ class AuditReports {
   std::optional<OutputFile> html_;
 };
 
-Exit audit_captures(const Settings& settings, const HiddenPaths& hidden, OpenSource first) {
-  CaptureStream stream =
-      hidden.with_log_hidden([&] { return open_captures(settings, std::move(first)); });
+Exit audit_captures(const Settings& settings, OpenSource first) {
+  CaptureStream stream = open_captures(settings, std::move(first));
   check_output_paths(settings, stream.files());
   AuditReports reports(settings);
   flowtable::RandomSource random(settings.seed);
@@ -89,11 +88,10 @@ Exit audit_captures(const Settings& settings, const HiddenPaths& hidden, OpenSou
   }
   require_known_link(decoder);
   reports.write(auditor, decoder.counts());
-  return hidden.with_log_hidden([&] { return report_input(stream, decoder); });
+  return report_input(stream, decoder);
 }
 
-Exit audit_logs(const Settings& settings, const HiddenPaths& hidden,
-                const std::vector<std::string>& files, OpenSource first) {
+Exit audit_logs(const Settings& settings, const std::vector<std::string>& files, OpenSource first) {
   check_output_paths(settings, files);
   FlowLog log(settings.anonymize.empty());
   for (const std::string& path : files) {
@@ -117,8 +115,8 @@ Exit audit_logs(const Settings& settings, const HiddenPaths& hidden,
     packets.total += flow.packets;
   }
   reports.write(auditor, packets);
-  for (const std::string& warning : log.warnings()) warn(hidden.apply(warning));
-  for (const std::string& damage : log.damage()) log_line(hidden.apply(damage));
+  for (const std::string& warning : log.warnings()) warn(warning);
+  for (const std::string& damage : log.damage()) log_line(damage);
   return log.damage().empty() ? Exit::done : Exit::damaged_input;
 }
 
@@ -151,36 +149,21 @@ bool holds_capture(const std::string& path, OpenSource& source) {
   }
 }
 
-Exit audit_inputs(const Settings& settings, const HiddenPaths& hidden) {
-  check_output_paths(settings, settings.operands);
-  const std::vector<std::string> files = files_among(settings.operands);
-  OpenSource first;  // kept, since a pipe can be read only once
-  if (files.empty()) return audit_captures(settings, hidden, nullptr);
-  if (files.front() == settings.operands.front()) {
-    return holds_capture(files.front(), first)
-               ? audit_captures(settings, hidden, std::move(first))
-               : audit_logs(settings, hidden, files, std::move(first));
-  }
-  const bool captures =
-      std::ranges::any_of(files, [&](auto& path) { return holds_capture(path, first); });
-  return captures ? audit_captures(settings, hidden, nullptr)
-                  : audit_logs(settings, hidden, files, nullptr);
-}
-
 }  // namespace
 
 Exit audit_command(const Settings& settings) {
-  const HiddenPaths hidden(settings.anonymize.empty() ? std::vector<std::string>()
-                                                      : settings.operands);
-  try {
-    return audit_inputs(settings, hidden);
-  } catch (const ReaderGone&) {
-    throw;
-  } catch (const UsageError& error) {
-    throw UsageError(hidden.apply(error.what()));
-  } catch (const std::runtime_error& error) {
-    throw Failure(hidden.apply(error.what()));
+  if (!settings.anonymize.empty()) filter_log(HiddenPaths(settings.operands));
+  check_output_paths(settings, settings.operands);
+  const std::vector<std::string> files = files_among(settings.operands);
+  OpenSource first;  // kept, since a pipe can be read only once
+  if (files.empty()) return audit_captures(settings, nullptr);
+  if (files.front() == settings.operands.front()) {
+    return holds_capture(files.front(), first) ? audit_captures(settings, std::move(first))
+                                               : audit_logs(settings, files, std::move(first));
   }
+  const bool captures =
+      std::ranges::any_of(files, [&](auto& path) { return holds_capture(path, first); });
+  return captures ? audit_captures(settings, nullptr) : audit_logs(settings, files, nullptr);
 }
 
 }  // namespace flowtab
