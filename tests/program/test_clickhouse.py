@@ -86,8 +86,8 @@ def test_two_probes_and_two_shards_add_up_exactly_through_a_restart(flowtab):
 
 
 def as_in_the_schema(_path):
-    columns = re.findall(r"^ +(\w+) ((?:U?Int|Float|String|Date|Enum|Null|Array).*?)(?: DEFAULT 1)?,?$",
-                         (SQL / "schema.sql").read_text(), re.MULTILINE)
+    columns = re.findall(r"(?m)^ +(\w+) ((?:U?Int|Float|String|Date|Enum|Null|Array).*?),?$",
+                         (SQL / "schema.sql").read_text().replace(" DEFAULT 1", ""))
     return 200, {}, "".join(f"{name}\t{kind}\n" for name, kind in columns)
 
 

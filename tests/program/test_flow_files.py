@@ -182,7 +182,7 @@ def test_a_short_stop_timeout_takes_no_detail_from_a_healthy_file(flowtab):
 
 
 @pytest.mark.parametrize("option", ["--flows={}", "--json={}", "--alerts={}", "--ipfix=file:{}"])
-def test_check_finds_a_path_that_cannot_be_written_and_leaves_a_running_probe_alone(flowtab, option):
+def test_check_finds_a_path_that_cannot_be_written_and_leaves_a_probe_alone(flowtab, option):
     check = ("run", "--vdev", "net_null0", "--check")
     assert "create its folder" in flowtab.refuses(1, *check, option.format("no/x"))
     assert "name a file" in flowtab.refuses(1, *check, option.format("."))
