@@ -15,6 +15,7 @@
 #include "support/descriptor.hpp"
 #include "support/errors.hpp"
 #include "support/last_catch.hpp"
+#include "support/steady_clock.hpp"
 #include "support/threads.hpp"
 
 namespace flowtab {
@@ -88,7 +89,6 @@ class HttpServer::Loop {
   }
 
  private:
-  using Clock = std::chrono::steady_clock;
   static constexpr std::size_t most_clients = 64;  // far below the usual limit of 1,024 open files
   static constexpr std::chrono::seconds client_lifetime{10};  // Prometheus's default scrape_timeout
 
@@ -96,7 +96,7 @@ class HttpServer::Loop {
   // of ours keeps each socket open, so that ending it cannot hit a descriptor that was reused.
   struct Client {
     bufferevent* link;
-    Clock::time_point deadline;
+    Time deadline;
   };
 
   static void disconnect(const Client& client) {
@@ -108,7 +108,7 @@ class HttpServer::Loop {
     std::erase_if(clients_, [&](const Client& client) {
       bufferevent_event_cb on_event = nullptr;  // none once libevent has finished with it
       bufferevent_getcb(client.link, nullptr, nullptr, &on_event, nullptr);
-      const bool over = all || on_event == nullptr || Clock::now() >= client.deadline;
+      const bool over = all || on_event == nullptr || SteadyClock::now() >= client.deadline;
       if (over) disconnect(client);
       return over;
     });
@@ -123,7 +123,7 @@ class HttpServer::Loop {
     bufferevent* link = bufferevent_socket_new(base_.get(), -1, BEV_OPT_CLOSE_ON_FREE);
     if (link == nullptr) return nullptr;
     bufferevent_incref(link);
-    clients_.push_back({link, Clock::now() + client_lifetime});
+    clients_.push_back({link, SteadyClock::now() + client_lifetime});
     return link;
   }
 

@@ -2,11 +2,9 @@
 
 #include <fmt/core.h>
 #include <nettle/base64.h>
-#include <nettle/sha2.h>
-
-#include <array>
 
 #include "report/assets.hpp"
+#include "support/crypto.hpp"
 #include "support/text.hpp"
 
 namespace flowtab::report {
@@ -17,11 +15,7 @@ std::string script_text(Script script) {
 }
 
 std::string sha256_base64(std::string_view text) {
-  sha256_ctx context{};
-  sha256_init(&context);
-  sha256_update(&context, text.size(), reinterpret_cast<const std::uint8_t*>(text.data()));
-  std::array<std::uint8_t, SHA256_DIGEST_SIZE> digest{};
-  sha256_digest(&context, digest.size(), digest.data());
+  const Crypto::Digest digest = Crypto::sha256(text);
   std::string encoded(BASE64_ENCODE_RAW_LENGTH(digest.size()), '\0');
   base64_encode_raw(encoded.data(), digest.size(), digest.data());
   return encoded;

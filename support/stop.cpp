@@ -2,7 +2,8 @@
 
 #include <atomic>
 #include <csignal>
-#include <ctime>
+
+#include "support/clock.hpp"
 
 namespace flowtab {
 namespace {
@@ -13,9 +14,7 @@ std::atomic<long> signalled_at_ms{0};
 
 // timeout(1) and service managers may send one signal twice, so a prompt repeat means nothing.
 void on_signal(int number) {
-  timespec now{};
-  clock_gettime(CLOCK_MONOTONIC, &now);
-  const long now_ms = (now.tv_sec * 1000) + (now.tv_nsec / 1'000'000) + 1;
+  const long now_ms = (read_clock(CLOCK_MONOTONIC) / 1'000'000) + 1;
   long first = 0;
   if (!signalled_at_ms.compare_exchange_strong(first, now_ms) && now_ms - first >= 1000) {
     std::signal(number, SIG_DFL);

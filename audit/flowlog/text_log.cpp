@@ -7,6 +7,7 @@
 #include "audit/flowlog/bad_cell.hpp"
 #include "audit/flowlog/line_reader.hpp"
 #include "audit/flowlog/log_row.hpp"
+#include "support/text.hpp"
 
 namespace flowtab {
 namespace {
@@ -15,12 +16,6 @@ constexpr std::uint64_t most_title_lines = 100;
 constexpr std::string_view no_flow_log =
     "it is no capture, no IPFIX file, and no table or JSON with the addresses of flows; give one "
     "from flowtab, nfdump or Zeek, with its header";
-
-std::string trimmed(std::string_view text) {
-  const std::size_t first = text.find_first_not_of(" \t");
-  if (first == std::string_view::npos) return "";
-  return std::string(text.substr(first, text.find_last_not_of(" \t") + 1 - first));
-}
 
 /// RFC 4180. False if the line ends within quotes.
 bool split_cells(std::string_view line, char separator, std::vector<std::string>& cells) {
@@ -116,7 +111,7 @@ class TextLogReader {
     }
     LogRow row;
     for (std::size_t i = 0; i < cells_.size(); ++i) {
-      const std::string cell = trimmed(cells_[i]);
+      const std::string cell(trimmed(cells_[i]));
       if (i >= columns_.size() && !cell.empty()) {
         throw Damage(
             "the row has more cells than the header; put quotes round values that hold "
@@ -172,7 +167,7 @@ class TextLogReader {
     const auto take = [&](const std::string& name, const nlohmann::json& value) {
       if (!value.is_string() && !value.is_number()) return;
       set(row, log_column_named(name), name,
-          value.is_string() ? trimmed(value.get<std::string>()) : value.dump());
+          value.is_string() ? std::string(trimmed(value.get<std::string>())) : value.dump());
     };
     for (const auto& [name, value] : object.items()) {
       take(name, value);
