@@ -15,7 +15,6 @@ audit_lib = static_library(
     'flowlog/text_log.cpp',
     'report/charts.cpp',
     'report/conclusion.cpp',
-    'report/html_report.cpp',
     'report/json_report.cpp',
     'report/sections.cpp',
     'theory/bounds.cpp',

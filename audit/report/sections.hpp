@@ -1,6 +1,6 @@
 #pragma once
 
-// The evidence as titled tables, which the terminal and the HTML report both show.
+// The report for a terminal and as a page, and the titled tables of evidence that both show.
 
 #include <string>
 
@@ -19,5 +19,8 @@ Section bounds_section(std::span<const Bound> bounds, const Audit* audit);
 
 /// One screen, with the conclusion first; if `full`, all the evidence after it.
 std::string text_report(const Audit& audit, bool full);
+
+/// One page with no script, which loads nothing.
+std::string html_report(const Audit& audit, std::span<const std::string> inputs);
 
 }  // namespace flowtab::audit

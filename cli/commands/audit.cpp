@@ -3,7 +3,6 @@
 #include <filesystem>
 
 #include "audit/flowlog/flow_log.hpp"
-#include "audit/report/html_report.hpp"
 #include "audit/report/json_report.hpp"
 #include "audit/report/sections.hpp"
 #include "cli/anonymize.hpp"

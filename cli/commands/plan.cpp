@@ -1,10 +1,11 @@
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "audit/report/json_report.hpp"
 #include "audit/report/sections.hpp"
-#include "cli/commands/plan_link.hpp"
 #include "cli/output_paths.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
@@ -14,6 +15,34 @@
 
 namespace flowtab {
 namespace {
+
+/// The settings of a probe for a link. Each rests on a stated assumption, and none on the machine.
+struct LinkPlan {
+  /// Metering as docs/performance.md has it, with an allowance for a NIC's driver.
+  static constexpr double ns_per_packet = 75;
+  /// A worker that is busier cannot work off a burst.
+  static constexpr double utilisation = 0.7;
+  /// An assumption, which the plan states.
+  static constexpr double flows_per_gigabit = 100'000;
+
+  // The preamble and the gap between frames take 20 bytes.
+  LinkPlan(double bits_per_second, unsigned frame_bytes)
+      : packets_per_second(bits_per_second / (8.0 * (frame_bytes + 20))),
+        workers(static_cast<unsigned>(
+            std::ceil(packets_per_second * ns_per_packet / 1e9 / utilisation))),
+        capacity(static_cast<std::uint32_t>(
+            std::max(bits_per_second / 1e9 * flows_per_gigabit, 65536.0))) {}
+
+  /// In MiB, for one port with this many queues and the default MTU.
+  /// A queue has about 5,120 buffers of 10.5 KiB, and vmxnet3's nearly twice as many.
+  static std::uint64_t hugepage_mib(unsigned queues) {
+    return (64 + (96 * std::uint64_t{queues}) + 127) / 128 * 128;
+  }
+
+  double packets_per_second;
+  unsigned workers;
+  std::uint32_t capacity;
+};
 
 /// One core's table and filter when they are full, under ideal hashing.
 struct CorePlan {

@@ -4,12 +4,13 @@
 #include <set>
 
 #include "cli/anonymize.hpp"
+#include "cli/doctor/pci_checks.hpp"
 #include "cli/output_paths.hpp"
 #include "cli/outputs.hpp"
-#include "cli/ports.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "dataplane/capture/dpdk/devices.hpp"
+#include "dataplane/capture/dpdk/eal.hpp"
 #include "dataplane/capture/dpdk/telemetry.hpp"
 #include "dataplane/live/live_capture.hpp"
 #include "monitor/http_server.hpp"
@@ -24,6 +25,36 @@ namespace flowtab {
 namespace {
 
 using namespace std::chrono_literals;
+
+void require_no_fault(const std::vector<Finding>& findings) {
+  for (const Finding& finding : findings) {
+    if (finding.level == Finding::Level::fault) {
+      throw Failure(fmt::format("{}; try: {}", finding.state, finding.cure));
+    }
+  }
+}
+
+/// The ports of `run`. The host is checked only when they are opened. Throws UsageError.
+CaptureOptions capture_options(const Settings& settings) {
+  CaptureOptions ports = settings.capture;
+  ports.workers = settings.workers;
+  ports.numbers_given = !settings.meter.interface_numbers.empty();
+  if (!settings.operands.empty()) {
+    throw UsageError(fmt::format("run does not take '{}'; use 'flowtab replay' for a capture",
+                                 settings.operands.front()));
+  }
+  if (ports.pci.empty() && ports.interfaces.empty() && ports.vdevs.empty()) {
+    throw UsageError("no port was named; give --pci ADDR, --iface NAME or --vdev SPEC");
+  }
+  if (!ports.pci.empty() || !ports.vdevs.empty() || !ports.eal_args.empty()) Eal::require_support();
+  ports.check_pci = [take_over = ports.take_over](const std::string& address) {
+    require_no_fault(check_pci({}, address, take_over));
+  };
+  ports.check_interface = [](const std::string& name, bool through_dpdk) {
+    require_no_fault(check_interface({}, name, through_dpdk));
+  };
+  return ports;
+}
 
 /// A probe with its outputs, from start to flush.
 class LiveRun {
