@@ -2,9 +2,6 @@
 
 #include <string_view>
 
-#include "pcap/format/pcap_reader.hpp"
-#include "pcap/format/pcapng_reader.hpp"
-
 namespace flowtab {
 namespace {
 

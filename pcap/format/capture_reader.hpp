@@ -32,6 +32,10 @@ class CaptureReader {
 /// Throws NotACapture or Damage.
 std::unique_ptr<CaptureReader> open_reader(ByteSource& source);
 
+/// Each gives null unless the source's first four bytes, which must be at hand, are its format's.
+std::unique_ptr<CaptureReader> open_pcap(ByteSource& source);
+std::unique_ptr<CaptureReader> open_pcapng(ByteSource& source);
+
 /// By its magic number, which may be that of a format that flowtab cannot read. Throws Damage.
 bool looks_like_capture(ByteSource& source);
 

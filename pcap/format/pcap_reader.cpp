@@ -1,4 +1,4 @@
-#include "pcap/format/pcap_reader.hpp"
+#include "pcap/format/capture_reader.hpp"
 
 #include <fmt/core.h>
 
