@@ -2,8 +2,6 @@
 
 // How a field of a record is described. catalogue.hpp lists the fields.
 
-#include <utility>
-
 #include "record/flow_details.hpp"
 #include "record/flow_record.hpp"
 

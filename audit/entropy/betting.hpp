@@ -7,7 +7,6 @@
 // non-negative supermartingale, and reaches 1/risk with probability at most `risk` (Ville). A small
 // stake survives the keys that the model misses, and so finds a predictable minority.
 
-#include <array>
 #include <cstdint>
 #include <span>
 

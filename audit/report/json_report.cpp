@@ -1,7 +1,5 @@
 #include "audit/report/json_report.hpp"
 
-#include <fmt/format.h>
-
 #include <nlohmann/json.hpp>
 
 #include "audit/report/conclusion.hpp"

@@ -14,7 +14,6 @@
 #include "support/input/decompress.hpp"
 #include "support/input/file_source.hpp"
 #include "support/log.hpp"
-#include "support/text.hpp"
 #include "support/threads.hpp"
 
 namespace flowtab {

@@ -10,7 +10,6 @@
 #include "cli/summary.hpp"
 #include "monitor/status_socket.hpp"
 #include "monitor/status_tables.hpp"
-#include "support/clock.hpp"
 #include "support/descriptor.hpp"
 #include "support/stop.hpp"
 #include "support/text.hpp"

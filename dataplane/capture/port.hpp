@@ -2,10 +2,8 @@
 
 // What the live loop asks of a source of frames. dpdk/ and kernel/ have one kind each.
 
-#include <array>
 #include <span>
 #include <string_view>
-#include <utility>
 
 #include "dataplane/capture/capture_options.hpp"
 #include "dataplane/capture/port_status.hpp"

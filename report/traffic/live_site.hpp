@@ -6,7 +6,6 @@
 
 #include "monitor/http_server.hpp"
 #include "report/traffic/traffic_view.hpp"
-#include "support/clock.hpp"
 
 namespace flowtab::report {
 

@@ -3,7 +3,6 @@
 #include <rte_ethdev.h>
 
 #include <algorithm>
-#include <array>
 #include <bit>
 
 namespace flowtab {
