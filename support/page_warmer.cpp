@@ -7,6 +7,7 @@
 #include <span>
 #include <thread>
 
+#include "support/last_catch.hpp"
 #include "support/threads.hpp"
 
 namespace flowtab {
@@ -37,7 +38,9 @@ class PageWarmer {
   std::mutex mutex_;
   std::condition_variable_any added_;
   std::deque<std::span<char>> waiting_;
-  std::jthread thread_{[this](const std::stop_token& stop) { run(stop); }};
+  std::jthread thread_{[this](const std::stop_token& stop) {
+    with_last_catch("warming pages", [&] { run(stop); });
+  }};
 };
 
 }  // namespace

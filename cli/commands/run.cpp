@@ -125,7 +125,8 @@ class LiveRun {
     report_merging(last);
     report_losses(last);
     summary.write(last, entropy_, sizing_, "latest");
-    return any_output_failed(last) || port_lost_ || alerts_lost ? Exit::failed : Exit::done;
+    const bool failed = any_output_failed(last) || port_lost_ || alerts_lost || capture_.failed();
+    return failed ? Exit::failed : Exit::done;
   }
 
   report::LiveSite& site() const { return *site_; }

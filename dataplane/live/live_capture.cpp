@@ -11,6 +11,7 @@
 #include "dataplane/live/port_watch.hpp"
 #include "dataplane/live/worker.hpp"
 #include "support/errors.hpp"
+#include "support/last_catch.hpp"
 #include "support/log.hpp"
 #include "support/text.hpp"
 #include "support/threads.hpp"
@@ -45,6 +46,7 @@ struct LiveCapture::State {
   std::vector<std::thread> threads;
   enum class Phase : std::uint8_t { waiting, started, cancelled };
   std::atomic<Phase> phase{Phase::waiting};
+  std::atomic<bool> worker_failed{false};
   mutable std::mutex ports_mutex;
 
   // In the order --pci, --iface, --vdev.
@@ -151,10 +153,10 @@ struct LiveCapture::State {
 
   void work(unsigned id, const MeterOptions& meter, flowtable::RandomSource& random,
             RecordRing& ring, std::promise<void> ready) {
-    name_thread(fmt::format("flowtab-rx{}", id).c_str());
-    run_only_on({&cpus.workers[id], 1});
     std::unique_ptr<Worker> worker;
     try {
+      name_thread(fmt::format("flowtab-rx{}", id).c_str());
+      run_only_on({&cpus.workers[id], 1});
       worker = std::make_unique<Worker>(id, worker_queues[id], group, slots[id], ring, decode,
                                         meter, random);
       ready.set_value();
@@ -163,7 +165,9 @@ struct LiveCapture::State {
       return;
     }
     phase.wait(Phase::waiting);
-    if (phase == Phase::started) worker->run();
+    if (phase != Phase::started || with_last_catch("a worker", [&] { worker->run(); })) return;
+    worker_failed = true;
+    with_last_catch("flushing that worker's flows", [&] { worker->abandon(); });
   }
 };
 
@@ -238,6 +242,7 @@ void LiveCapture::watch_ports(double seconds) {
 }
 
 bool LiveCapture::done() const { return state_->group.stop; }
+bool LiveCapture::failed() const { return state_->worker_failed; }
 
 void LiveCapture::stop() {
   State& state = *state_;

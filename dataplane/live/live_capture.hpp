@@ -32,8 +32,9 @@ class LiveCapture {
   /// lost.
   void watch_ports(double seconds);
 
-  /// Whether --count has been reached.
+  /// Whether --count has been reached, or a worker has failed.
   bool done() const;
+  bool failed() const;
 
   /// Meters what the queues hold, flushes every flow, and ends the workers.
   void stop();

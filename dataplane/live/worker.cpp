@@ -168,12 +168,25 @@ void Worker::finish() {
   while (!send_batches()) {
     if (!meter_inbox()) std::this_thread::yield();
   }
+  receiving_ = false;
   --group_.receiving;
   for (bool more = true; more;) {
     more = group_.receiving != 0;
     more |= meter_inbox();
     std::this_thread::yield();
   }
+  meter_.flush(read_clock(CLOCK_MONOTONIC));
+  while (!publish()) std::this_thread::yield();
+}
+
+void Worker::abandon() {
+  group_.stop = true;
+  if (receiving_) --group_.receiving;
+  while (group_.receiving != 0) {  // a full channel would hold its sender up for ever
+    for (Channel& channel : group_.inboxes[id_].channels) channel.receive([](const auto&) {});
+    std::this_thread::yield();
+  }
+  ring_.set_patient(true);
   meter_.flush(read_clock(CLOCK_MONOTONIC));
   while (!publish()) std::this_thread::yield();
 }

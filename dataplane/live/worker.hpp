@@ -41,6 +41,9 @@ class Worker {
   /// Until the group stops, then flushes every flow.
   void run();
 
+  /// After `run` has thrown: stops the group, lets the others finish, and flushes what it can.
+  void abandon();
+
  private:
   std::size_t poll_queues();
   std::size_t receive(FrameQueue& queue);
@@ -70,6 +73,7 @@ class Worker {
   TopFlows top_flows_;
   BurstTimes bursts_;
   std::vector<pollfd> sleep_on_;
+  bool receiving_ = true;
 };
 
 }  // namespace flowtab

@@ -1,5 +1,6 @@
 #include "monitor/alerts/alert_detector.hpp"
 
+#include "support/last_catch.hpp"
 #include "support/log.hpp"
 #include "support/stop.hpp"
 #include "support/threads.hpp"
@@ -79,17 +80,16 @@ AlertHistory AlertDetector::history() const {
 
 void AlertDetector::run() {
   name_thread("flowtab-alerts");
+  const auto pass = [this] {
+    collect(std::ranges::min_element(samplers_, {}, &TrafficSampler::clock)->clock());
+  };
   std::unique_lock lock(mutex_);
   for (bool failed = false;;) {
     woken_.wait_for(lock, std::chrono::milliseconds(50), [&] { return wanted_ || finishing_; });
     if (finishing_) return;
     wanted_ = false;
     lock.unlock();
-    try {
-      collect(std::ranges::min_element(samplers_, {}, &TrafficSampler::clock)->clock());
-    } catch (const std::exception& error) {
-      if (!std::exchange(failed, true)) warn(std::string("alerts may be missed: ") + error.what());
-    }
+    failed |= !with_last_catch("warning: alerts may be missed: the detector", pass, !failed);
     lock.lock();
   }
 }

@@ -20,7 +20,8 @@ class UnpackAhead {
   /// Not to be called after a block that is empty or has a fault.
   InputBlock take() {
     std::unique_lock lock(mutex_);
-    changed_.wait(lock, [&] { return !blocks_.empty(); });
+    changed_.wait(lock, [&] { return !blocks_.empty() || last_.fault; });
+    if (blocks_.empty()) return std::move(last_);
     InputBlock block = std::move(blocks_.front());
     blocks_.pop_front();
     if (blocks_.size() == most_blocks / 2) changed_.notify_all();
@@ -44,7 +45,7 @@ class UnpackAhead {
     return block;
   }
 
-  void run(const std::stop_token& stop) {
+  void run(const std::stop_token& stop) try {
     name_thread("flowtab-unpack");
     for (bool more = true; more && !stop.stop_requested();) {
       InputBlock block = fill();
@@ -54,6 +55,10 @@ class UnpackAhead {
       changed_.notify_all();
       changed_.wait(lock, stop, [&] { return blocks_.size() < most_blocks; });
     }
+  } catch (...) {
+    const std::lock_guard lock(mutex_);
+    last_.fault = std::current_exception();
+    changed_.notify_all();
   }
 
   std::function<std::size_t(std::span<std::uint8_t>)> produce_;
@@ -61,6 +66,7 @@ class UnpackAhead {
   std::mutex mutex_;
   std::condition_variable_any changed_;
   std::deque<InputBlock> blocks_;
+  InputBlock last_;  // carries a fault that could not be queued
   std::jthread thread_;
 };
 
