@@ -228,11 +228,8 @@ class LiveRun {
 
 std::unique_ptr<StatusSocket> open_status_socket(const Settings& settings, const LiveRun& run) {
   try {
-    return std::make_unique<StatusSocket>(settings.socket, [&run] {
-      auto page = new_summary();
-      add_status(page, run.status());
-      return summary_text(page);
-    });
+    return std::make_unique<StatusSocket>(
+        settings.socket, [&run] { return summary_text(summary_of(run.status())); });
   } catch (const Failure& fault) {
     if (!settings.socket.empty()) throw;
     warn(fmt::format("'flowtab top' will not find this probe: {}", fault.what()));
