@@ -31,6 +31,7 @@ class CollectorSink : public Sink {
   bool connect();
   virtual void connected() = 0;
   void disconnect();
+  bool is_connected() const { return connected_; }
 
   int socket() const { return socket_.get(); }
   bool wait_for(short events, Duration most) const { return socket_.wait_for(events, most); }

@@ -11,7 +11,8 @@ using namespace std::chrono_literals;
 // A forwarder accepts, tries its own target, and only then closes. So a new connection gets no
 // record for this long, or for twice as long as the last one lasted if that was closed early.
 constexpr auto first_trial = 500ms;
-constexpr auto longest_trial = 8s;
+// Shorter than the silence that ends a stop, and than any likely limit on an idle connection.
+constexpr auto longest_trial = 4s;
 
 class TcpSink final : public CollectorSink {
  public:
@@ -37,6 +38,7 @@ class TcpSink final : public CollectorSink {
       const linger reset{1, 0};  // or the kernel would go on delivering what is not confirmed
       setsockopt(socket(), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
     }
+    if (!is_connected()) trial_ = first_trial;  // a forwarder would have accepted
     disconnect();
     rest_ = {};
     unconfirmed_bytes_ = 0;

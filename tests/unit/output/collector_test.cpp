@@ -73,6 +73,23 @@ TEST(TcpSink, ANewConnectionGetsNoRecordUntilItHasOutlastedTheLastOne) {
   EXPECT_EQ(rig.sender.health(), Health::fine);
 }
 
+TEST(TcpSink, ACollectorThatClosesIdleConnectionsStillGetsRecords) {
+  test::FakeClock clock;
+  const Listener listener(SOCK_STREAM);
+  CollectorRig rig{clock, make_tcp_sink({.name = "tcp"}, listener.endpoint, clock)};
+  ASSERT_TRUE(rig.send_until([&] { return !rig.sink->held().empty(); }));
+  clock.advance(5s);
+  listener.socket.wait_for(POLLIN, 60s);
+  close(accept(listener.socket.get(), nullptr, nullptr));
+  ASSERT_TRUE(rig.send_until([&] { return rig.sender.health() == Health::down; }));
+  rig.add(5);
+  clock.advance(2s);
+  ASSERT_TRUE(rig.send_until([&] { return !rig.sink->held().empty(); }));
+  clock.advance(4500ms);
+  rig.sender.send(false);
+  EXPECT_FALSE(rig.sender.has_unsent());
+}
+
 TEST(UdpSink, KeepsToItsRateAndSavesNoCredit) {
   test::FakeClock clock;
   const Listener listener(SOCK_DGRAM);
