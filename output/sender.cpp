@@ -107,19 +107,29 @@ void Sender::read_receipt(Progress& progress) {
     note(*receipt.trouble);
   } else if (receipt.alive && health_ == Health::down) {
     health_ = Health::fine;
-    log_line("export to " + sink_.traits().name + " has resumed");
+    if (std::exchange(logged_code_, std::nullopt)) {
+      log_line("export to " + sink_.traits().name + " has resumed");
+    }
   }
   if (receipt.alive) backoff_ = first_backoff;
   ever_alive_ |= receipt.alive;
 }
 
+bool Sender::may_warn() {
+  if (const Time now = clock_.now(); now >= minute_ends_) {
+    minute_ends_ = now + std::chrono::minutes(1);
+    warnings_ = 0;
+  }
+  return warnings_++ < warnings_per_minute;
+}
+
 void Sender::note(const Fault& fault) {
   if (is_given_up()) return;
-  const bool known =
-      std::exchange(fault_code_, fault.code) == fault.code && health_ == Health::down;
   if (fault.kind == Fault::Kind::passing) {
     health_ = Health::down;
-    if (!known) warn(fault.what());
+    if (logged_code_ == fault.code || !may_warn()) return;
+    logged_code_ = fault.code;
+    warn(fault.what());
   } else if (fault.kind == Fault::Kind::lasting) {
     health_ = Health::failed;
     log_line(fault.what());

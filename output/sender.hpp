@@ -32,7 +32,7 @@ class Sender {
   void close();
 
   void count_lost(const Tally& tally) { lost_ += tally; }
-  /// Logs the fault unless its cause is the last one's.
+  /// Logs the fault unless its cause is the last one's, or the log has had too many of late.
   void note(const Fault& fault);
 
   bool wants_more() const { return open_ && unsent_.empty(); }
@@ -50,12 +50,16 @@ class Sender {
   static constexpr std::chrono::milliseconds first_backoff{100};
   static constexpr std::chrono::milliseconds longest_backoff{2000};
 
+  // Enough to tell what went on, when a sink fails and resumes with every other record.
+  static constexpr unsigned warnings_per_minute = 10;
+
   template <class Step>
   std::optional<Fault> attempt(Step step);
   void append(Message message);
   void append_preamble();
   void end_stream(bool last, std::optional<Fault> fault, Progress& progress);
   void read_receipt(Progress& progress);
+  bool may_warn();
 
   const Format& format_;
   Sink& sink_;
@@ -70,7 +74,9 @@ class Sender {
   Duration backoff_ = first_backoff;
 
   Health health_ = Health::fine;
-  long fault_code_ = 0;
+  std::optional<long> logged_code_;  // of the present outage
+  Time minute_ends_;
+  unsigned warnings_ = 0;  // in that minute
   bool ever_alive_ = false;
   std::uint64_t rows_ = 0;
   Tally sent_;

@@ -231,6 +231,19 @@ TEST(Output, TriesAgainAtGrowingIntervalsAndLogsEachCauseOnce) {
   EXPECT_EQ(log[1], "flowtab: export to fake has resumed");
 }
 
+TEST(Output, ASinkThatComesAndGoesFloodsNoLogAndItsLastOutageIsTold) {
+  OutputRig rig(Policy::sum);
+  for (int i = 0; i < 101; ++i) {
+    rig.end.down = i % 2 == 0;
+    rig.write(1);
+    rig.run_for(400ms);
+  }
+  rig.run_for(30s);
+  const auto log = rig.log();
+  ASSERT_EQ(log.size(), 21);
+  EXPECT_NE(log.back().find("cannot reach"), std::string::npos);
+}
+
 TEST(Output, ReplayGivesAnOutageAMinuteHoweverLongItWasIdleBefore) {
   OutputRig rig(Policy::wait);
   rig.write(10);
