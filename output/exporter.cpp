@@ -1,5 +1,6 @@
 #include "output/exporter.hpp"
 
+#include "support/last_catch.hpp"
 #include "support/log.hpp"
 #include "support/threads.hpp"
 
@@ -85,8 +86,10 @@ void Exporter::run(ExportThread& own) {
     bool more = false;
     for (RecordRing& ring : own.rings) {
       const std::uint64_t waiting = ring.backlog();
-      const std::size_t count =
-          ring.consume(records_per_write, [&](Records records) { pass_on(own, records); });
+      // The thread must go on, since a meter may be waiting for room.
+      const std::size_t count = ring.consume(records_per_write, [&](Records records) {
+        with_last_catch("exporting records", [&] { pass_on(own, records); });
+      });
       if (count > 16 && plan_.live) short_naps = 100;
       more |= count < waiting || count == records_per_write;
     }

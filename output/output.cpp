@@ -1,5 +1,6 @@
 #include "output/output.hpp"
 
+#include "support/last_catch.hpp"
 #include "support/threads.hpp"
 
 namespace flowtab {
@@ -41,14 +42,20 @@ void Output::open() {
 
 void Output::start() {
   thread_ = std::thread([this] {
-    name_thread("flowtab-output");
-    for (Step last = step(); last != Step::done; last = step()) {
-      if (last == Step::busy) continue;
-      std::unique_lock lock(mutex_);
-      wake_.wait_for(lock, idle_nap,
-                     [&] { return ended_ || queue_.size() >= block_records || queue_.full(); });
-    }
+    if (with_last_catch("an output", [&] { run(); })) return;
+    const std::lock_guard lock(mutex_);
+    status_.health = Health::failed;
   });
+}
+
+void Output::run() {
+  name_thread("flowtab-output");
+  for (Step last = step(); last != Step::done; last = step()) {
+    if (last == Step::busy) continue;
+    std::unique_lock lock(mutex_);
+    wake_.wait_for(lock, idle_nap,
+                   [&] { return ended_ || queue_.size() >= block_records || queue_.full(); });
+  }
 }
 
 void Output::write(Records records, const std::function<bool()>& can_wait) {
@@ -82,18 +89,20 @@ void Output::write_waiting(Records records) {
 
 void Output::write_summing(Records records, const std::function<bool()>& can_wait) {
   std::unique_lock lock(mutex_);
-  bool waits = true;
-  for (const FlowRecord& record : records) {
-    while (waits && queue_.full()) {
-      waits = is_worth_waiting_for() && can_wait();
-      if (!waits) break;
-      lock.unlock();
-      wake_.notify_one();
-      clock_.sleep(100us);
-      lock.lock();
+  with_last_catch("queueing records", [&] {
+    for (bool waits = true; !records.empty(); records = records.subspan(1)) {
+      while (waits && queue_.full()) {
+        waits = is_worth_waiting_for() && can_wait();
+        if (!waits) break;
+        lock.unlock();
+        wake_.notify_one();
+        clock_.sleep(100us);
+        lock.lock();
+      }
+      queue_.add(records.front());
     }
-    queue_.add(record);
-  }
+  });
+  dropped_ += tally_of(records);
   if (queue_.size() >= block_records) wake_.notify_one();
 }
 

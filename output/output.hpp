@@ -62,6 +62,7 @@ class Output {
   Health health() const;
 
  private:
+  void run();
   void write_waiting(Records records);
   void write_summing(Records records, const std::function<bool()>& can_wait);
   bool is_worth_waiting_for() const;

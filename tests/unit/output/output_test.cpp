@@ -128,6 +128,14 @@ TEST(Output, TimeWithoutACpuIsNotHeldAgainstASinkThatMakesItWait) {
   rig.expect_all_arrived(false);
 }
 
+TEST(Output, AnExceptionWhileQueueingIsACountedLoss) {
+  OutputRig rig(Policy::sum, 10);
+  rig.output.write(make_records(25), []() -> bool { throw std::bad_alloc(); });
+  rig.stop();
+  EXPECT_EQ(rig.output.status().sent.records, 10);
+  EXPECT_EQ(rig.output.status().lost.records, 15);
+}
+
 TEST(Output, AFullQueueWaitsASecondForItsSinkAndThenSums) {
   OutputRig rig(Policy::sum, 100);
   rig.end.stalled = true;
