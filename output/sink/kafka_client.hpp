@@ -45,6 +45,8 @@ class Properties {
     }
     unsigned number = 0;
     for (const std::string& line : split(lines, '\n')) read(line, ++number);
+    // A message is held until its report comes.
+    set(conf_, "delivery.report.only.error", "false");
   }
 
   /// Without brokers, the client connects to nothing.

@@ -27,6 +27,13 @@ def test_kcat_reads_back_our_records(flowtab, cluster):
                                             for line in done.stdout.splitlines()))
 
 
+def test_no_property_turns_the_confirmations_off(flowtab, cluster):
+    capture = flowtab.generate("--workload", "scan", "--packets", 100)
+    output, = flowtab.json("replay", capture, "--kafka", cluster.url, "--kafka-config",
+                           b"delivery.report.only.error=true\n")["outputs"]
+    assert len(cluster.records()) == output["sent_records"] == 100
+
+
 def test_totals_stay_exact_across_an_outage(flowtab, cluster):
     config = flowtab.file(b"# small\r\nqueue.buffering.max.messages = 500\r\n", "properties")
     probe = Probe(flowtab, *endless(flowtab), "--kafka", cluster.url, "--kafka-config", config,
