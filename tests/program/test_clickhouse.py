@@ -186,7 +186,7 @@ def test_columns_of_other_types_get_the_right_values_or_a_clear_error(flowtab):
     assert server.query("SELECT count() AS n FROM flowtab.flows") in ([], [{"n": 0}])
 
 
-@pytest.mark.parametrize("status, has_names", [(503, True), (405, False)])
+@pytest.mark.parametrize("status, has_names", [(503, True), (405, False), (403, False)])
 def test_no_row_goes_without_a_column_in_silence(flowtab, status, has_names):
     server = Server(flowtab).start()
     failures = [(status, {}, "not now")]

@@ -118,8 +118,9 @@ class ClickHouseSink final : public Sink {
       const std::vector<std::string> cells = split(line, '\t');
       if (cells.size() >= 2) types[cells[0]] = cells[1];
     }
-    // A gateway that passes only inserts.
-    const bool blind = reply.status == 405 || (reply.status == 501 && reply.error == 0);
+    // A gateway that passes only inserts. The access rules of nginx and HAProxy answer 403.
+    const bool blind =
+        reply.status == 405 || ((reply.status == 403 || reply.status == 501) && reply.error == 0);
     if (blind) {
       for (const auto& column : clickhouse::columns_of_version(1)) types[column.name] = column.type;
     }
@@ -137,7 +138,7 @@ class ClickHouseSink final : public Sink {
     }
     describing_ = false;
     described_ = clock().now();
-    if (parts_.empty()) note_alive();
+    if (parts_.empty() && !blind) note_alive();
   }
 
   void insert(std::size_t rows) {
