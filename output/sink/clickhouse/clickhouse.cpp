@@ -75,6 +75,8 @@ class ClickHouseSink final : public Sink {
       settle(*reply);
     }
     if (!table_) return true;
+    // A replay drops the batch once an outage has lasted too long.
+    if (held().size() + unsent.size() < in_parts()) parts_.clear();
     if (held().size() == in_parts()) batch_started_ = now;
     // The next batch gathers while this one is on its way.
     while (!unsent.empty() && held().size() < in_parts() + batch_rows) take(unsent);
@@ -87,7 +89,7 @@ class ClickHouseSink final : public Sink {
     }
     // After a fault, a part is sent again just as it was, so that replicated tables spot the
     // repeat.
-    if (held().size() >= parts_.back()) insert(parts_.back());
+    insert(parts_.back());
     return true;
   }
 

@@ -5,7 +5,10 @@
 #include <gtest/gtest.h>
 #include <netinet/in.h>
 
+#include <cstdlib>
+
 #include "output/format/ipfix/ipfix.hpp"
+#include "output/sink/clickhouse/clickhouse.hpp"
 #include "tests/unit/output/fakes.hpp"
 
 namespace flowtab {
@@ -88,6 +91,42 @@ TEST(TcpSink, ACollectorThatClosesIdleConnectionsStillGetsRecords) {
   clock.advance(4500ms);
   rig.sender.send(false);
   EXPECT_FALSE(rig.sender.has_unsent());
+}
+
+TEST(ClickHouseSink, RowsAfterABatchThatWasGivenUpDoNotWaitForItsSize) {
+  test::FakeClock clock;
+  const Listener listener(SOCK_STREAM);
+  setenv("no_proxy", "*", 1);
+  const std::string url = "http://127.0.0.1:" + std::to_string(listener.endpoint.port);
+  std::unique_ptr<Sink> sink;
+  try {
+    sink = make_clickhouse_sink({url, "flows", "", "", clickhouse::columns_of_run(0)}, clock);
+  } catch (const std::exception& missing) {
+    GTEST_SKIP() << missing.what();
+  }
+  CollectorRig rig{clock, std::move(sink), clickhouse::make_format(0, "probe")};
+  const auto answer = [&](const std::string& status) {
+    clock.advance(2s);
+    ASSERT_TRUE(rig.send_until([&] {
+      clock.advance(10ms);
+      return listener.socket.wait_for(POLLIN, 0s);
+    }));
+    const Descriptor client(accept(listener.socket.get(), nullptr, nullptr));
+    ASSERT_TRUE(rig.send_until([&] { return client.wait_for(POLLIN, 0s); }));
+    const std::string reply = "HTTP/1.0 " + status + "\r\nContent-Length: 0\r\n\r\n";
+    ASSERT_GT(::send(client.get(), reply.data(), reply.size(), MSG_NOSIGNAL), 0);
+    ASSERT_TRUE(rig.send_until([&] { return client.wait_for(POLLRDHUP, 0s); }));
+  };
+  rig.add(1);
+  rig.add(1);
+  answer("405 Inserts only");
+  answer("503 Not now");
+  rig.sender.drop_unsent();
+  rig.add(1);
+  answer("405 Inserts only");
+  answer("200 OK");
+  EXPECT_EQ(rig.sender.lost().records, 2);
+  EXPECT_EQ(rig.sender.sent().records, 1);
 }
 
 TEST(UdpSink, KeepsToItsRateAndSavesNoCredit) {
