@@ -20,7 +20,7 @@ constexpr Part part_of(const Field& field, const Element& element) {
   return (element.with & has_reverse) != 0 ? Part::reverse : Part::forward;
 }
 
-constexpr bool belongs(const Element& element, unsigned traits) {
+[[gnu::always_inline]] constexpr bool belongs(const Element& element, unsigned traits) {
   return element.id != 0 && (traits & (element.with | element.without)) == element.with;
 }
 
