@@ -33,6 +33,10 @@ if get_option('fuzzers')
   add_project_arguments('-fsanitize=fuzzer-no-link', language: 'cpp')
 endif
 
+# From the folder of programs, so that an installed tree can be moved.
+module_folder = get_option('libdir') / 'flowtab'
+add_project_arguments('-DFLOWTAB_MODULE_FOLDER="@0@"'.format('..' / module_folder), language: 'cpp')
+
 # The packet path gains from -O3, and GCC inlines less in a large unit.
 tuned = get_option('optimization') == '2' and cpp.get_id() == 'gcc'
 packet_path_options = tuned ? ['optimization=3', 'unity=off'] : []
@@ -61,7 +65,8 @@ subdir('report')
 subdir('audit')
 subdir('cli')
 
-flowtab = executable('flowtab', 'cli/main.cpp', dependencies: cli_dep, install: true)
+flowtab = executable('flowtab', 'cli/main.cpp', dependencies: cli_dep, install: true,
+                     export_dynamic: true, link_depends: output_modules)
 
 subdir('packaging')
 subdir('tests')

@@ -11,21 +11,35 @@ output_sources = files(
   'output.cpp',
   'record_queue.cpp',
   'sender.cpp',
-  'sink/clickhouse/table.cpp',
   'sink/collector.cpp',
   'sink/file.cpp',
   'sink/tcp_collector.cpp',
   'sink/udp_collector.cpp',
 )
-output_sources += files(kafka_dep.found() ? 'sink/kafka.cpp' : 'sink/without_kafka.cpp')
-output_sources += files(
-  curl_dep.found() ? ['sink/clickhouse/clickhouse.cpp', 'sink/clickhouse/http_client.cpp'] : 'sink/without_clickhouse.cpp',
-)
 
 output_lib = static_library(
   'output',
   output_sources,
-  dependencies: [meter_dep, json_dep, maxminddb_dep, kafka_dep, curl_dep],
+  dependencies: [meter_dep, json_dep, maxminddb_dep],
   implicit_include_directories: false,
 )
 output_dep = declare_dependency(link_with: output_lib, dependencies: meter_dep)
+
+# Loaded by sink/module.hpp. They call the program's own functions, and link only their library.
+output_modules = []
+foreach name, parts : {
+  'kafka': [kafka_dep, files('sink/kafka.cpp')],
+  'clickhouse': [curl_dep, files('sink/clickhouse/clickhouse.cpp', 'sink/clickhouse/http_client.cpp', 'sink/clickhouse/table.cpp')],
+}
+  if parts[0].found()
+    output_modules += shared_module(
+      'flowtab-' + name,
+      parts[1],
+      name_prefix: '',
+      dependencies: [parts[0], flowtable_dep, fmt_dep],
+      implicit_include_directories: false,
+      install: true,
+      install_dir: module_folder,
+    )
+  endif
+endforeach

@@ -7,6 +7,7 @@
 #include "output/sink/clickhouse/clickhouse.hpp"
 #include "output/sink/collector.hpp"
 #include "output/sink/kafka.hpp"
+#include "output/sink/module.hpp"
 #include "record/catalogue.hpp"
 #include "support/errors.hpp"
 #include "support/text.hpp"
@@ -100,7 +101,9 @@ FormatAndSink to_clickhouse(const OutputSettings& output, unsigned groups,
     options.password = line.substr(colon + 1);
   }
   if (options.user.empty() && !options.password.empty()) options.user = "default";
-  return {clickhouse::make_format(groups, probe), make_clickhouse_sink(options)};
+  const auto make = from_module<decltype(new_clickhouse_sink)>("clickhouse", "new_clickhouse_sink");
+  return {clickhouse::make_format(groups, probe),
+          std::unique_ptr<Sink>(make(options, system_clock()))};
 }
 
 }  // namespace
@@ -134,8 +137,10 @@ std::vector<FormatAndSink> requested_outputs(const Settings& settings, bool live
   if (!out.clickhouse.empty()) all.push_back(to_clickhouse(out, groups, probe));
   if (!out.kafka_topic.empty()) {
     const std::string properties = out.kafka_config.empty() ? "" : read_text_file(out.kafka_config);
+    const auto make = from_module<decltype(new_kafka_sink)>("kafka", "new_kafka_sink");
     all.push_back({make_json_messages(fields, probe),
-                   make_kafka_sink(out.kafka_brokers, out.kafka_topic, properties)});
+                   std::unique_ptr<Sink>(
+                       make(out.kafka_brokers, out.kafka_topic, properties, system_clock()))});
   }
   return all;
 }

@@ -236,9 +236,9 @@ class KafkaSink final : public Sink {
 
 }  // namespace
 
-std::unique_ptr<Sink> make_kafka_sink(const std::string& brokers, const std::string& topic,
-                                      std::string_view properties, Clock& clock) {
-  return std::make_unique<KafkaSink>(brokers, topic, properties, clock);
+Sink* new_kafka_sink(const std::string& brokers, const std::string& topic,
+                     std::string_view properties, Clock& clock) {
+  return new KafkaSink(brokers, topic, properties, clock);
 }
 
 }  // namespace flowtab

@@ -1,14 +1,12 @@
 #pragma once
 
-#include <memory>
-
 #include "output/sink/sink.hpp"
 
 namespace flowtab {
 
 /// A message counts as sent once a broker has acknowledged it. `properties` has NAME=VALUE lines,
 /// as Kafka's own clients take them. Throws UsageError or Failure, which quote no secret.
-std::unique_ptr<Sink> make_kafka_sink(const std::string& brokers, const std::string& topic,
-                                      std::string_view properties, Clock& clock = system_clock());
+extern "C" Sink* new_kafka_sink(const std::string& brokers, const std::string& topic,
+                                std::string_view properties, Clock& clock);
 
 }  // namespace flowtab

@@ -188,8 +188,8 @@ class ClickHouseSink final : public Sink {
 
 }  // namespace
 
-std::unique_ptr<Sink> make_clickhouse_sink(const ClickHouseOptions& options, Clock& clock) {
-  return std::make_unique<ClickHouseSink>(options, clock);
+Sink* new_clickhouse_sink(const ClickHouseOptions& options, Clock& clock) {
+  return new ClickHouseSink(options, clock);
 }
 
 }  // namespace flowtab

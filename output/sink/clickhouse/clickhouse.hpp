@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include "output/format/clickhouse_rows.hpp"
 #include "output/sink/sink.hpp"
 
@@ -19,7 +17,6 @@ struct ClickHouseOptions {
 /// confirmation was lost, that repeats rows; each carries (run_id, sequence), by which the schema
 /// drops the repeats. A batch that the server refuses for its rows is split. Throws UsageError for
 /// a bad URL or table name.
-std::unique_ptr<Sink> make_clickhouse_sink(const ClickHouseOptions& options,
-                                           Clock& clock = system_clock());
+extern "C" Sink* new_clickhouse_sink(const ClickHouseOptions& options, Clock& clock);
 
 }  // namespace flowtab
