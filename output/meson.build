@@ -25,11 +25,17 @@ output_lib = static_library(
 )
 output_dep = declare_dependency(link_with: output_lib, dependencies: meter_dep)
 
+clickhouse_sources = files(
+  'sink/clickhouse/clickhouse.cpp',
+  'sink/clickhouse/http_client.cpp',
+  'sink/clickhouse/table.cpp',
+)
+
 # Loaded by sink/module.hpp. They call the program's own functions, and link only their library.
 output_modules = []
 foreach name, parts : {
   'kafka': [kafka_dep, files('sink/kafka.cpp')],
-  'clickhouse': [curl_dep, files('sink/clickhouse/clickhouse.cpp', 'sink/clickhouse/http_client.cpp', 'sink/clickhouse/table.cpp')],
+  'clickhouse': [curl_dep, clickhouse_sources],
 }
   if parts[0].found()
     output_modules += shared_module(

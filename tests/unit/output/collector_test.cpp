@@ -3,56 +3,13 @@
 #include "output/sink/collector.hpp"
 
 #include <gtest/gtest.h>
-#include <netinet/in.h>
 
-#include <cstdlib>
-
-#include "output/format/ipfix/ipfix.hpp"
-#include "output/sink/clickhouse/clickhouse.hpp"
-#include "tests/unit/output/fakes.hpp"
+#include "tests/unit/output/loopback.hpp"
 
 namespace flowtab {
 namespace {
 
 using namespace std::chrono_literals;
-
-struct Listener {
-  explicit Listener(int type, std::uint16_t port = 0)
-      : socket(::socket(AF_INET, type | SOCK_NONBLOCK, 0)) {
-    sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}, {}};
-    socklen_t size = sizeof address;
-    EXPECT_EQ(bind(socket.get(), reinterpret_cast<sockaddr*>(&address), size), 0);
-    getsockname(socket.get(), reinterpret_cast<sockaddr*>(&address), &size);
-    listen(socket.get(), 4);
-    endpoint = {"127.0.0.1", ntohs(address.sin_port)};
-  }
-
-  Descriptor socket;
-  Endpoint endpoint;
-};
-
-struct CollectorRig {
-  void add(std::uint64_t count) {
-    Messages messages;
-    format->encode(test::make_records(count), sink->traits().message_bytes, messages);
-    sender.add(std::move(messages.front()));
-  }
-
-  // The fake clock stands still meanwhile.
-  template <class Done>
-  bool send_until(Done done) {
-    for (const Time end = SteadyClock::now() + 60s; !done(); std::this_thread::yield()) {
-      sender.send(false);
-      if (SteadyClock::now() > end) return false;
-    }
-    return true;
-  }
-
-  test::FakeClock& clock;
-  std::unique_ptr<Sink> sink;
-  std::shared_ptr<const Format> format = ipfix::make_format({});
-  Sender sender{*format, *sink, clock};
-};
 
 TEST(TcpSink, ANewConnectionGetsNoRecordUntilItHasOutlastedTheLastOne) {
   test::FakeClock clock;
@@ -91,42 +48,6 @@ TEST(TcpSink, ACollectorThatClosesIdleConnectionsStillGetsRecords) {
   clock.advance(4500ms);
   rig.sender.send(false);
   EXPECT_FALSE(rig.sender.has_unsent());
-}
-
-TEST(ClickHouseSink, RowsAfterABatchThatWasGivenUpDoNotWaitForItsSize) {
-  test::FakeClock clock;
-  const Listener listener(SOCK_STREAM);
-  setenv("no_proxy", "*", 1);
-  const std::string url = "http://127.0.0.1:" + std::to_string(listener.endpoint.port);
-  std::unique_ptr<Sink> sink;
-  try {
-    sink = make_clickhouse_sink({url, "flows", "", "", clickhouse::columns_of_run(0)}, clock);
-  } catch (const std::exception& missing) {
-    GTEST_SKIP() << missing.what();
-  }
-  CollectorRig rig{clock, std::move(sink), clickhouse::make_format(0, "probe")};
-  const auto answer = [&](const std::string& status) {
-    clock.advance(2s);
-    ASSERT_TRUE(rig.send_until([&] {
-      clock.advance(10ms);
-      return listener.socket.wait_for(POLLIN, 0s);
-    }));
-    const Descriptor client(accept(listener.socket.get(), nullptr, nullptr));
-    ASSERT_TRUE(rig.send_until([&] { return client.wait_for(POLLIN, 0s); }));
-    const std::string reply = "HTTP/1.0 " + status + "\r\nContent-Length: 0\r\n\r\n";
-    ASSERT_GT(::send(client.get(), reply.data(), reply.size(), MSG_NOSIGNAL), 0);
-    ASSERT_TRUE(rig.send_until([&] { return client.wait_for(POLLRDHUP, 0s); }));
-  };
-  rig.add(1);
-  rig.add(1);
-  answer("405 Inserts only");
-  answer("503 Not now");
-  rig.sender.drop_unsent();
-  rig.add(1);
-  answer("405 Inserts only");
-  answer("200 OK");
-  EXPECT_EQ(rig.sender.lost().records, 2);
-  EXPECT_EQ(rig.sender.sent().records, 1);
 }
 
 TEST(UdpSink, KeepsToItsRateAndSavesNoCredit) {

@@ -3,3 +3,6 @@ unit_sources += files(
   'output_test.cpp',
   'record_queue_test.cpp',
 )
+if curl_dep.found()
+  unit_sources += files('clickhouse_test.cpp') + clickhouse_sources
+endif
