@@ -2,8 +2,13 @@
 
 // What the live loop asks of a source of frames. dpdk/ and kernel/ have one kind each.
 
+#include <poll.h>
+
+#include <array>
 #include <span>
 #include <string_view>
+#include <utility>
+#include <vector>
 
 #include "dataplane/capture/capture_options.hpp"
 #include "dataplane/capture/port_status.hpp"
@@ -25,12 +30,20 @@ class FrameQueue {
   virtual std::size_t receive(std::span<Frame, rx_burst_size> frames, std::int64_t clock) = 0;
   virtual void release() = 0;
 
+  /// For merging. Every frame whose time is before the result has been received, given that the
+  /// last `receive` came after `now` on the wall clock and found nothing.
+  virtual std::uint64_t horizon(std::uint64_t now) { return now; }
+  /// Called while received frames wait for another queue, for a device that would overflow.
+  virtual void keep_up() {}
+  /// The port has stopped, so nothing is worth waiting for.
+  virtual void expect_no_more() {}
+
   /// On the worker's thread, before the first `receive` and after the last.
   virtual void enter_thread() {}
   virtual void leave_thread() {}
 
-  /// A descriptor that polls as readable when frames have come, or -1 if the queue must be asked.
-  virtual int poll_descriptor() { return -1; }
+  /// Adds what polls as readable when frames have come. False if it must be asked again soon.
+  virtual bool prepare_to_sleep(std::vector<pollfd>& /*wakeups*/) { return false; }
 
   /// No more frames than this can have been waiting when the port stopped.
   virtual std::size_t depth() const = 0;
@@ -43,6 +56,11 @@ struct QueueNeeds {
   bool decap = false;
   bool rss_on_ports = false;
   bool payloads = false;
+  bool timestamps = false;  ///< are worth a cost, as for round trips or merging
+  /// Other ports carry the other direction, and their frames will be merged by time.
+  bool merged = false;
+  /// The ports cannot spread flows alike, so each has as few queues as it can.
+  bool one_receiver = false;
 };
 
 struct QueuePlan {
@@ -53,6 +71,8 @@ struct QueuePlan {
   std::string_view needs_software;
   /// A limit of the hardware's spreading that the user should hear of, or empty.
   std::string_view caveat;
+  /// Its queues are separate sources, such as two interfaces, that may each have one direction.
+  bool queues_are_sources = false;
 };
 
 /// For the control threads, one at a time. Every fault throws Failure.
@@ -68,6 +88,9 @@ class Port {
   virtual unsigned useful_workers(unsigned /*spare_cpus*/) const { return 1; }
   /// The system's own number for it, or 0.
   virtual std::uint32_t interface_index() const { return 0; }
+
+  /// Ports with the same answer, unless it is empty, put a flow on the queue of the same number.
+  virtual std::string spreading(const QueueNeeds& /*needs*/) const { return {}; }
 
   /// Its frames will carry `interface`.
   virtual QueuePlan configure(const QueueNeeds& needs, std::uint16_t interface) = 0;

@@ -21,6 +21,9 @@ struct Frame {
   std::int64_t clock;
   LinkType link;
   std::uint16_t interface = 0;  ///< the port, or the pcapng interface, counted from 0
+  /// Set where ports without timestamps are merged: the frame came up to 2^this nanoseconds before
+  /// `time`, so its order among the other ports' frames of that span is not known. 0 if it is.
+  std::uint8_t time_error_bits = 0;
 };
 
 }  // namespace flowtab

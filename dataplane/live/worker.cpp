@@ -128,11 +128,12 @@ void Worker::idle() {
   if (group_.idling != WorkerGroup::Idling::sleeps) return;
   Inbox& inbox = group_.inboxes[id_];
   sleep_on_.assign(1, {inbox.wakeup.get(), POLLIN, 0});
-  for (FrameQueue* queue : queues_) sleep_on_.push_back({queue->poll_descriptor(), POLLIN, 0});
+  // Flows that wait for room in the ring must not wait long.
+  bool sleeps_long = ring_.has_slack();
+  for (FrameQueue* queue : queues_) sleeps_long &= queue->prepare_to_sleep(sleep_on_);
   inbox.asleep = true;
   if (!group_.stop && std::ranges::none_of(inbox.channels, &Channel::has_batch)) {
-    // Flows that wait for room in the ring must not wait long.
-    poll(sleep_on_.data(), sleep_on_.size(), ring_.has_slack() ? longest_sleep_ms : 1);
+    poll(sleep_on_.data(), sleep_on_.size(), sleeps_long ? longest_sleep_ms : 1);
   }
   inbox.asleep = false;
   if (eventfd_t count = 0; sleep_on_.front().revents != 0) eventfd_read(inbox.wakeup.get(), &count);
@@ -160,7 +161,10 @@ void Worker::finish() {
   ring_.set_patient(true);
   // Packets that reached a queue before the stop still count.
   std::size_t most = 0;
-  for (const FrameQueue* queue : queues_) most += queue->depth();
+  for (FrameQueue* queue : queues_) {
+    queue->expect_no_more();
+    most += queue->depth();
+  }
   for (std::size_t drained = 0, count = 1; count != 0 && drained < most; drained += count) {
     clock_ = read_clock(CLOCK_MONOTONIC);
     count = group_.count_limit != 0 && group_.counted >= group_.count_limit ? 0 : poll_queues();

@@ -130,12 +130,13 @@ void KernelQueue::release() {
 }
 
 // A link that goes down leaves an error on the socket, which would end every sleep at once.
-int KernelQueue::poll_descriptor() {
-  if (!socket_) return -1;
+bool KernelQueue::prepare_to_sleep(std::vector<pollfd>& wakeups) {
+  if (!socket_) return true;
   int code = 0;
   socklen_t size = sizeof code;
   getsockopt(socket_->descriptor(), SOL_SOCKET, SO_ERROR, &code, &size);
-  return socket_->descriptor();
+  wakeups.push_back({socket_->descriptor(), POLLIN, 0});
+  return true;
 }
 
 }  // namespace flowtab

@@ -22,7 +22,7 @@ class KernelQueue final : public FrameQueue {
 
   std::size_t receive(std::span<Frame, rx_burst_size> frames, std::int64_t clock) override;
   void release() override;
-  int poll_descriptor() override;
+  bool prepare_to_sleep(std::vector<pollfd>& wakeups) override;
   /// No limit is needed, since the socket is closed before it is drained.
   std::size_t depth() const override { return SIZE_MAX >> 16; }
 
