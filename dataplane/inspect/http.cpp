@@ -1,6 +1,7 @@
 #include "dataplane/inspect/http.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace flowtab::inspect {
 namespace {
