@@ -64,6 +64,7 @@ live_lib = static_library(
     'capture/kernel/segments.cpp',
     'live/cpu_plan.cpp',
     'live/live_capture.cpp',
+    'live/merged_queue.cpp',
     'live/port_watch.cpp',
     'live/worker.cpp',
   ),

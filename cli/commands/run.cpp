@@ -38,6 +38,7 @@ void require_no_fault(const std::vector<Finding>& findings) {
 CaptureOptions capture_options(const Settings& settings) {
   CaptureOptions ports = settings.capture;
   ports.workers = settings.workers;
+  ports.timestamps = (field_groups(settings) & (group_tcp | group_stats)) != 0;
   ports.numbers_given = !settings.meter.interface_numbers.empty();
   if (!settings.operands.empty()) {
     throw UsageError(fmt::format("run does not take '{}'; use 'flowtab replay' for a capture",

@@ -26,6 +26,7 @@ struct CaptureOptions {
   std::uint32_t mbufs = 0;  ///< packet buffers for each port; 0 to choose
   std::uint32_t mtu = 0;    ///< 0 to choose
   bool rss_on_ports = false;
+  bool timestamps = false;     ///< a group of fields needs each packet's own time
   bool take_over = false;      ///< a port that the host shares and uses
   bool numbers_given = false;  ///< by --ingress-interface
 

@@ -8,7 +8,9 @@
 #include "dataplane/capture/dpdk/eal.hpp"
 #include "dataplane/capture/kernel/kernel_port.hpp"
 #include "dataplane/live/cpu_plan.hpp"
+#include "dataplane/live/merged_queue.hpp"
 #include "dataplane/live/port_watch.hpp"
+#include "dataplane/live/queue_layout.hpp"
 #include "dataplane/live/worker.hpp"
 #include "support/errors.hpp"
 #include "support/last_catch.hpp"
@@ -40,6 +42,7 @@ struct LiveCapture::State {
   std::vector<PortWatch> watches;
   bool numbers_by_kernel = false;
   CpuPlan cpus;
+  std::deque<MergedQueue> merged_queues;
   std::vector<WorkerQueues> worker_queues;  // of each worker
   WorkerGroup group;
   std::deque<SnapshotSlot> slots;
@@ -104,32 +107,32 @@ struct LiveCapture::State {
     }
   }
 
-  void share_queues(const QueueNeeds& needs) {
-    bool software = false;
+  void share_queues(QueueNeeds needs) {
+    std::vector<std::string> spreadings;
+    spreadings.reserve(ports.size());
+    for (const auto& port : ports) spreadings.push_back(port->spreading(needs));
+    needs = needs_among(needs, spreadings);
     for (const auto& port : ports) {
-      const QueuePlan& plan =
-          plans.emplace_back(port->configure(needs, static_cast<std::uint16_t>(plans.size())));
-      if (!plan.needs_software.empty() && !std::exchange(software, true)) {
-        log_line(fmt::format("{}: software dispatch to the workers, because {}", port->label(),
-                             plan.needs_software));
-      }
+      plans.push_back(port->configure(needs, static_cast<std::uint16_t>(plans.size())));
     }
-    worker_queues.resize(needs.workers);
-    std::size_t next = 0;
-    for (std::size_t i = 0; i < ports.size(); ++i) {
-      // With RSS, queue q of every port holds the same flows, so a tap's two ports meet on one
-      // core.
-      if (!software && plans[i].rss_types != 0) next = 0;
-      for (unsigned queue = 0; queue < plans[i].queues; ++queue) {
-        worker_queues[next++ % worker_queues.size()].queues.push_back(&ports[i]->queue(queue));
-      }
-      if (!software && !plans[i].caveat.empty()) {
-        warn(fmt::format("{}: {}; --dispatch software avoids that", ports[i]->label(),
-                         plans[i].caveat));
-      }
+    const QueueLayout layout = lay_out_queues(needs, plans);
+    for (const auto& places : layout.workers) {
+      std::vector<FrameQueue*>& queues = worker_queues.emplace_back().queues;
+      for (const auto& [port, queue] : places) queues.push_back(&ports[port]->queue(queue));
+      if (layout.merged && queues.size() > 1) queues = {&merged_queues.emplace_back(queues)};
     }
     group.inboxes.resize(needs.workers);
-    if (software) connect_workers();
+    if (!layout.software.empty()) {
+      log_line(fmt::format("{}: software dispatch to the workers, because {}",
+                           ports[layout.software_port]->label(), layout.software));
+      connect_workers();
+      return;
+    }
+    for (std::size_t i = 0; i < ports.size(); ++i) {
+      if (plans[i].caveat.empty()) continue;
+      warn(fmt::format("{}: {}; --dispatch software avoids that", ports[i]->label(),
+                       plans[i].caveat));
+    }
   }
 
   void connect_workers() {
@@ -178,7 +181,7 @@ LiveCapture::LiveCapture(const CaptureOptions& options, const DecodeOptions& dec
   state.open_ports(options);
   state.choose_cpus(options);
   state.share_queues({workers(), options.dispatch, decode.biflow || decode.details, decode.decap,
-                      options.rss_on_ports, decode.payloads});
+                      options.rss_on_ports, decode.payloads, options.timestamps});
   state.watches.resize(state.ports.size());
   state.slots.resize(workers());
   state.group.count_limit = options.count;
