@@ -12,7 +12,7 @@ from traces import Bench
 PARTS = {"process": replay.process, "options": replay.options, "groups": replay.groups,
          "export": replay.export, "footprint": replay.footprint, "peers": peers.compare,
          "table": library.tables, "hashes": library.hashes, "live": live.loop,
-         "iface": live.kernel_ring}
+         "tap": live.tap, "iface": live.kernel_ring}
 
 
 def main() -> None:

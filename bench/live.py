@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from peers import number_after
-from timing import medians, run, table
+from timing import Contender, medians, run, table
 from traces import FLOWTAB, Bench
 
 
@@ -39,6 +39,34 @@ def loop(bench: Bench) -> None:
     table("The live loop on a net_pcap port, in ns a packet",
           ["Case", "Port alone", "Metering", "Replay", "Metering over replay",
            "Slowest burst in 1,000, us"], [loop_row(bench, *case) for case in cases])
+
+
+def tap(bench: Bench) -> None:
+    """The same packets on one port, and dealt out to two that are merged."""
+    def split(name: str) -> list[str]:
+        halves = [bench.folder / f"{name}-{half}.pcap" for half in (0, 1)]
+        for half, path in enumerate(halves):
+            test = "ip[15] & 1 = 0"
+            run("tcpdump", "-r", bench.trace(name), "--nano", "-Zroot", "-w", path,
+                f"not {test}" if half else test)
+        return [f"--vdev=net_pcap{half},rx_pcap={path}" for half, path in enumerate(halves)]
+
+    def cost(program: str, ports: list[str], packets: int) -> Contender:
+        def contender() -> float:
+            bench.run_checked(program, "run", *ports, "--count", packets, "--workers", 1,
+                              "--capacity", "1M", "--biflow", "--ipfix", "file:/dev/null")
+            return float(bench.summary()["cores"][0]["bursts"]["busy_ns"] / packets)
+        return contender
+
+    one = [f"--vdev=net_pcap0,rx_pcap={bench.trace('backbone')}"]
+    cases = {"one port": cost(FLOWTAB, one, bench.packets),
+             "two ports": cost(FLOWTAB, split("backbone"), bench.packets)}
+    if bench.options.baseline:
+        cases["one port, baseline"] = cost(bench.options.baseline, one, bench.packets)
+    times = medians(cases, bench.runs)
+    table("Merging two net_pcap ports, on backbone --biflow",
+          ["Case", "ns a packet", "Over one port"],
+          [(name, time, time / times["one port"]) for name, time in times.items()])
 
 
 def cpu_nanoseconds(pid: int) -> int:
