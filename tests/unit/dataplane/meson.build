@@ -9,7 +9,7 @@ unit_sources += files(
 if dpdk_dep.found()
   unit_libraries += static_library(
     'dpdk_tests',
-    files('driver_traits_test.cpp', 'queue_plan_test.cpp'),
+    files('driver_traits_test.cpp', 'frame_times_test.cpp', 'queue_plan_test.cpp'),
     dependencies: [gtest_dep, audit_dep, live_dep, dpdk_dep],
     build_by_default: false,
   )
