@@ -47,7 +47,11 @@ Device virtual_device(const std::string& spec, const CaptureOptions& options) {
     if (!device.interface.empty()) options.check_interface(device.interface, true);
     if (!interface_has_ethernet_header(device.interface)) device.links = {link_raw_ip};
   }
+  for (const char* key : {"iface", "rx_iface", "rx_iface_in"}) {
+    if (!vdev_values(spec, key).empty()) device.feed = Feed::interfaces;
+  }
   for (const std::string& path : vdev_values(spec, "rx_pcap")) {
+    device.feed = Feed::files;
     if (access(path.c_str(), R_OK) != 0) {
       throw Failure(
           fmt::format("{} cannot read '{}': {}; check the path", name, path, error_text()));
@@ -55,6 +59,7 @@ Device virtual_device(const std::string& spec, const CaptureOptions& options) {
     device.links.push_back(link_of_capture(path));
     // Such a port holds the whole file in buffers, and a record is seldom under 76 bytes.
     if (std::error_code error; vdev_values(spec, "infinite_rx") == std::vector<std::string>{"1"}) {
+      device.feed = Feed::endless_file;
       const std::uintmax_t size = std::filesystem::file_size(path, error);
       if (!error) {
         device.mbufs += static_cast<std::uint32_t>(std::min<std::uintmax_t>(size / 70, 1 << 21));
@@ -114,7 +119,8 @@ std::vector<std::string> eal_arguments(std::span<const Device> devices,
     any_pci |= device.vdev.empty();
     args.push_back(device.vdev.empty() ? "--allow=" + device.name : "--vdev=" + device.vdev);
     // Without hugepages a buffer takes whole pages of 4 KiB.
-    mebibytes += 64 + (std::uint64_t{device.mbufs} * (1 + ((device.mtu + 1400) / 4096)) / 256);
+    const std::uint64_t buffers = std::uint64_t{device.mbufs} + virtual_backlog;
+    mebibytes += 64 + (buffers * (1 + ((device.mtu + 1400) / 4096)) / 256);
   }
   const bool chose_memory = has_any(user, {"--in-memory", "--huge", "--socket-mem", "--legacy-mem",
                                            "--single-file", "--no-huge"});

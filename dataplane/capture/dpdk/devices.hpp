@@ -7,6 +7,9 @@
 
 namespace flowtab {
 
+/// What is behind a virtual port.
+enum class Feed : std::uint8_t { other, interfaces, files, endless_file };
+
 /// One DPDK port that the user asked for.
 struct Device {
   std::string label;      ///< as the user knows it
@@ -17,7 +20,12 @@ struct Device {
   /// Of each queue, where it may not be Ethernet. The drivers deliver any link as if it were.
   std::vector<LinkType> links = {};
   std::uint32_t mtu = 0;  ///< that the user asked for, or 0
+  Feed feed = Feed::other;
 };
+
+/// The buffers of a virtual port for frames that wait to be merged: for each of two queues, 40 ms
+/// of 400,000 packets a second.
+constexpr unsigned virtual_backlog = 32768;
 
 /// Checks what can be checked without DPDK. Throws Failure with the cause and the cure.
 std::vector<Device> resolve_devices(const CaptureOptions& options);

@@ -5,7 +5,9 @@
 #include <rte_ethdev.h>
 
 #include <algorithm>
+#include <chrono>
 #include <deque>
+#include <thread>
 
 #include "dataplane/capture/dpdk/dpdk_queue.hpp"
 #include "dataplane/capture/dpdk/driver_traits.hpp"
@@ -48,6 +50,22 @@ std::uint16_t find_port(const Device& device) {
                   device.label, Eal::take_complaint()));
 }
 
+// Makes the redirection table name the queues in turn, as most drivers do unasked. One that does
+// not show its table has the same on each of its ports. False if it is wrong and stays so.
+bool take_queues_in_turn(std::uint16_t port, unsigned queues) {
+  constexpr unsigned group = RTE_ETH_RETA_GROUP_SIZE;
+  const std::uint16_t size = port_info(port).reta_size;  // mlx5's depends on its queues
+  std::vector<rte_eth_rss_reta_entry64> table((size + group - 1) / group);
+  for (unsigned i = 0; i < size; ++i) table[i / group].mask |= std::uint64_t{1} << (i % group);
+  if (size == 0 || rte_eth_dev_rss_reta_query(port, table.data(), size) != 0) return true;
+  bool in_turn = true;
+  for (unsigned i = 0; i < size; ++i) {
+    const auto queue = static_cast<std::uint16_t>(i % queues);
+    in_turn &= std::exchange(table[i / group].reta[i % group], queue) == queue;
+  }
+  return in_turn || rte_eth_dev_rss_reta_update(port, table.data(), size) == 0;
+}
+
 class DpdkPort final : public Port {
  public:
   explicit DpdkPort(Device device)
@@ -74,9 +92,15 @@ class DpdkPort final : public Port {
     return has_fixed_queues(driver()) && driver() != "net_ring" ? queues : 1;
   }
 
+  std::string spreading(const QueueNeeds& needs) const override {
+    return describe_spreading(capabilities(), needs);
+  }
+
   QueuePlan configure(const QueueNeeds& needs, std::uint16_t interface) override {
-    plan_ = plan_queues(
-        {driver(), info_.max_rx_queues, info_.flow_type_rss_offloads, info_.hash_key_size}, needs);
+    plan_ = plan_queues(capabilities(), needs);
+    const bool stamps = (info_.rx_offload_capa & RTE_ETH_RX_OFFLOAD_TIMESTAMP) != 0;
+    times_ = plan_times({driver(), !is_nic(), device_.feed, stamps}, needs, plan_);
+    spreads_with_others_ = needs.merged && plan_.rss_types != 0;
     for (std::uint16_t queue = 0; queue < static_cast<std::uint16_t>(plan_.queues); ++queue) {
       const LinkType link =
           device_.links.empty() ? link_ethernet : device_.links[queue % device_.links.size()];
@@ -95,6 +119,11 @@ class DpdkPort final : public Port {
   void start() override {
     if (started_) return;
     keep_trying([&] { start_once(); }, [&] { set_up(); });
+    if (spreads_with_others_ && !take_queues_in_turn(id_, plan_.queues)) {
+      throw Failure(device_.label +
+                    ": cannot set its RSS table, so the two directions could reach different "
+                    "workers; use --dispatch software");
+    }
     if (is_nic() && device_.mtu == 0 && frame_plans_.front().mtu <= RTE_ETHER_MTU) {
       warn(device_.label +
            " takes no jumbo frames: packets over 1500 bytes are lost; --mtu asks for more");
@@ -103,6 +132,13 @@ class DpdkPort final : public Port {
     made_promiscuous_ = rte_eth_promiscuous_enable(id_) == 0;
     if (!made_promiscuous_ && is_nic()) {
       warn(device_.label + " has no promiscuous mode: it shows only packets addressed to it");
+    }
+  }
+
+  // The kernel may still hold frames that came before the stop.
+  void stop_receiving() override {
+    if (device_.feed == Feed::interfaces) {
+      std::this_thread::sleep_for(std::chrono::nanoseconds(times_.delay));
     }
   }
 
@@ -129,6 +165,11 @@ class DpdkPort final : public Port {
   bool is_nic() const { return device_.vdev.empty(); }
   std::string_view driver() const { return info_.driver_name; }
 
+  PortCapabilities capabilities() const {
+    return {driver(), info_.max_rx_queues, info_.flow_type_rss_offloads, info_.hash_key_size,
+            info_.reta_size};
+  }
+
   void check(int result, std::string_view step) const {
     if (result >= 0) return;
     throw SetupFault(fmt::format("{}: cannot {}: {}{}; {}", device_.label, step,
@@ -138,8 +179,8 @@ class DpdkPort final : public Port {
                      -result);
   }
 
-  // A port that lacks buffers gets twice as many. After any other fault, the next way to take
-  // frames.
+  // A port that lacks buffers gets twice as many. After any other fault it does without what it
+  // can, and then tries the next way to take frames.
   template <class Step, class Prepare>
   void keep_trying(Step step, Prepare prepare_again) {
     for (bool again = false;; again = true) {
@@ -150,6 +191,11 @@ class DpdkPort final : public Port {
       } catch (const SetupFault& fault) {
         if (fault.code == ENOMEM && pool_growth_ < most_pool_growth) {
           pool_growth_ *= 2;
+        } else if (fault.code == ENOBUFS && times_.backlog != 0) {
+          times_.backlog /= 4;
+        } else if (fault.code != ENOBUFS && times_.source == TimePlan::Source::nic) {
+          times_.source = TimePlan::Source::poll;
+          times_.offload = false;
         } else if (frame_plans_.size() > 1) {
           frame_plans_.erase(frame_plans_.begin());
           pool_growth_ = 1;
@@ -171,6 +217,7 @@ class DpdkPort final : public Port {
     }
     conf.rxmode.mtu = frame_plans_.front().mtu;
     if (frame_plans_.front().chained) conf.rxmode.offloads = RTE_ETH_RX_OFFLOAD_SCATTER;
+    if (times_.offload) conf.rxmode.offloads |= RTE_ETH_RX_OFFLOAD_TIMESTAMP;
     if ((*info_.dev_flags & RTE_ETH_DEV_INTR_RMV) != 0) conf.intr_conf.rmv = 1;
     return conf;
   }
@@ -191,7 +238,8 @@ class DpdkPort final : public Port {
     // An earlier pool stays, since the driver may still hold its buffers.
     rte_mempool* pool = rte_pktmbuf_pool_create(
         fmt::format("flowtab{}_{}", id_, pools_.size()).c_str(),
-        std::max(device_.mbufs, needed * pool_growth_), pool_cache, 0, room, numa_node());
+        std::max(device_.mbufs, needed * pool_growth_) + (plan_.queues * times_.backlog),
+        pool_cache, 0, room, numa_node());
     check(pool == nullptr ? -ENOBUFS : 0, "allocate its packet buffers from the hugepages");
     pools_.push_back(pool);
 
@@ -209,6 +257,7 @@ class DpdkPort final : public Port {
 
   // Some drivers start with the last buffer taken, and then never refill their rings.
   void start_once() {
+    for (DpdkQueue& queue : queues_) queue.begin(times_);
     check(rte_eth_dev_start(id_), "start the port");
     if (is_nic() && rte_mempool_avail_count(pools_.back()) < plan_.queues * max_held_frames) {
       rte_eth_dev_stop(id_);
@@ -246,6 +295,8 @@ class DpdkPort final : public Port {
   rte_eth_dev_info info_;
   std::unique_ptr<PortEvents> events_;
   QueuePlan plan_;
+  TimePlan times_;
+  bool spreads_with_others_ = false;
   std::vector<FramePlan> frame_plans_;  // the first is in use
   unsigned pool_growth_ = 1;
   std::vector<rte_mempool*> pools_;

@@ -1,5 +1,6 @@
 #include "dataplane/capture/dpdk/queue_plan.hpp"
 
+#include <fmt/core.h>
 #include <rte_ethdev.h>
 
 #include <algorithm>
@@ -13,6 +14,17 @@ constexpr std::uint64_t by_addresses = RTE_ETH_RSS_IP;
 constexpr std::uint64_t by_ports = RTE_ETH_RSS_NONFRAG_IPV4_TCP | RTE_ETH_RSS_NONFRAG_IPV4_UDP |
                                    RTE_ETH_RSS_NONFRAG_IPV6_TCP | RTE_ETH_RSS_NONFRAG_IPV6_UDP;
 
+// How long a frame may be on its way to a poll, in nanoseconds.
+// Intel's NICs write descriptors back in fours, or after 32 microseconds.
+constexpr std::int64_t nic_delay = 40'000;
+// Interrupt moderation and the soft interrupt.
+constexpr std::int64_t kernel_delay = 1'000'000;
+// libpcap's block is handed over within two runs of a timer of 8 ms, each up to two ticks at 100
+// Hz.
+constexpr std::int64_t libpcap_delay = 40'000'000;
+// Beside a NIC's own ring. Its buffers are large, and come from hugepages.
+constexpr unsigned nic_backlog = 2048;
+
 bool is_one_of(std::string_view driver, std::initializer_list<std::string_view> names) {
   return std::ranges::any_of(
       names, [&](auto name) { return driver.find(name) != std::string_view::npos; });
@@ -21,6 +33,8 @@ bool is_one_of(std::string_view driver, std::initializer_list<std::string_view> 
 QueuePlan plan_fixed_queues(const PortCapabilities& port, const QueueNeeds& needs) {
   QueuePlan plan;
   plan.queues = port.max_rx_queues;
+  // Whoever fills them chooses the queue. Even af_packet's symmetric hash gives way under load.
+  plan.queues_are_sources = plan.queues > 1;
   if (plan.queues < needs.workers) {
     plan.needs_software = "it has fewer queues than there are workers";
   } else if (is_one_of(port.driver, {"af_packet"})) {
@@ -46,14 +60,15 @@ QueuePlan plan_rss(const PortCapabilities& port, const QueueNeeds& needs) {
 
   const bool takes_key =
       vmxnet3 || (port.hash_key_size != 0 && port.hash_key_size <= symmetric_rss_key.size());
-  if (plan.rss_types == 0 || !takes_key || plan.queues == 1) {
+  if (plan.rss_types == 0 || !takes_key || plan.queues == 1 || needs.one_receiver) {
     return {.needs_software = "it cannot spread flows by RSS", .caveat = {}};
   }
+  plan.queues_are_sources = is_one_of(port.driver, {"net_ena"});
   if (plan.queues < needs.workers) {
     plan.needs_software = "it has fewer queues than there are workers";
   } else if (needs.decap) {
     plan.needs_software = "its RSS does not look inside tunnels";
-  } else if (needs.both_directions && is_one_of(port.driver, {"net_ena"})) {
+  } else if (needs.both_directions && plan.queues_are_sources) {
     plan.needs_software = "it may ignore the symmetric RSS key";
   }
   if (with_ports) {
@@ -86,6 +101,50 @@ QueuePlan plan_queues(const PortCapabilities& port, const QueueNeeds& needs) {
   if (needs.dispatch == Dispatch::software) plan.needs_software = "--dispatch software was given";
   if (needs.dispatch == Dispatch::hardware || needs.workers == 1) plan.needs_software = {};
   if (!plan.needs_software.empty()) plan.caveat = {};  // fragments share a queue, and so a decoder
+  return plan;
+}
+
+std::string describe_spreading(const PortCapabilities& port, const QueueNeeds& needs) {
+  const QueuePlan plan = plan_queues(port, needs);
+  // A tunnel's two directions may differ in their outer headers.
+  if (plan.rss_types == 0 || plan.queues_are_sources || needs.decap ||
+      needs.dispatch == Dispatch::software) {
+    return {};
+  }
+  return fmt::format("{}, types {:#x}, key of {}, {} entries for {} queues", port.driver,
+                     plan.rss_types, plan.key_length, port.redirection_entries, plan.queues);
+}
+
+TimePlan plan_times(const TimeCapabilities& port, const QueueNeeds& needs,
+                    const QueuePlan& queues) {
+  using Source = TimePlan::Source;
+  const bool shares_a_worker =
+      needs.dispatch != Dispatch::hardware || queues.queues > needs.workers;
+  TimePlan plan;
+  plan.merged =
+      needs.merged || (needs.both_directions && queues.queues_are_sources && shares_a_worker);
+  if (port.driver == "net_pcap") {
+    if (port.feed == Feed::interfaces) plan.source = Source::kernel;
+    if (port.feed == Feed::files && plan.merged) plan.source = Source::file;
+    // Until DPDK 26.07 it stamps unasked, and in microseconds.
+    plan.unit = port.offers_timestamps ? 1 : 1000;
+  } else if (port.offers_timestamps && is_one_of(port.driver, {"af_packet"})) {
+    plan.source = Source::kernel;
+  } else if (port.offers_timestamps && (needs.timestamps || plan.merged)) {
+    plan.source = Source::nic;
+  }
+  plan.offload = port.offers_timestamps && plan.source != Source::poll;
+
+  if (!port.is_virtual) {
+    plan.delay = nic_delay;
+  } else if (port.feed == Feed::interfaces || is_one_of(port.driver, {"net_tap"})) {
+    plan.delay = port.driver == "net_pcap" ? libpcap_delay : kernel_delay;
+  }
+  if (plan.merged && port.feed != Feed::files && port.feed != Feed::endless_file) {
+    // NICs that spread alike never wait for each other.
+    const unsigned for_nic = needs.one_receiver ? nic_backlog : 0;
+    plan.backlog = port.is_virtual ? virtual_backlog / std::max(queues.queues, 2U) : for_nic;
+  }
   return plan;
 }
 

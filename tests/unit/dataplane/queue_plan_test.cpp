@@ -83,6 +83,59 @@ TEST(QueuePlan, FragmentsMeetTheirFirstWhenSoftwareDispatchIsAskedFor) {
   EXPECT_EQ(plan.caveat, "");
 }
 
+TEST(QueuePlan, PortsSpreadAlikeOnlyWithOneDriverHashAndTable) {
+  const QueueNeeds needs{.workers = 4, .both_directions = true};
+  std::set<std::string> seen;
+  PortCapabilities x550 = ixgbe;
+  x550.redirection_entries = 512;
+  PortCapabilities few_queues = ixgbe;
+  few_queues.max_rx_queues = 2;
+  for (const PortCapabilities& nic : {ixgbe, x550, few_queues, i40e, ice, mlx5, virtio, vmxnet3}) {
+    EXPECT_NE(describe_spreading(nic, needs), "") << nic.driver;
+    EXPECT_TRUE(seen.insert(describe_spreading(nic, needs)).second) << nic.driver;
+    EXPECT_EQ(describe_spreading(nic, {.workers = 4, .decap = true}), "");
+    EXPECT_EQ(describe_spreading(nic, {4, Dispatch::software}), "");
+    const QueuePlan alone = plan_queues(nic, {.workers = 4, .one_receiver = true});
+    EXPECT_EQ(alone.queues, 1);
+    EXPECT_EQ(alone.rss_types, 0);
+  }
+  for (const PortCapabilities& port : {ena, virtio_without_rss, {"net_pcap", 4, 0, 0}}) {
+    EXPECT_EQ(describe_spreading(port, needs), "") << port.driver;
+  }
+}
+
+TEST(QueuePlan, QueuesThatOthersFillMayEachHoldOneDirection) {
+  for (const char* driver : {"net_pcap", "net_af_packet", "net_af_xdp"}) {
+    const QueuePlan plan = plan_queues({driver, 2, 0, 0}, {.workers = 1, .one_receiver = true});
+    EXPECT_EQ(plan.queues, 2) << driver;
+    EXPECT_TRUE(plan.queues_are_sources) << driver;
+  }
+  EXPECT_FALSE(plan_queues(ice, {4}).queues_are_sources);
+}
+
+TEST(TimePlan, TakesStampsThatAreFreeAndPaysForOthersOnlyWhenTheyAreNeeded) {
+  using Source = TimePlan::Source;
+  const QueueNeeds merged{.workers = 1, .timestamps = true, .merged = true};
+  const auto source = [](const TimeCapabilities& port, const QueueNeeds& needs) {
+    return plan_times(port, needs, {}).source;
+  };
+  EXPECT_FALSE(plan_times({"net_ice", false, Feed::other, true}, {1}, {}).offload);
+  EXPECT_TRUE(plan_times({"net_ice", false, Feed::other, true}, merged, {}).offload);
+  EXPECT_EQ(source({"net_ixgbe", false, Feed::other, false}, merged), Source::poll);
+  EXPECT_EQ(source({"net_af_packet", true, Feed::interfaces, true}, {1}), Source::kernel);
+  EXPECT_EQ(source({"net_af_packet", true, Feed::interfaces, false}, merged), Source::poll);
+  EXPECT_EQ(source({"net_pcap", true, Feed::files, false}, {1}), Source::poll);
+  EXPECT_EQ(source({"net_pcap", true, Feed::files, false}, merged), Source::file);
+  EXPECT_EQ(source({"net_pcap", true, Feed::endless_file, true}, merged), Source::poll);
+  for (const bool since_26_07 : {false, true}) {
+    const TimePlan plan = plan_times({"net_pcap", true, Feed::interfaces, since_26_07}, {1}, {});
+    EXPECT_EQ(plan.source, Source::kernel);
+    EXPECT_EQ(plan.offload, since_26_07);
+    EXPECT_EQ(plan.unit, since_26_07 ? 1 : 1000);
+    EXPECT_EQ(plan.backlog, 0);
+  }
+}
+
 std::uint32_t soft_rss(const FiveTuple& tuple, bool with_ports) {
   std::vector<std::uint32_t> words;
   for (const Address& address : {tuple.src, tuple.dst}) {
