@@ -57,6 +57,7 @@ live_lib = static_library(
   'live',
   files(
     'capture/dpdk/devices.cpp',
+    'capture/dpdk/kernel_side.cpp',
     'capture/interface.cpp',
     'capture/kernel/kernel_port.cpp',
     'capture/kernel/kernel_queue.cpp',
