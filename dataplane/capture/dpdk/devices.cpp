@@ -4,6 +4,8 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
+#include <cstdlib>
 #include <filesystem>
 
 #include "dataplane/capture/interface.hpp"
@@ -39,6 +41,27 @@ LinkType link_of_capture(const std::string& path) {
   return link;
 }
 
+bool reads_interfaces(const std::string& name) {
+  return std::ranges::any_of(std::array{"af_packet", "af_xdp", "pcap"}, [&](const char* driver) {
+    return name.find(driver) != std::string::npos;
+  });
+}
+
+bool is_xdp(const Device& device) {
+  return device.name.find("af_xdp") != std::string::npos && !device.interfaces.empty();
+}
+
+std::optional<unsigned long> vdev_number(const Device& device, const std::string& key) {
+  const std::vector<std::string> values = vdev_values(device.vdev, key);
+  if (values.empty()) return std::nullopt;
+  return std::strtoul(values.back().c_str(), nullptr, 10);
+}
+
+bool reads_xdp_queue(const Device& device, unsigned queue) {
+  const unsigned long first = vdev_number(device, "start_queue").value_or(0);
+  return queue >= first && queue - first < vdev_number(device, "queue_count").value_or(1);
+}
+
 Device virtual_device(const std::string& spec, const CaptureOptions& options) {
   const std::string name = split(spec, ',').front();
   Device device{name, name, spec, "", virtual_port_mbufs};
@@ -48,8 +71,11 @@ Device virtual_device(const std::string& spec, const CaptureOptions& options) {
     if (!interface_has_ethernet_header(device.interface)) device.links = {link_raw_ip};
   }
   for (const char* key : {"iface", "rx_iface", "rx_iface_in"}) {
-    if (!vdev_values(spec, key).empty()) device.feed = Feed::interfaces;
+    std::ranges::move(vdev_values(spec, key), std::back_inserter(device.interfaces));
   }
+  // To other drivers `iface` is a socket, or an interface that they make and send on.
+  if (!reads_interfaces(name)) device.interfaces.clear();
+  if (!device.interfaces.empty()) device.feed = Feed::interfaces;
   for (const std::string& path : vdev_values(spec, "rx_pcap")) {
     device.feed = Feed::files;
     if (access(path.c_str(), R_OK) != 0) {
@@ -93,7 +119,40 @@ std::vector<Device> resolve_devices(const CaptureOptions& options) {
     device.mtu = options.mtu;
     if (options.mbufs != 0) device.mbufs = options.mbufs;
   }
+  cover_xdp_queues(devices, receive_queues_of);
   return devices;
+}
+
+void cover_xdp_queues(std::span<Device> devices,
+                      const std::function<ReceiveQueues(const std::string&)>& queues_of) {
+  for (Device& device : devices) {
+    if (!is_xdp(device)) continue;
+    const std::string& interface = device.interfaces.back();
+    const auto shares = [&](const Device& other) {
+      return is_xdp(other) && other.interfaces.back() == interface;
+    };
+    const ReceiveQueues queues = queues_of(interface);
+    device.xdp_queues = queues.all;
+    if (queues.combined > 1 && std::ranges::count_if(devices, shares) == 1 &&
+        !vdev_number(device, "start_queue") && !vdev_number(device, "queue_count")) {
+      device.vdev += fmt::format(",queue_count={}", queues.combined);
+    }
+    for (unsigned queue = 0; queue < queues.all; ++queue) {
+      const auto reads = [&](const Device& other) {
+        return shares(other) && reads_xdp_queue(other, queue);
+      };
+      if (std::ranges::any_of(devices, reads)) continue;
+      const std::string cure =
+          queues.combined == queues.all
+              ? "leave out start_queue and queue_count"
+              : fmt::format(
+                    "give each queue a port with its start_queue, or run 'ethtool -L {} rx {}'",
+                    interface, queues.combined == 0 ? 1 : 0);
+      throw Failure(fmt::format("{} would miss the packets on queue {} of {}, which has {}; {}",
+                                device.label, queue, interface,
+                                counted(queues.all, "receive queue"), cure));
+    }
+  }
 }
 
 std::vector<std::string> files_read_by(const CaptureOptions& options) {

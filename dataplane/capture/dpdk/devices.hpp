@@ -1,8 +1,10 @@
 #pragma once
 
+#include <functional>
 #include <span>
 
 #include "dataplane/capture/capture_options.hpp"
+#include "dataplane/capture/dpdk/kernel_side.hpp"
 #include "dataplane/decode/frame.hpp"
 
 namespace flowtab {
@@ -21,6 +23,8 @@ struct Device {
   std::vector<LinkType> links = {};
   std::uint32_t mtu = 0;  ///< that the user asked for, or 0
   Feed feed = Feed::other;
+  std::vector<std::string> interfaces = {};  ///< of the kernel, that feed it
+  unsigned xdp_queues = 0;  ///< of an AF_XDP port's interface, all of which some port reads
 };
 
 /// The buffers of a virtual port for frames that wait to be merged: for each of two queues, 40 ms
@@ -29,6 +33,11 @@ constexpr unsigned virtual_backlog = 32768;
 
 /// Checks what can be checked without DPDK. Throws Failure with the cause and the cure.
 std::vector<Device> resolve_devices(const CaptureOptions& options);
+
+/// An AF_XDP port sees only the queues that it is bound to. Gives a lone port that names none all
+/// of its interface's, and throws Failure if any is left unread.
+void cover_xdp_queues(std::span<Device> devices,
+                      const std::function<ReceiveQueues(const std::string&)>& queues_of);
 
 /// The user's arguments come last, and replace ours where the two would clash.
 std::vector<std::string> eal_arguments(std::span<const Device> devices,

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <net/if.h>
 #include <rte_ethdev.h>
+#include <rte_timer.h>
 
 #include <algorithm>
 #include <chrono>
@@ -106,13 +107,14 @@ class DpdkPort final : public Port {
           device_.links.empty() ? link_ethernet : device_.links[queue % device_.links.size()];
       queues_.emplace_back(DpdkQueue::Options{id_, queue, link, interface, needs.payloads});
     }
-    std::uint16_t mtu = RTE_ETHER_MTU;
-    rte_eth_dev_get_mtu(id_, &mtu);
-    frame_plans_ = plan_frames({driver(), !is_nic(), mtu, info_.max_mtu, info_.max_rx_pktlen,
-                                (info_.rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER) != 0},
-                               device_.mtu);
+    frame_plans_ =
+        plan_frames({driver(), !is_nic(), current_mtu(), info_.max_mtu, info_.max_rx_pktlen,
+                     (info_.rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER) != 0},
+                    device_.mtu);
+    counts_.emplace(id_, device_);
     keep_trying([&] { set_up(); }, [] {});
     if (!device_.interface.empty()) start_on_interface();
+    counts_->begin();
     return plan_;
   }
 
@@ -143,6 +145,15 @@ class DpdkPort final : public Port {
   }
 
   void maintain() override {
+    // ENA's watchdog is a timer of the thread that started the port. It reports a reset as an
+    // event.
+    if (rte_lcore_id() != LCORE_ID_ANY) rte_timer_manage();
+    if (device_.xdp_queues != 0 &&
+        receive_queues_of(device_.interfaces.back()).all > device_.xdp_queues) {
+      throw Failure(fmt::format(
+          "{} has more receive queues than before; stopping, so that a new start can read them all",
+          device_.interfaces.back()));
+    }
     if (const char* event = events_->fatal()) {
       throw Failure(fmt::format("{} {}; stopping, so that a new start can set it up again",
                                 device_.label, event));
@@ -150,20 +161,30 @@ class DpdkPort final : public Port {
   }
 
   PortStatus status() override {
+    status_.delivered = 0;
+    for (const DpdkQueue& queue : queues_) status_.delivered += queue.delivered();
     // The counters of a device that has gone stay as they were.
-    if (events_->fatal() == nullptr) read_port(id_, !is_nic(), status_);
+    if (counts_ && events_->fatal() == nullptr) counts_->read(status_);
     if (!started_) status_.link_up.reset();
     status_.name = device_.label;
     status_.driver = driver();
     status_.queues = plan_.queues;
-    status_.delivered = 0;
-    for (const DpdkQueue& queue : queues_) status_.delivered += queue.delivered();
     return status_;
   }
 
  private:
   bool is_nic() const { return device_.vdev.empty(); }
   std::string_view driver() const { return info_.driver_name; }
+
+  // Some releases of mlx5 say 1500 whatever the host's interface has, and would then set that.
+  std::uint32_t current_mtu() const {
+    std::uint16_t mtu = RTE_ETHER_MTU;
+    rte_eth_dev_get_mtu(id_, &mtu);
+    std::array<char, IF_NAMESIZE> name{};
+    if (!is_bifurcated(driver()) || if_indextoname(info_.if_index, name.data()) == nullptr)
+      return mtu;
+    return interface_mtu(name.data()).value_or(mtu);
+  }
 
   PortCapabilities capabilities() const {
     return {driver(), info_.max_rx_queues, info_.flow_type_rss_offloads, info_.hash_key_size,
@@ -301,6 +322,7 @@ class DpdkPort final : public Port {
   unsigned pool_growth_ = 1;
   std::vector<rte_mempool*> pools_;
   std::deque<DpdkQueue> queues_;
+  std::optional<PortCounts> counts_;
   PortStatus status_;
   Descriptor promiscuous_;
   bool made_promiscuous_ = false;

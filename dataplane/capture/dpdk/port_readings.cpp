@@ -1,6 +1,8 @@
 #include "dataplane/capture/dpdk/port_readings.hpp"
 
+#include <algorithm>
 #include <array>
+#include <iterator>
 
 #include "dataplane/capture/dpdk/driver_traits.hpp"
 #include "support/errors.hpp"
@@ -32,18 +34,54 @@ rte_eth_dev_info port_info(std::uint16_t port) {
   return info;
 }
 
-void read_port(std::uint16_t port, bool is_virtual, PortStatus& status) {
+PortCounts::PortCounts(std::uint16_t port, const Device& device) : port_(port), device_(device) {
+  if (device.xdp_queues != 0) others_xdp_sockets_ = xdp_sockets();
+}
+
+void PortCounts::begin() {
+  interfaces_ = InterfaceLosses(device_.interfaces);
+  if (device_.xdp_queues != 0) {
+    std::ranges::set_difference(xdp_sockets(), others_xdp_sockets_,
+                                std::back_inserter(xdp_sockets_));
+  }
+  // Reading a socket's drops resets them, so a driver that reads them is left to it.
+  if (!device_.interface.empty() && !missed_packets("net_af_packet", true, 0, {})) {
+    packet_sockets_ = af_packet_sockets(device_.interface);
+    take_af_packet_drops(packet_sockets_);
+  }
+}
+
+void PortCounts::read(PortStatus& status) {
   rte_eth_dev_info info{};
   rte_eth_stats stats{};
-  if (rte_eth_dev_info_get(port, &info) != 0 || rte_eth_stats_get(port, &stats) != 0) return;
-  status.packets = stats.ipackets;
-  status.errors = stats.ierrors;
-  status.no_buffer = stats.rx_nombuf;
-  status.missed =
-      missed_packets(info.driver_name, is_virtual, stats.imissed,
-                     is_virtual ? std::map<std::string, std::uint64_t>{} : extended_counters(port));
-  if (rte_eth_link link{}; rte_eth_link_get_nowait(port, &link) == 0) {
+  if (rte_eth_dev_info_get(port_, &info) != 0 || rte_eth_stats_get(port_, &stats) != 0) return;
+  // memif hides its count while it has no peer, and counts only what it delivers.
+  const bool memif = std::string_view(info.driver_name) == "net_memif";
+  status.packets = memif ? status.delivered : packets_.update(stats.ipackets);
+  status.errors = errors_.update(stats.ierrors);
+  status.no_buffer = no_buffer_.update(stats.rx_nombuf);
+  const bool is_virtual = !device_.vdev.empty();
+  status.missed = missed_packets(
+      info.driver_name, is_virtual, stats.imissed,
+      is_virtual ? std::map<std::string, std::uint64_t>{} : extended_counters(port_));
+  if (status.missed) status.missed = missed_.update(*status.missed);
+  add_kernel_losses(status);
+  if (rte_eth_link link{}; rte_eth_link_get_nowait(port_, &link) == 0) {
     status.link_up = link.link_status == RTE_ETH_LINK_UP;
+  }
+}
+
+void PortCounts::add_kernel_losses(PortStatus& status) {
+  const Losses lost = interfaces_.read();
+  status.errors += lost.errors;
+  if (!xdp_sockets_.empty()) {
+    // Some interfaces count what the socket refuses among their own drops.
+    status.missed = std::max(xdp_drops(xdp_sockets_), lost.dropped);
+  } else if (!packet_sockets_.empty()) {
+    socket_drops_ += take_af_packet_drops(packet_sockets_);
+    status.missed = socket_drops_ + lost.dropped;
+  } else if (lost.dropped != 0) {
+    status.missed = status.missed.value_or(0) + lost.dropped;
   }
 }
 

@@ -5,7 +5,10 @@
 #include <rte_ethdev.h>
 
 #include <atomic>
+#include <vector>
 
+#include "dataplane/capture/dpdk/devices.hpp"
+#include "dataplane/capture/dpdk/kernel_side.hpp"
 #include "dataplane/capture/port_status.hpp"
 
 namespace flowtab {
@@ -13,8 +16,33 @@ namespace flowtab {
 /// Throws Failure.
 rte_eth_dev_info port_info(std::uint16_t port);
 
-/// Sets the counters and the link's state. What cannot be read stays as it was.
-void read_port(std::uint16_t port, bool is_virtual, PortStatus& status);
+/// A port's counts, which never go back, with what the kernel lost on the way to it.
+class PortCounts {
+ public:
+  /// Before the port is set up.
+  PortCounts(std::uint16_t port, const Device& device);
+
+  /// Right after it is set up, which is when AF_XDP opens its sockets. Earlier losses do not count.
+  void begin();
+
+  /// Sets the counters and the link's state. What cannot be read stays as it was.
+  void read(PortStatus& status);
+
+ private:
+  void add_kernel_losses(PortStatus& status);
+
+  std::uint16_t port_;
+  const Device& device_;
+  RisingCount packets_;
+  RisingCount missed_;
+  RisingCount errors_;
+  RisingCount no_buffer_;
+  InterfaceLosses interfaces_;
+  std::vector<int> others_xdp_sockets_;
+  std::vector<int> xdp_sockets_;
+  std::vector<int> packet_sockets_;
+  std::uint64_t socket_drops_ = 0;
+};
 
 /// Listens for the events after which a port delivers nothing until it is set up anew.
 class PortEvents {

@@ -41,6 +41,8 @@ QueuePlan plan_fixed_queues(const PortCapabilities& port, const QueueNeeds& need
     plan.needs_software = "the kernel moves flows between its queues under load";
   } else if (is_one_of(port.driver, {"af_xdp"}) && needs.both_directions) {
     plan.needs_software = "the kernel's RSS key may part the two directions";
+  } else if (is_one_of(port.driver, {"net_vhost"})) {
+    plan.needs_software = "the guest chooses the queue of each packet";
   }
   return plan;
 }
@@ -82,7 +84,7 @@ QueuePlan plan_rss(const PortCapabilities& port, const QueueNeeds& needs) {
 }  // namespace
 
 bool has_fixed_queues(std::string_view driver) {
-  return is_one_of(driver, {"net_pcap", "af_packet", "af_xdp", "net_ring"});
+  return is_one_of(driver, {"net_pcap", "af_packet", "af_xdp", "net_ring", "net_vhost"});
 }
 
 QueuePlan plan_queues(const PortCapabilities& port, const QueueNeeds& needs) {

@@ -37,6 +37,21 @@ TEST(DriverTraits, DropsIncludeExtendedCountersAndAreUnknownWhereNeverCounted) {
   }
 }
 
+TEST(RisingCount, AddsUpAcrossResetsAndRidesOutASmallStepBack) {
+  RisingCount count;
+  for (const auto& [reading, total] : {std::pair{0U, 0U},
+                                       {1, 1},
+                                       {1, 1},
+                                       {1000, 1000},
+                                       {998, 1000},
+                                       {1005, 1005},
+                                       {0, 1005},
+                                       {40, 1045},
+                                       {3, 1048}}) {
+    EXPECT_EQ(count.update(reading), total);
+  }
+}
+
 TEST(PortEvents, AResetOrRemovalIsFatal) {
   for (const auto& [type, words] :
        {std::pair{RTE_ETH_EVENT_INTR_RESET, "reset"}, {RTE_ETH_EVENT_INTR_RMV, "removed"}}) {

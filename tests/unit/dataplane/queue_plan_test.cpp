@@ -9,6 +9,7 @@
 #include "audit/trials/rss_spread.hpp"
 #include "dataplane/capture/dpdk/devices.hpp"
 #include "dataplane/live/cpu_plan.hpp"
+#include "support/errors.hpp"
 #include "tests/unit/keys.hpp"
 
 namespace flowtab {
@@ -105,7 +106,7 @@ TEST(QueuePlan, PortsSpreadAlikeOnlyWithOneDriverHashAndTable) {
 }
 
 TEST(QueuePlan, QueuesThatOthersFillMayEachHoldOneDirection) {
-  for (const char* driver : {"net_pcap", "net_af_packet", "net_af_xdp"}) {
+  for (const char* driver : {"net_pcap", "net_af_packet", "net_af_xdp", "net_vhost"}) {
     const QueuePlan plan = plan_queues({driver, 2, 0, 0}, {.workers = 1, .one_receiver = true});
     EXPECT_EQ(plan.queues, 2) << driver;
     EXPECT_TRUE(plan.queues_are_sources) << driver;
@@ -172,6 +173,32 @@ TEST(CpuPlan, WorkersTakeNearCpusAndControlThreadsTheRest) {
   EXPECT_EQ(plan.control, (std::vector<unsigned>{0, 3, 4, 5}));
   EXPECT_FALSE(plan.crowded);
   EXPECT_TRUE(plan_cpus(6, {}, allowed, [](unsigned /*cpu*/) { return true; }).crowded);
+}
+
+// The first port's arguments after its interface, or why the ports are refused.
+std::string covered(ReceiveQueues queues, const std::vector<std::string>& arguments) {
+  std::vector<Device> devices;
+  for (const std::string& own : arguments) {
+    devices.push_back({"xdp", "net_af_xdp0", "net_af_xdp0,iface=a" + own, "", 0});
+    devices.back().interfaces = {"a"};
+  }
+  try {
+    cover_xdp_queues(devices, [&](const std::string&) { return queues; });
+  } catch (const Failure& refusal) {
+    return refusal.what();
+  }
+  return devices.front().vdev.substr(std::string_view("net_af_xdp0,iface=a").size());
+}
+
+TEST(XdpQueues, AreAllReadOrThePortIsRefused) {
+  EXPECT_EQ(covered({1, 0}, {""}), "");
+  EXPECT_EQ(covered({8, 8}, {""}), ",queue_count=8");
+  EXPECT_EQ(covered({4, 4}, {"", ",start_queue=1,queue_count=3"}), "");
+  EXPECT_TRUE(
+      covered({4, 4}, {",queue_count=3"}).starts_with("xdp would miss the packets on queue 3"));
+  EXPECT_TRUE(covered({4, 4}, {",start_queue=1,queue_count=3"})
+                  .starts_with("xdp would miss the packets on queue 0"));
+  EXPECT_TRUE(covered({2, 0}, {""}).ends_with("'ethtool -L a rx 1'"));
 }
 
 TEST(EalArguments, VirtualDevicesNeedNoHugepagesAndTheUsersArgumentsWin) {
