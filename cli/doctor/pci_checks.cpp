@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 
 namespace flowtab {
 namespace {
@@ -19,13 +20,22 @@ struct PciDevice {
   bool is_nic() const { return device_class.starts_with("0x02"); }
   bool is_bridge() const { return device_class.starts_with("0x0604"); }
   bool has_uio() const { return driver.find("uio") != std::string::npos; }
+  bool is_given_away() const {
+    return driver.find("vfio") != std::string::npos || has_uio() || driver == "pciback";
+  }
   /// These keep their kernel driver, and DPDK works beside it.
   bool shares_with_kernel() const { return driver.starts_with("mlx"); }
 };
 
-// The device's interface, or a bond, bridge or VLAN above it, that a route of the host uses.
-std::string routed_interface(const PciDevice& device) {
-  const SystemFiles& files = device.files;
+/// Why a device cannot be taken from the kernel.
+struct Use {
+  std::string words;      ///< that follow its address
+  std::string interface;  ///< on which it can be metered as it is
+
+  std::string cure() const { return "sudo flowtab run --iface " + interface; }
+};
+
+std::vector<std::string> routed_interfaces(const SystemFiles& files) {
   std::vector<std::string> routed;
   for (const std::string& line : split(files.read("proc/net/route"), '\n')) {
     routed.push_back(line.substr(0, line.find('\t')));
@@ -35,30 +45,69 @@ std::string routed_interface(const PciDevice& device) {
     if (!line.starts_with("fe80") && !line.starts_with("ff"))
       routed.push_back(line.substr(line.rfind(' ') + 1));
   }
-  std::vector<std::string> names = files.list(device.folder / "net");
-  for (const std::string& child : files.list(device.folder)) {
-    if (child.starts_with("virtio")) names = files.list(device.folder / child / "net");
+  return routed;
+}
+
+SystemFiles::Path interface_folder(const PciDevice& device) {
+  for (const std::string& child : device.files.list(device.folder)) {
+    if (child.starts_with("virtio")) return device.folder / child / "net";
   }
+  return device.folder / "net";
+}
+
+// Of the device's interfaces, or of the bonds, bridges and VLANs above them.
+std::optional<Use> use_of_interfaces(const PciDevice& device) {
+  const SystemFiles& files = device.files;
+  std::vector<std::string> names = files.list(interface_folder(device));
+  // The folder stays when its interface moves, and /sys shows only this namespace's.
+  if (names.empty() && files.exists(interface_folder(device))) {
+    return Use{"has its interface in another network namespace", "NAME"};
+  }
+  const std::vector<std::string> routed = routed_interfaces(files);
   for (std::size_t i = 0; i < names.size(); ++i) {
-    if (std::ranges::count(routed, names[i]) != 0) return names[i];
+    if (std::ranges::count(routed, names[i]) != 0) {
+      return Use{"carries the host's routes through " + names[i], names[i]};
+    }
     for (const std::string& entry : files.list("sys/class/net/" + names[i])) {
       if (entry.starts_with("upper_")) names.push_back(entry.substr(6));
     }
   }
-  return "";
+  for (const std::string& name : names) {
+    const SystemFiles::Path folder = "sys/class/net/" + name;
+    if (const std::string master = files.link_name(folder / "master"); !master.empty()) {
+      return Use{fmt::format("has {} as a port of {}", name, master), name};
+    }
+    if (files.exists(folder / "macvtap") || files.exists(folder / "ipvtap")) {
+      return Use{"serves a virtual machine through " + name, names.front()};
+    }
+  }
+  return std::nullopt;
+}
+
+// A physical function that loses its driver takes its virtual functions with it.
+std::optional<Use> use_of(const PciDevice& device) {
+  if (auto own = use_of_interfaces(device)) return own;
+  for (const std::string& entry : device.files.list(device.folder)) {
+    if (!entry.starts_with("virtfn")) continue;
+    const PciDevice function{device.files, device.files.link_name(device.folder / entry)};
+    std::optional<Use> use = use_of_interfaces(function);
+    if (function.is_given_away()) use = Use{"is given to a virtual machine or a program", "NAME"};
+    if (!use) continue;
+    return Use{fmt::format("has the virtual function {}, which {}", function.address, use->words),
+               use->interface};
+  }
+  return std::nullopt;
 }
 
 // A bifurcated port takes the packets that its interface would get, without a sign of it.
 Finding check_sharing(const PciDevice& device) {
-  const std::string routed = routed_interface(device);
-  return judged(
-      routed.empty(),
-      {Finding::Level::fault, "routes",
-       routed.empty() ? "none of the host's routes uses " + device.address
-                      : fmt::format("the host's routes use {} through {}, and DPDK would take "
-                                    "its traffic; --take-over allows that",
-                                    device.address, routed),
-       "sudo flowtab run --iface " + routed});
+  const std::optional<Use> use = use_of_interfaces(device);
+  if (!use)
+    return {Finding::Level::fine, "routes", "none of the host's routes uses " + device.address, ""};
+  return {Finding::Level::fault, "routes",
+          fmt::format("{} {}, and DPDK would take its traffic; --take-over allows that",
+                      device.address, use->words),
+          use->cure()};
 }
 
 // vfio opens a group only if no kernel driver has any of its devices. Bridges do not count.
@@ -69,7 +118,7 @@ Finding check_iommu_group(const PciDevice& device) {
         other.driver == "pci-stub" || other.is_bridge()) {
       continue;
     }
-    const bool spare = other.is_nic() && routed_interface(other).empty();
+    const bool spare = other.is_nic() && !use_of(other);
     return {Finding::Level::fault, "IOMMU group",
             fmt::format("{} shares its IOMMU group with {}, which {} drives{}", device.address,
                         address, other.driver,
@@ -110,11 +159,10 @@ Finding check_ice_package(const SystemFiles& files) {
 Finding check_driver(const PciDevice& device) {
   const std::string& driver = device.driver;
   const bool usable = driver == "vfio-pci" || device.has_uio() || device.shares_with_kernel();
-  if (const std::string routed = usable ? "" : routed_interface(device); !routed.empty()) {
+  if (const std::optional<Use> use = usable ? std::nullopt : use_of(device)) {
     return {Finding::Level::fault, "driver",
-            fmt::format("{} carries the host's routes through {}, so it must stay with {}",
-                        device.address, routed, driver),
-            "sudo flowtab run --iface " + routed};
+            fmt::format("{} {}, so it must stay with {}", device.address, use->words, driver),
+            use->cure()};
   }
   return judged(usable, {Finding::Level::fault, "driver",
                          fmt::format("{} is bound to {}{}", device.address,

@@ -33,6 +33,11 @@ struct SystemFiles {
     return "";
   }
 
+  bool exists(const Path& path) const {
+    std::error_code ignored;
+    return std::filesystem::exists(root / path, ignored);
+  }
+
   std::string link_name(const Path& path) const {
     std::error_code ignored;
     return std::filesystem::read_symlink(root / path, ignored).filename();

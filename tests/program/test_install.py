@@ -84,6 +84,43 @@ def test_setup_refuses_a_nic_that_carries_a_route_itself_or_above(link, setup_sc
     assert done.returncode == 1 and "carries the host's route '192.0.2.0/24" in done.stderr
 
 
+@pytest.mark.parametrize("of_virtual_function", [False, True])
+@pytest.mark.parametrize("use, words", [
+    ("route", "carries the host's route"), ("master", "as a port of ovs-system"),
+    ("macvtap", "serves a virtual machine"), ("namespace", "another network namespace")])
+def test_setup_refuses_a_nic_in_use(flowtab, link, setup_script, of_virtual_function, use, words):
+    device = flowtab.folder / "sys/bus/pci/devices/0000:03:00.0"
+    if of_virtual_function:
+        device = add_virtual_function(device)
+    assert "has no IOMMU" in setup_script("--bind", "03:00.0").stderr
+    if use == "route":
+        link.run("ip", "address", "add", "192.0.2.1/24", "dev", "mirror")
+    elif use == "master":
+        (flowtab.folder / "sys/class/net/mirror/master").symlink_to("../ovs-system")
+    elif use == "macvtap":
+        (flowtab.folder / "sys/class/net/wire/macvtap").mkdir(parents=True)
+    else:
+        (device / "net/mirror").rmdir()
+    done = setup_script("--bind", "03:00.0")
+    assert done.returncode == 1 and words in done.stderr
+    assert ("virtual function 0000:03:10.0" in done.stderr) == of_virtual_function
+
+
+def add_virtual_function(device):
+    """It takes over the device's interface."""
+    function = device.with_name("0000:03:10.0")
+    function.mkdir()
+    (device / "net").rename(function / "net")
+    (device / "virtfn0").symlink_to("../" + function.name)
+    return function
+
+
+def test_setup_refuses_a_nic_whose_virtual_function_is_passed_through(flowtab, setup_script):
+    function = add_virtual_function(flowtab.folder / "sys/bus/pci/devices/0000:03:00.0")
+    (function / "driver").symlink_to("../../drivers/vfio-pci")
+    assert "given to a virtual machine" in setup_script("--bind", "03:00.0").stderr
+
+
 def test_setup_reserves_hugepages_and_undoes_it(flowtab, setup_script):
     pages = flowtab.folder / "sys/kernel/mm/hugepages/hugepages-2048kB/nr_hugepages"
     pages.parent.mkdir(parents=True)

@@ -34,10 +34,17 @@ class FakeHost : public testing::Test {
   }
 
   void bind(const std::string& driver, const std::string& address = "0000:03:00.0") const {
-    const fs::path link = root_ / device_.parent_path() / address / "driver";
-    fs::remove(link);
-    fs::create_symlink("../drivers/" + driver, link);
+    const fs::path path = root_ / device_.parent_path() / address / "driver";
+    fs::remove(path);
+    fs::create_symlink("../drivers/" + driver, path);
   }
+
+  void link(const fs::path& path, const std::string& target) const {
+    fs::create_directories((root_ / path).parent_path());
+    fs::create_symlink(target, root_ / path);
+  }
+
+  void remove(const fs::path& path) const { fs::remove_all(root_ / path); }
 
   std::string cures(const std::string& address = "0000:03:00.0") const {
     std::string all;
@@ -70,6 +77,33 @@ TEST_F(FakeHost, NeverAdvisesTakingANicThatCarriesRoutes) {
     bind(driver);
     EXPECT_EQ(cures(), "sudo flowtab run --iface bond0.7");
   }
+}
+
+TEST_F(FakeHost, NeverAdvisesTakingANicThatOthersUse) {
+  for (const char* driver : {"ixgbe", "mlx5_core"}) {
+    bind(driver);
+    link("sys/class/net/eth0/master", "../ovs-system");
+    EXPECT_EQ(cures(), "sudo flowtab run --iface eth0");
+    remove("sys/class/net/eth0");
+    put("sys/class/net/eth0/upper_guest", "");
+    put("sys/class/net/guest/macvtap/tap9", "");
+    EXPECT_EQ(cures(), "sudo flowtab run --iface eth0");
+    remove("sys/class/net");
+  }
+  remove("sys/bus/pci/devices/0000:03:00.0/net/eth0");  // into another namespace
+  EXPECT_EQ(cures(), "sudo flowtab run --iface NAME");
+}
+
+TEST_F(FakeHost, NeverAdvisesTakingANicWhoseVirtualFunctionIsInUse) {
+  bind("ixgbe");
+  link("sys/bus/pci/devices/0000:03:00.0/virtfn0", "../0000:03:10.0");
+  put("sys/bus/pci/devices/0000:03:10.0/net/vf0/mtu", "1500");
+  EXPECT_EQ(cures(), "sudo flowtab-setup --bind 0000:03:00.0");
+  put("proc/net/route", "Iface\tDestination\nvf0\t00000000");
+  EXPECT_EQ(cures(), "sudo flowtab run --iface vf0");
+  remove("sys/bus/pci/devices/0000:03:10.0/net");
+  bind("vfio-pci", "0000:03:10.0");
+  EXPECT_EQ(cures(), "sudo flowtab run --iface NAME");
 }
 
 TEST_F(FakeHost, NoticesAKernelDriverInTheIommuGroup) {
