@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "dataplane/decode/frame.hpp"
+#include "dataplane/meter/interface_codes.hpp"
 #include "flowtable/hash/family.hpp"
 
 namespace flowtab {
@@ -28,7 +29,8 @@ struct MeterOptions {
   std::int64_t close_timeout = 5 * ns_per_second;
   bool live = false;
   unsigned groups = 0;  ///< of fields
-  /// What records call each Frame::interface. Those beyond the list count from 1.
+  /// What records call each Frame::interface. Those beyond the list count from 1, or in a live
+  /// run stand for the kernel's indexes.
   std::vector<std::uint32_t> interface_numbers = {};
 
   std::deque<TrafficSampler>* samplers = nullptr;  ///< one for each core, if there are alerts
@@ -36,7 +38,8 @@ struct MeterOptions {
   bool has_spare_cpu = false;  ///< to take page faults ahead of the meter
 
   std::uint32_t interface_number(std::uint16_t interface) const {
-    return interface < interface_numbers.size() ? interface_numbers[interface] : interface + 1U;
+    if (interface < interface_numbers.size()) return interface_numbers[interface];
+    return live ? InterfaceCodes::of_process().index(interface) : interface + 1U;
   }
 
   /// How long a closed flow waits for the last ACKs and a repeated FIN.
