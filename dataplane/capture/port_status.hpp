@@ -16,6 +16,9 @@ struct PortStatus {
   std::uint64_t no_buffer = 0;  ///< failed allocations, not packets
   std::uint64_t delivered = 0;  ///< to the workers
   std::optional<bool> link_up;
+  // Of those missed on a kernel port, the ones that more workers would not have saved.
+  std::uint64_t missed_by_interface = 0;
+  std::uint64_t missed_unreadable = 0;  ///< the kernel's ring had no usable slot for them
 };
 
 }  // namespace flowtab

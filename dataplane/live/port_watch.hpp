@@ -19,10 +19,14 @@ class PortWatch {
     bool is_news(bool happening, double seconds);
   };
 
+  std::vector<std::string> losses(const PortStatus& now, double seconds);
+
   PortStatus before_;
   double arrived_at_ = 0;           // when a packet last reached a worker
   std::uint64_t counted_then_ = 0;  // by the port
   Episode drops_;
+  Episode interface_drops_;
+  Episode unreadable_;
   Episode errors_;
   Episode starvation_;
   Episode silence_;
