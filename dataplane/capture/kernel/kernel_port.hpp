@@ -6,9 +6,10 @@
 
 namespace flowtab {
 
-/// A kernel interface, or `any`, with a packet socket for each worker. It follows the name when the
-/// interface is deleted and made again. With `numbers_by_kernel`, each frame carries the index of
-/// the interface that it was seen on, less 1. Throws Failure.
+/// A kernel interface, or `any`, with a packet socket for each queue. It follows the interface
+/// through a change of name, and the name when another interface takes it. With
+/// `numbers_by_kernel`, each frame carries the code (InterfaceCodes) of the interface that it was
+/// seen on. Throws Failure.
 std::unique_ptr<Port> make_kernel_port(const std::string& name, bool numbers_by_kernel);
 
 }  // namespace flowtab

@@ -1,28 +1,31 @@
 #include "dataplane/capture/kernel/kernel_queue.hpp"
 
-#include <net/if_arp.h>
+#include <sys/socket.h>
 
-#include "support/bytes.hpp"
+#include <algorithm>
 
 namespace flowtab {
 namespace {
 
-constexpr LinkType link_linux_cooked = 113;
+// From a packet's timestamp to its slot in the ring. It takes microseconds, unless the packet was
+// stamped before it waited in a CPU's backlog.
+constexpr std::uint64_t longest_way_to_ring = 2'000'000;
 
-// struct virtio_net_hdr, whose own header does not compile as C++.
-struct OffloadHeader {
-  static constexpr std::uint8_t has_checksum_start = 1;
-  static constexpr std::uint8_t tcp4 = 1;
-  static constexpr std::uint8_t tcp6 = 4;
-  static constexpr std::uint8_t udp = 5;
+tpacket_hdr_v1& header_of(std::span<std::uint8_t> block) {
+  return reinterpret_cast<tpacket_block_desc*>(block.data())->hdr.bh1;
+}
 
-  std::uint8_t flags;
-  std::uint8_t kind;  // the top bit is for ECN
-  std::uint16_t header_size;
-  std::uint16_t segment_size;
-  std::uint16_t checksum_start;
-  std::uint16_t checksum_offset;
-};
+tpacket3_hdr& first_slot_of(std::span<std::uint8_t> block) {
+  return *reinterpret_cast<tpacket3_hdr*>(block.data() + sizeof(tpacket_block_desc));
+}
+
+std::uint32_t load_shared(std::uint32_t& word) {
+  return std::atomic_ref(word).load(std::memory_order_acquire);
+}
+
+std::uint64_t load_time(std::uint32_t& seconds, std::uint32_t& nanoseconds) {
+  return (std::uint64_t{load_shared(seconds)} * ns_per_second) + load_shared(nanoseconds);
+}
 
 }  // namespace
 
@@ -34,15 +37,14 @@ void KernelQueue::hand_over(std::shared_ptr<PacketSocket> socket) {
 
 bool KernelQueue::next_block() {
   if (socket_ && opened_ - released_ < socket_->blocks()) {
-    tpacket_block_desc& block = socket_->block(opened_);
-    tpacket_hdr_v1& header = block.hdr.bh1;
-    if ((std::atomic_ref(header.block_status).load(std::memory_order_acquire) & TP_STATUS_USER) !=
-        0) {
+    const std::span block = socket_->block(opened_);
+    const bool has_frames = load_shared(header_of(block).num_pkts) != 0;
+    if ((load_shared(header_of(block).block_status) & TP_STATUS_USER) != 0) {
       ++opened_;
-      frames_left_ = header.num_pkts;
-      next_frame_ = reinterpret_cast<std::uint8_t*>(&block) + header.offset_to_first_pkt;
+      reader_.open(block, socket_->tells_segments(), socket_->spare());
       return true;
     }
+    if (has_frames) return false;
   }
   if (opened_ != released_ || !has_successor_.load(std::memory_order_acquire)) return false;
   const std::lock_guard lock(successor_mutex_);
@@ -52,81 +54,53 @@ bool KernelQueue::next_block() {
   return true;
 }
 
-// False if the frame was an aggregate, whose segments now wait in the segmenter.
-bool KernelQueue::read_frame(tpacket3_hdr& header, Frame& frame) {
-  auto* const start = reinterpret_cast<std::uint8_t*>(&header);
-  const auto from = load_le<sockaddr_ll>(start + TPACKET_ALIGN(sizeof header));
-  std::uint8_t* const original = start + header.tp_mac;
-  const auto offload = socket_->tells_segments()
-                           ? load_le<OffloadHeader>(original - sizeof(OffloadHeader))
-                           : OffloadHeader{};
-
-  std::uint8_t* data = original;
-  frame.link = link_ethernet;
-  if (from.sll_hatype != ARPHRD_ETHER && from.sll_hatype != ARPHRD_LOOPBACK) {
-    // Other links get the header that 'tcpdump -i any' would give them.
-    frame.link = link_linux_cooked;
-    data =
-        start + (from.sll_hatype == ARPHRD_IEEE80211_RADIOTAP ? header.tp_mac : header.tp_net) - 16;
-    std::fill_n(data, 16, 0);
-    store_be(store_be(data, std::uint16_t{from.sll_pkttype}), from.sll_hatype);
-    store_le(data + 14, from.sll_protocol);
-  } else if ((header.tp_status & TP_STATUS_VLAN_VALID) != 0 && header.tp_snaplen >= 12) {
-    data = static_cast<std::uint8_t*>(std::memmove(data - 4, data, 12));
-    const bool has_type = (header.tp_status & TP_STATUS_VLAN_TPID_VALID) != 0;
-    store_be(store_be(data + 12, has_type ? header.hv1.tp_vlan_tpid : std::uint16_t{0x8100}),
-             static_cast<std::uint16_t>(header.hv1.tp_vlan_tci));
-  }
-  frame.data = data;
-  frame.captured = static_cast<std::uint32_t>(std::max(original + header.tp_snaplen, data) - data);
-  frame.wire_length = frame.captured + (header.tp_len - header.tp_snaplen);
-  frame.time = (header.tp_sec * ns_per_second) + header.tp_nsec;
-  frame.interface = interface_.value_or(static_cast<std::uint16_t>(from.sll_ifindex - 1));
-
-  const unsigned kind = offload.kind & 0x7fU;
-  if (kind == OffloadHeader::tcp4 || kind == OffloadHeader::tcp6 || kind == OffloadHeader::udp) {
-    const bool has_start = (offload.flags & OffloadHeader::has_checksum_start) != 0;
-    if (segmenter_.split(
-            {frame, static_cast<std::size_t>(start + header.tp_net - data),
-             has_start ? static_cast<std::size_t>(original + offload.checksum_start - data) : 0,
-             offload.segment_size, kind != OffloadHeader::udp})) {
-      return false;
-    }
-  }
-  if (frame.wire_length > longest_frame() && from.sll_hatype != ARPHRD_LOOPBACK) {
-    longest_frame_.store(frame.wire_length, std::memory_order_relaxed);
-  }
-  return true;
-}
-
 std::size_t KernelQueue::receive(std::span<Frame, rx_burst_size> frames, std::int64_t clock) {
-  std::size_t count = 0;
-  while (count < frames.size()) {
-    if (!segmenter_.empty()) {
-      frames[count] = segmenter_.pop();
-      frames[count++].clock = clock;
-    } else if (frames_left_ != 0) {
-      auto& header = *reinterpret_cast<tpacket3_hdr*>(next_frame_);
-      next_frame_ += header.tp_next_offset;
-      __builtin_prefetch(next_frame_ + 256);
-      --frames_left_;
-      frames[count].clock = clock;
-      count += read_frame(header, frames[count]) ? 1U : 0U;
-    } else if (!next_block()) {
-      break;
-    }
-  }
+  std::size_t count = reader_.read(frames, clock);
+  while (count < frames.size() && next_block()) count += reader_.read(frames.subspan(count), clock);
   delivered_.store(delivered() + count, std::memory_order_relaxed);
   return count;
 }
 
+// What `horizon` reads of an open block is cleared, so that nothing stale passes for new.
 void KernelQueue::release() {
-  segmenter_.release();
-  for (; released_ + (frames_left_ != 0 ? 1 : 0) < opened_; ++released_) {
-    tpacket_hdr_v1& header = socket_->block(released_).hdr.bh1;
-    std::atomic_ref(header.num_pkts).store(0, std::memory_order_relaxed);
-    std::atomic_ref(header.block_status).store(TP_STATUS_KERNEL, std::memory_order_release);
+  reader_.release();
+  for (; released_ + (reader_.needs_block() ? 1 : 0) < opened_; ++released_) {
+    const std::span block = socket_->block(released_);
+    first_slot_of(block).tp_sec = first_slot_of(block).tp_nsec = 0;
+    std::atomic_ref(header_of(block).num_pkts).store(0, std::memory_order_relaxed);
+    std::atomic_ref(header_of(block).block_status)
+        .store(TP_STATUS_KERNEL, std::memory_order_release);
+    publish_counts();
   }
+}
+
+std::uint64_t KernelQueue::horizon(std::uint64_t now) {
+  if (!socket_ || has_successor_.load(std::memory_order_acquire)) return horizon_;
+  std::uint64_t earliest = now;
+  // If every block is held here, the kernel drops what comes.
+  if (const std::span block = socket_->block(opened_);
+      opened_ - released_ < socket_->blocks() && load_shared(header_of(block).num_pkts) != 0) {
+    // The first frame's time may be missing or half written, and is then too early, never too late.
+    tpacket_bd_ts& opened = header_of(block).ts_first_pkt;
+    tpacket3_hdr& first = first_slot_of(block);
+    earliest = std::min(now, std::max(load_time(opened.ts_sec, opened.ts_nsec),
+                                      load_time(first.tp_sec, first.tp_nsec)));
+  }
+  horizon_ = std::max(earliest, longest_way_to_ring) - longest_way_to_ring;
+  return horizon_;
+}
+
+void KernelQueue::publish_counts() {
+  const BlockReader::Counts& counts = reader_.counts();
+  rescued_.store(counts.rescued, std::memory_order_relaxed);
+  undescribed_.store(counts.undescribed, std::memory_order_relaxed);
+  unsound_.store(counts.unsound, std::memory_order_relaxed);
+  unclaimed_.store(counts.unclaimed, std::memory_order_relaxed);
+  longest_.store(counts.longest, std::memory_order_relaxed);
+}
+
+BlockReader::Counts KernelQueue::counts() const {
+  return {rescued_, undescribed_, unsound_, unclaimed_, longest_};
 }
 
 // A link that goes down leaves an error on the socket, which would end every sleep at once.

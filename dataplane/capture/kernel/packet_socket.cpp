@@ -1,14 +1,11 @@
 #include "dataplane/capture/kernel/packet_socket.hpp"
 
 #include <fmt/core.h>
-#include <linux/filter.h>
 #include <linux/if_ether.h>
-#include <net/if_arp.h>
 #include <netinet/in.h>
 #include <sys/mman.h>
 #include <sys/utsname.h>
 
-#include <array>
 #include <atomic>
 #include <cstring>
 
@@ -17,14 +14,12 @@
 namespace flowtab {
 namespace {
 
+using ring_layout::block_bytes;
+
 // Before Linux 6.2, a socket that asks about aggregates loses those of UDP.
 bool kernel_describes_every_aggregate() {
   utsname system{};
   return uname(&system) == 0 && strverscmp(system.release, "6.2") >= 0;
-}
-
-constexpr std::uint32_t ancillary(int field) {
-  return static_cast<std::uint32_t>(SKF_AD_OFF + field);
 }
 
 }  // namespace
@@ -41,20 +36,24 @@ void PacketSocket::require(bool done, const char* step) const {
 }
 
 // With protocol 0 it hears nothing before it is bound.
-PacketSocket::PacketSocket(const std::string& name, unsigned interface_index)
-    : name_(name),
+PacketSocket::PacketSocket(std::string name, unsigned interface_index, std::size_t blocks,
+                           Role role)
+    : name_(std::move(name)),
       interface_index_(interface_index),
-      socket_(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0)) {
-  require(socket_ && set_option(PACKET_VERSION, int{TPACKET_V3}) &&
-              set_option(PACKET_RESERVE, headroom),
+      socket_(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0)),
+      blocks_(blocks) {
+  const bool is_main = role == Role::main;
+  require(socket_ && set_option(PACKET_VERSION, int{is_main ? TPACKET_V3 : TPACKET_V2}) &&
+              set_option(PACKET_RESERVE, ring_layout::headroom) && set_filter({}),
           "open a packet socket");
-  tells_segments_ = kernel_describes_every_aggregate() && set_option(PACKET_VNET_HDR, 1);
-  set_open(false);
+  tells_segments_ = is_main && kernel_describes_every_aggregate() && set_option(PACKET_VNET_HDR, 1);
   for (;; blocks_ /= 2) {
-    const auto blocks = static_cast<unsigned>(blocks_);
-    const tpacket_req3 ring{
-        block_bytes, blocks, block_bytes, blocks, static_cast<unsigned>(block_timeout.count()),
-        0,           0};
+    tpacket_req3 ring{};
+    ring.tp_block_size = block_bytes;
+    ring.tp_block_nr = static_cast<unsigned>(blocks_);
+    ring.tp_frame_size = is_main ? block_bytes : ring_layout::spare_slot_bytes;
+    ring.tp_frame_nr = ring.tp_block_nr * (ring.tp_block_size / ring.tp_frame_size);
+    ring.tp_retire_blk_tov = static_cast<unsigned>(block_timeout.count());
     if (set_option(PACKET_RX_RING, ring)) break;
     require(errno == ENOMEM && blocks_ > 8, "make its ring");
   }
@@ -88,26 +87,24 @@ void PacketSocket::hold_promiscuous() {
              packet_mreq{static_cast<int>(interface_index_), PACKET_MR_PROMISC, 0, {}});
 }
 
-// Loopback shows each packet as sent and as received. The filter leaves the first out, so that it
-// counts as no drop either.
-void PacketSocket::set_open(bool open) {
-  std::array<sock_filter, 6> code{{
-      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, ancillary(SKF_AD_HATYPE)),
-      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, ARPHRD_LOOPBACK, 0, 2),
-      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, ancillary(SKF_AD_PKTTYPE)),
-      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_OUTGOING, 1, 0),
-      BPF_STMT(BPF_RET | BPF_K, open ? std::uint32_t{block_bytes / 2} : 0),
-      BPF_STMT(BPF_RET | BPF_K, 0),
-  }};
-  const sock_fprog program{code.size(), code.data()};
-  require(setsockopt(socket_.get(), SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program) == 0,
-          "filter it");
+void PacketSocket::adopt_spare(std::unique_ptr<PacketSocket> socket) {
+  spare_socket_ = std::move(socket);
+  spare_ =
+      &spare_ring_.emplace(std::span(spare_socket_->ring_, spare_socket_->blocks_ * block_bytes));
+}
+
+bool PacketSocket::is_bound() const {
+  sockaddr_storage address{};  // a sockaddr_ll is too short for some links' addresses
+  socklen_t size = sizeof address;
+  getsockname(socket_.get(), reinterpret_cast<sockaddr*>(&address), &size);
+  return load_le<sockaddr_ll>(reinterpret_cast<std::uint8_t*>(&address)).sll_ifindex ==
+         static_cast<int>(interface_index_);
 }
 
 // The reader clears a block's count before it gives the block back.
 bool PacketSocket::has_open_block() {
   for (std::size_t number = 0; number < blocks_; ++number) {
-    tpacket_hdr_v1& header = block(number).hdr.bh1;
+    tpacket_hdr_v1& header = reinterpret_cast<tpacket_block_desc*>(block(number).data())->hdr.bh1;
     if ((std::atomic_ref(header.block_status).load() & TP_STATUS_USER) == 0 &&
         std::atomic_ref(header.num_pkts).load() != 0) {
       return true;
@@ -116,11 +113,11 @@ bool PacketSocket::has_open_block() {
   return false;
 }
 
-std::uint64_t PacketSocket::take_drops() {
+tpacket_stats_v3 PacketSocket::take_statistics() {
   tpacket_stats_v3 counts{};
   socklen_t size = sizeof counts;
   getsockopt(socket_.get(), SOL_PACKET, PACKET_STATISTICS, &counts, &size);
-  return counts.tp_drops;
+  return counts;
 }
 
 }  // namespace flowtab

@@ -1,30 +1,30 @@
 #pragma once
 
-#include <linux/if_packet.h>
-
+#include <atomic>
 #include <chrono>
-#include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 
-#include "support/descriptor.hpp"
+#include "dataplane/capture/kernel/socket_filter.hpp"
+#include "dataplane/capture/kernel/spare_ring.hpp"
 
 namespace flowtab {
 
-/// A packet socket and its TPACKET_V3 ring: see packet(7) and the kernel's packet_mmap.rst.
+/// A packet socket and its ring: see packet(7) and the kernel's packet_mmap.rst.
 class PacketSocket {
  public:
-  // Half a block, the most that the filter keeps of a frame, holds an aggregate of 64 KiB.
-  static constexpr std::size_t block_bytes = std::size_t{256} << 10;
   // 32 MiB, which is a quarter of a second at 1 Gbit/s.
-  static constexpr std::size_t most_blocks = 128;
+  static constexpr std::size_t blocks_per_worker = 128;
   /// A block that is not full is handed over after at most twice this long.
   static constexpr std::chrono::milliseconds block_timeout{10};
-  /// Free bytes before each frame, for a tag or a link header.
-  static constexpr unsigned headroom = 20;
 
-  /// On this interface, or on all for 0. It takes nothing until `set_open`. Throws Failure.
-  PacketSocket(const std::string& name, unsigned interface_index);
+  enum class Role : std::uint8_t { main, spare };
+
+  /// On this interface, or on all for 0, with a smaller ring if memory is short. It takes nothing
+  /// until `set_filter`. Throws Failure.
+  PacketSocket(std::string name, unsigned interface_index, std::size_t blocks,
+               Role role = Role::main);
   PacketSocket(const PacketSocket&) = delete;
   PacketSocket& operator=(const PacketSocket&) = delete;
   ~PacketSocket();
@@ -33,20 +33,29 @@ class PacketSocket {
   std::uint16_t join_fanout(std::optional<std::uint16_t> group);
   /// For as long as the socket lives, even if the process is killed.
   void hold_promiscuous();
-  void set_open(bool open);
+  /// False, with errno set, if the kernel refuses it.
+  bool set_filter(const SocketFilter& filter) { return filter.attach_to(socket_.get()); }
+
+  /// Once, even while the ring is being read.
+  void adopt_spare(std::unique_ptr<PacketSocket> socket);
+  PacketSocket* spare_socket() { return spare_socket_.get(); }
+  SpareRing* spare() { return spare_.load(std::memory_order_acquire); }
+
+  /// False for good once its interface has left the namespace, even if it is back.
+  bool is_bound() const;
 
   /// Whether frames wait in a block that the kernel has not handed over yet.
   bool has_open_block();
 
   /// Since the last call.
-  std::uint64_t take_drops();
+  tpacket_stats_v3 take_statistics();
 
   int descriptor() const { return socket_.get(); }
   /// Whether a virtio_net_hdr before each frame tells of aggregates.
   bool tells_segments() const { return tells_segments_; }
   std::size_t blocks() const { return blocks_; }
-  tpacket_block_desc& block(std::size_t number) {
-    return *reinterpret_cast<tpacket_block_desc*>(ring_ + (number % blocks_ * block_bytes));
+  std::span<std::uint8_t> block(std::size_t number) {
+    return {ring_ + (number % blocks_ * ring_layout::block_bytes), ring_layout::block_bytes};
   }
 
  private:
@@ -58,8 +67,11 @@ class PacketSocket {
   unsigned interface_index_;
   Descriptor socket_;
   bool tells_segments_ = false;
-  std::size_t blocks_ = most_blocks;
+  std::size_t blocks_;
   std::uint8_t* ring_ = nullptr;
+  std::unique_ptr<PacketSocket> spare_socket_;
+  std::optional<SpareRing> spare_ring_;
+  std::atomic<SpareRing*> spare_{nullptr};
 };
 
 }  // namespace flowtab
