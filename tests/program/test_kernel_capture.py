@@ -7,6 +7,7 @@ import pytest
 from captures import pcap, spaced
 from harness import Probe, port_for, totals, wait_for
 from packets import MACS, ether, fragment6, ipv4, ipv6, segment, u16, udp
+from testnet import Namespace
 
 pytestmark = pytest.mark.threaded
 
@@ -85,6 +86,64 @@ def test_an_interface_is_followed_down_and_up_and_when_it_is_made_anew(flowtab, 
         wait_for(lambda: "state UP" in link.run("ip", "link", "show", "wire"))
         link.send(flowtab.file(FIVE))
     assert probe.stop()["packets"]["metered"] == 10
+
+
+def test_an_interface_is_followed_whatever_happens_between_two_looks(flowtab, link, new_namespace):
+    elsewhere = Namespace(new_namespace())
+    index = json.loads(link.run("ip", "-j", "link", "show", "mirror"))[0]["ifindex"]
+    probe = Probe(flowtab, "--iface", "mirror", prefix=link.prefix)
+
+    def there_and_back():
+        link.run("ip", "link", "set", "mirror", "netns", elsewhere.name)
+        elsewhere.run("ip", "link", "set", "mirror", "netns", link.name)
+
+    def anew_with_the_same_index():
+        link.run("ip", "link", "delete", "mirror")
+        link.run("ip", "link", "add", "mirror", "index", index, "type", "veth", "peer", "wire")
+
+    def renamed():
+        link.run("ip", "link", "set", "mirror", "down")
+        link.run("ip", "link", "set", "mirror", "name", "other")
+
+    for number, change in enumerate([there_and_back, anew_with_the_same_index, renamed], 1):
+        with probe.frozen():
+            change()
+            for name in ("other" if change is renamed else "mirror", "wire"):
+                link.run("ip", "link", "set", name, "up")
+        wait_for(lambda: probe.log.read_text().count(" metered") == number)
+        wait_for(lambda: "state UP" in link.run("ip", "link", "show", "wire"))
+        link.send(flowtab.file(FIVE))
+        probe.wait_for_packets(5 * number)
+    wait_for(lambda: probe.status()["ports"][0]["link_up"])
+    assert probe.stop()["packets"]["metered"] == 15
+
+
+SEND_JUMBOS = """
+import contextlib, socket
+wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+wire.bind(("wire", 0))
+for _ in range(100):
+    with contextlib.suppress(OSError):
+        wire.send(bytes(8000))
+"""
+
+
+def test_the_interfaces_own_drops_show_but_not_what_the_host_discards(flowtab, link):
+    def dropped():
+        return json.loads(link.run("ip", "-j", "-s", "link", "show", "mirror")
+                          )[0]["stats64"]["rx"]["dropped"]
+
+    link.run("ip", "link", "set", "mirror", "mtu", 1500)
+    link.run("tc", "qdisc", "add", "dev", "mirror", "ingress")  # else Linux counts no discards
+    link.run(sys.executable, "-c", SEND_JUMBOS)  # not in this run
+    probe = Probe(flowtab, "--iface", "mirror", prefix=link.prefix)
+    link.run(sys.executable, "-c", SEND_JUMBOS)
+    link.send(flowtab.file(pcap(spaced([b"\xff" * 6 + MACS[6:] + u16(0x88B5) + bytes(50)] * 30))))
+    assert dropped() == 230
+    wait_for(lambda: "ip link set mirror mtu 9000" in probe.log.read_text())
+    port, = probe.stop()["ports"]
+    assert (port["packets"], port["missed"], port["errors"]) == (30, 100, 0)
+    assert "--workers" not in probe.log.read_text()
 
 
 SEND_UDP = "import socket, sys; socket.socket(type=2).sendto(b'abc', (sys.argv[1], 9))"
