@@ -1,6 +1,7 @@
 unit_sources += files(
   'decoder_test.cpp',
   'inspect_test.cpp',
+  'kernel_port_test.cpp',
   'merged_queue_test.cpp',
   'meter_test.cpp',
   'tcp_rules_test.cpp',
