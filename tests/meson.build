@@ -18,11 +18,11 @@ if gtest_dep.found()
 endif
 
 if get_option('fuzzers')
-  foreach name : ['decoder', 'names', 'reader']
+  foreach name : ['decoder', 'names', 'reader', 'ring']
     executable(
       name + '-fuzzer',
       'fuzz' / name + '_fuzzer.cpp',
-      dependencies: audit_dep,
+      dependencies: name == 'ring' ? live_dep : audit_dep,
       link_args: '-fsanitize=fuzzer',
     )
   endforeach

@@ -56,7 +56,35 @@ def conversations():
     yield b"\2\3" + bytes(7) + crypto_frame(0, client_hello())
 
 
-for name, seeds in (("decoder", frames()), ("names", conversations()), ("reader", files())):
+def rings():
+    """As ring_fuzzer.cpp takes them: see tpacket3_hdr, tpacket2_hdr and virtio_net_hdr."""
+    def address(hardware):
+        return struct.pack("<HHiH10x", 17, 8, 70000, hardware)
+
+    def slot(frame, status, kind, start, hardware):
+        size = (112 + len(frame) + 7) // 8 * 8
+        header = struct.pack("<6IHH20x", size, 1, 0, len(frame), len(frame), status, 112, 126)
+        offload = struct.pack("<BBHHHH", 1, kind, 0, 16, start, 0)
+        return ((header + address(hardware)).ljust(102, b"\0") + offload + frame).ljust(size, b"\0")
+
+    def seed(slots, copy):
+        body = b"".join(slots)
+        block = struct.pack("<8x4I24x", 1, len(slots), 48, 48 + len(body)) + body
+        spare = struct.pack("<3IHHII8x", 1, len(copy), len(copy), 86, 100, 1, 0) + address(1)
+        return struct.pack("<BH", 3, len(block)) + block + spare.ljust(86, b"\0") + copy
+
+    for ip, tso in ((ipv4, 1), (ipv6, 4)):
+        datagram = ether(ip(udp(data=bytes(60)), 17))
+        for transport, proto, kind in ((tcp(data=bytes(60)), 6, tso), (udp(data=bytes(60)), 17, 5)):
+            for wrap in (bytes, *TUNNELS.values()):
+                frame = ether(wrap(ip(transport, proto)))
+                start = len(frame) - len(transport)
+                yield seed([slot(frame, 1, kind, start, 1), slot(datagram, 0, 0, 0, 1),
+                            slot(frame, 0x51, kind, start, 1), slot(frame, 1, 0, 0, 512)], datagram)
+
+
+for name, seeds in (("decoder", frames()), ("names", conversations()), ("reader", files()),
+                    ("ring", rings())):
     folder = pathlib.Path(sys.argv[1], name)
     folder.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds):
