@@ -51,7 +51,8 @@ PacketSocket::PacketSocket(std::string name, unsigned interface_index, std::size
     tpacket_req3 ring{};
     ring.tp_block_size = block_bytes;
     ring.tp_block_nr = static_cast<unsigned>(blocks_);
-    ring.tp_frame_size = is_main ? block_bytes : ring_layout::spare_slot_bytes;
+    ring.tp_frame_size =
+        static_cast<unsigned>(is_main ? block_bytes : ring_layout::spare_slot_bytes);
     ring.tp_frame_nr = ring.tp_block_nr * (ring.tp_block_size / ring.tp_frame_size);
     ring.tp_retire_blk_tov = static_cast<unsigned>(block_timeout.count());
     if (set_option(PACKET_RX_RING, ring)) break;
