@@ -104,6 +104,7 @@ template <class Item>
 Value first_packets(Record record, Scratch& scratch, Item item) {
   if (!has(record, group_stats)) return {};
   const PacketStats& stats = record.details->stats;
+  if (stats.first_count == 0) return {};
   for (unsigned i = 0; i < stats.first_count; ++i) scratch.list[i] = item(stats, i);
   return {true, 0, {}, std::span(scratch.list).first(stats.first_count)};
 }

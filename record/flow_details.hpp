@@ -112,7 +112,7 @@ struct PacketStats {
 
   std::array<Moments, 2> sizes;
   std::array<Moments, 2> gaps;
-  std::uint32_t first_count;
+  std::uint32_t first_count;    ///< 0 if their order is not known
   std::uint32_t first_reverse;  ///< a bit for each of the first packets
   std::array<std::uint32_t, first_packets> first_sizes;
   std::array<std::uint64_t, first_packets> first_gaps;

@@ -104,6 +104,7 @@ template <std::size_t Header>
   const bool tcp = ip[Header == 20 ? 9 : 6] == ip_proto::tcp;
   detail.tos = static_cast<std::uint8_t>(Header == 20 ? ip[1] : load_be<std::uint16_t>(ip) >> 4);
   detail.ttl = ip[Header == 20 ? 8 : 7];
+  detail.time_error_bits = frame.time_error_bits;
   detail.has_macs = true;
   std::memcpy(detail.macs.data(), frame.data, detail.macs.size());
 
@@ -223,7 +224,9 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, Batches b
   packet.tcp_flags = found.tcp_flags;
   store_le(store_le(packet.tcp_numbers.data(), found.transport.le32(4)), found.transport.le32(8));
   if (options_.details) {
-    fill_detail(batch, batch.list<N>().last_detail(), found.ip, found.transport, found.tuple.proto);
+    PacketDetail& detail = batch.list<N>().last_detail();
+    fill_detail(batch, detail, found.ip, found.transport, found.tuple.proto);
+    detail.time_error_bits = frame.time_error_bits;
   }
 }
 

@@ -36,6 +36,7 @@ struct PacketDetail {
   bool has_macs;
   std::uint8_t tos;
   std::uint8_t ttl;
+  std::uint8_t time_error_bits = 0;  ///< as in Frame
 };
 
 template <std::size_t N>

@@ -14,23 +14,12 @@ void observe_link(LinkFacts& link, unsigned side, const PacketDetail& packet) {
   link.max_ttl[side] = std::max(link.max_ttl[side], packet.ttl);
 }
 
-// A packet that is stored after a later one has a gap of 0.
-void observe_stats(PacketStats& stats, std::array<std::uint64_t, 2>& latest,
-                   const Observation& packet) {
-  const unsigned side = packet.segment.side;
-  const auto since = [&](std::uint64_t before) {
-    return packet.time - std::min(before, packet.time);
-  };
-  if (const std::uint32_t i = stats.first_count; i < PacketStats::first_packets) {
-    stats.first_sizes[i] = packet.bytes;
-    stats.first_gaps[i] = i == 0 ? 0 : since(std::max(latest[0], latest[1]));
-    stats.first_reverse |= side << i;
-    ++stats.first_count;
-  }
-  if (stats.sizes[side].count != 0) stats.gaps[side].add(since(latest[side]));
-  stats.sizes[side].add(packet.bytes);
-  latest[side] = std::max(latest[side], packet.time);
-}
+// Only the start of a record bears on its round trips and its first packets.
+constexpr std::size_t timed_segments = PacketStats::first_packets;
+// Each costs a one-way flow a lookup. Four reach the first request and its answer.
+constexpr std::size_t paired_segments = 4;
+
+Stamp stamp_of(const Observation& packet) { return {packet.time, packet.detail.time_error_bits}; }
 
 }  // namespace
 
@@ -40,16 +29,16 @@ DetailTracker::DetailTracker(unsigned groups, std::uint32_t entries, Inspector* 
 }
 
 std::size_t DetailTracker::bytes_per_flow(unsigned groups) {
-  const auto size = [&](Group group, std::size_t bytes) {
+  const auto size = [&](unsigned group, std::size_t bytes) {
     return (groups & group) != 0 ? bytes : 0;
   };
-  return size(group_names, sizeof(Conversation)) + size(group_tcp, sizeof(Tcp)) +
-         size(group_link, sizeof(LinkFacts)) + size(group_stats, sizeof(Stats));
+  return size(group_names, sizeof(Conversation)) + size(tcp_groups, sizeof(Tcp)) +
+         size(group_link, sizeof(LinkFacts)) + size(group_stats, sizeof(PacketSeries));
 }
 
 void DetailTracker::grow(std::uint32_t entries) {
   if (has(group_names)) conversations_.grow(entries);
-  if (has(group_tcp)) tcp_.grow(entries);
+  if (has(tcp_groups)) tcp_.grow(entries);
   if (has(group_link)) link_.grow(entries);
   if (has(group_stats)) stats_.grow(entries);
 }
@@ -63,25 +52,24 @@ void DetailTracker::prefault() {
 
 void DetailTracker::begin_flow(std::uint32_t entry) {
   if (has(group_names)) conversations_[entry] = {};
-  if (has(group_tcp)) tcp_[entry] = {};
+  if (has(tcp_groups)) tcp_[entry] = {};
   begin_record(entry);
 }
 
 void DetailTracker::begin_record(std::uint32_t entry) {
   if (has(group_link)) link_[entry] = {false, {}, {}, {255, 255}, {}};
-  if (has(group_stats)) {
-    Stats& stats = stats_[entry];
-    stats.values.sizes = stats.values.gaps = {};
-    stats.values.first_count = stats.values.first_reverse = 0;
-    stats.latest = {};
-  }
+  if (has(group_stats)) stats_[entry].clear();
 }
 
 unsigned DetailTracker::next_record(std::uint32_t entry) {
   begin_record(entry);
-  if (has(group_tcp)) {
-    tcp_[entry].retransmissions.counts = {};
-    if (tcp_[entry].handshake.complete()) tcp_[entry].handshake = {};
+  if (has(tcp_groups)) {
+    Tcp& tcp = tcp_[entry];
+    tcp.retransmissions.counts = {};
+    tcp.timed = {};
+    tcp.contradicted = false;
+    tcp.handshake.next_record();
+    tcp.progress = {};
   }
   return has(group_names) ? inspector_->next_record(conversations_[entry]) : 0;
 }
@@ -92,36 +80,50 @@ void DetailTracker::end_flow(std::uint32_t entry) {
 
 bool DetailTracker::needs_partner(std::uint32_t entry, const Observation& packet) const {
   const Segment& segment = packet.segment;
-  return has(group_tcp) && segment.has(tcp_flag::ack) &&
-         (segment.has(tcp_flag::syn) || tcp_[entry].handshake.completed_by(segment));
+  if (!has(group_tcp) || segment.flags == 0) return false;
+  const Tcp& tcp = tcp_[entry];
+  if (tcp.timed[0] == timed_segments) return false;
+  if (tcp.handshake.has_answer() && tcp.timed[0] < paired_segments) return true;
+  // A first SYN leaves the lookup to what follows it, so that a flood of them pays for none.
+  return (segment.has(tcp_flag::ack) || tcp.handshake.has_answer()) &&
+         tcp.handshake.is_changed_by(segment, stamp_of(packet));
 }
 
 void DetailTracker::observe(std::uint32_t entry, const Observation& packet, std::uint32_t partner) {
   if (has(group_link)) observe_link(link_[entry], packet.segment.side, packet.detail);
-  if (has(group_stats)) observe_stats(stats_[entry].values, stats_[entry].latest, packet);
-  if (has(group_tcp) && packet.segment.flags != 0) observe_tcp(tcp_[entry], packet, partner);
+  if (has(group_stats)) stats_[entry].add(packet.segment.side, packet.bytes, stamp_of(packet));
+  if (has(tcp_groups) && packet.segment.flags != 0) observe_tcp(tcp_[entry], packet, partner);
 }
 
 void DetailTracker::observe_tcp(Tcp& tcp, const Observation& packet, std::uint32_t partner) {
   const Segment& segment = packet.segment;
   tcp.retransmissions.note(segment, packet.detail.length);
-  Handshake* other = partner == none ? nullptr : &tcp_[partner].handshake;
-  const bool answer = segment.has(tcp_flag::syn);
-  const bool shared = other != nullptr &&
-                      (answer ? other->is_answered_by(segment) : tcp.handshake.same_answer(*other));
-  if (shared && answer) tcp.handshake = *other;
-  tcp.handshake.note(segment, packet.time);
-  if (shared) *other = tcp.handshake;
+  if (tcp.timed[segment.side] == timed_segments) return;
+  ++tcp.timed[segment.side];
+  tcp.handshake.note(segment, stamp_of(packet));
+  tcp.progress[segment.side].note(segment, packet.detail.length, stamp_of(packet));
+  if (partner == none) {
+    if (tcp.progress[0].contradicts(tcp.progress[1])) tcp.contradicted = true;
+  } else if (Tcp& other = tcp_[partner]; tcp.handshake.belongs_with(other.handshake)) {
+    tcp.handshake.share_with(other.handshake);
+    if (tcp.progress[0].contradicts(other.progress[0])) {
+      tcp.contradicted = other.contradicted = true;
+    }
+  }
 }
 
 bool DetailTracker::describe(std::uint32_t entry, std::uint8_t proto, unsigned source,
                              FlowDetails& details) const {
   details.groups = groups_ & (group_link | group_stats);
   if (has(group_link)) details.link = link_[entry];
-  if (has(group_stats)) details.stats = stats_[entry].values;
+  // A clock that hides one round trip adds as much to the other, and misplaces a whole direction.
+  const bool wrong_times =
+      has(tcp_groups) && proto == ip_proto::tcp && tcp_[entry].has_wrong_times();
+  if (has(group_stats)) stats_[entry].describe(details.stats, wrong_times);
   if (has(group_tcp) && proto == ip_proto::tcp) {
     details.groups |= group_tcp;
     tcp_[entry].handshake.describe(details.tcp);
+    if (wrong_times) details.tcp.has_client_rtt = details.tcp.has_server_rtt = false;
     details.tcp.retransmits = tcp_[entry].retransmissions.counts;
   }
   if (has(group_names) && inspector_->read_names(conversations_[entry], details.names)) {

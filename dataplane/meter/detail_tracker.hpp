@@ -1,6 +1,8 @@
 #pragma once
 
 #include "dataplane/inspect/inspector.hpp"
+#include "dataplane/meter/packet_series.hpp"
+#include "dataplane/meter/tcp_timing.hpp"
 #include "dataplane/meter/tcp_tracker.hpp"
 #include "flowtable/memory/page_array.hpp"
 
@@ -48,15 +50,19 @@ class DetailTracker {
 
  private:
   struct Tcp {
-    Handshake handshake;
     Retransmissions retransmissions;
-  };
-  struct Stats {
-    PacketStats values;
-    std::array<std::uint64_t, 2> latest;  // time of each side
+    std::array<std::uint8_t, 2> timed;  // segments of each side in this record
+    bool contradicted;
+    Handshake handshake;
+    std::array<Progress, 2> progress;
+
+    bool has_wrong_times() const { return contradicted || handshake.is_impossible(); }
   };
 
-  bool has(Group group) const { return (groups_ & group) != 0; }
+  /// `stats` needs TCP's state too, to know whether the times can be believed.
+  static constexpr unsigned tcp_groups = group_tcp | group_stats;
+
+  bool has(unsigned groups) const { return (groups_ & groups) != 0; }
   void begin_record(std::uint32_t entry);
   void observe_tcp(Tcp& tcp, const Observation& packet, std::uint32_t partner);
 
@@ -65,7 +71,7 @@ class DetailTracker {
   flowtable::PageArray<Conversation> conversations_;
   flowtable::PageArray<Tcp> tcp_;
   flowtable::PageArray<LinkFacts> link_;
-  flowtable::PageArray<Stats> stats_;
+  flowtable::PageArray<PacketSeries> stats_;
 };
 
 }  // namespace flowtab

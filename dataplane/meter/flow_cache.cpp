@@ -307,14 +307,15 @@ template <std::size_t N>
   }
 }
 
-// The one-way flow that runs the other way, if it is on this core and has not gone quiet.
+// The one-way flow that runs the other way, if it is on this core and its record is not over.
 template <std::size_t N>
 std::uint32_t FlowCache<N>::partner_of(const Packet<N>& packet) const {
   flowtable::Key<N> key = packet.key;
   swap_ends(key);
   const std::uint32_t entry = table_.find(key);
-  return entry != Table::none && packet.clock < quiet_at(table_[entry]) ? entry
-                                                                        : DetailTracker::none;
+  const bool live =
+      entry != Table::none && !table_[entry].dormant && packet.clock < end_of(table_[entry]).when;
+  return live ? entry : DetailTracker::none;
 }
 
 template <std::size_t N>
