@@ -125,7 +125,7 @@ OutputFile::OutputFile(std::string path, Mode mode)
 }
 
 OutputFile::~OutputFile() {
-  if (!current_path_.empty() && size_ == 0 && mode_ != Mode::append) unlink(current_path_.c_str());
+  if (fd_ && status().st_size == 0 && mode_ != Mode::append) unlink(current_path_.c_str());
 }
 
 struct stat OutputFile::status() const {

@@ -105,12 +105,13 @@ class FileSink final : public Sink {
     held_bytes_ = 0;
     has_rows_ = false;
     if (!file) return;
-    left_ = file->status();
-    const bool is_as_written = static_cast<std::uint64_t>(left_.st_size) == file->size();
+    const struct stat status = file->status();
+    left_ = status;
+    if (static_cast<std::uint64_t>(status.st_size) != file->size()) left_ = {};
     // A file of a series that has nothing in it is removed, unless the run has no other.
-    const bool is_worth_keeping = file->size() != 0 || (files_ <= 1 && held().empty());
-    if (!is_as_written) left_ = {};
-    if (left_.st_nlink != 0 && is_worth_keeping) guarded([&] { file->commit(); });
+    const bool is_worth_keeping =
+        status.st_size != 0 || (files_ <= 1 && file->size() == 0 && held().empty());
+    if (status.st_nlink != 0 && is_worth_keeping) guarded([&] { file->commit(); });
   }
 
  private:

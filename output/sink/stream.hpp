@@ -27,10 +27,13 @@ class StreamSink final : public Sink {
     guarded([&] {
       while (!held().empty() || !unsent.empty()) {
         if (held().empty()) {
-          rest_ = take(unsent).bytes.view();
-          if (compress_) rest_ = compress_(rest_);
+          rest_ = unsent.front().bytes.view();
+          if (compress_) rest_ = compress_(take(unsent).bytes.view());
         }
         const std::size_t count = stream_->write_some(rest_);
+        // A message that is not begun stays with the sender, which then sees that it has to wait.
+        if (count == 0 && !rest_.empty()) return;
+        if (held().empty()) take(unsent);
         if (count != 0) note_alive();
         rest_.remove_prefix(count);
         if (!rest_.empty()) return;

@@ -196,6 +196,7 @@ def test_a_named_pipe_may_get_its_reader_late_or_never(flowtab):
     os.mkfifo(pipe)
     probe = Probe(flowtab, *port_for(flowtab.file(TEN)), "--flows", pipe, "--idle-timeout", 0.1)
     wait_for(lambda: probe.status()["outputs"][0]["queued_records"] == 10)
+    wait_for(lambda: not probe.status()["outputs"][0]["up"])
     with pipe.open() as reader:
         probe.stop()
         assert len(rows_of(reader.read())) == 10

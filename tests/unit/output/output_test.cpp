@@ -447,6 +447,15 @@ TEST(FileOutput, EveryGenerationHasItsHeaderAndNoRecordIsLost) {
   }
 }
 
+TEST(FileOutput, AFileOfASeriesThatIsEmptiedLeavesNothingBehind) {
+  FileRig rig({.rotate_time = 60s});
+  rig.write(10);
+  std::filesystem::resize_file(*std::filesystem::directory_iterator(rig.folder), 0);
+  rig.write(5);
+  EXPECT_EQ(rig.stop(), 1);
+  EXPECT_EQ(rig.arrived.tally.records, 5);
+}
+
 TEST(FileOutput, RotatesByItsClockAndMakesNoFileWithoutARecord) {
   FileRig rig({.rotate_time = 60s});
   for (const auto pause : {30s, 31s, 600s, 59s, 600s}) {
