@@ -145,16 +145,16 @@ def test_a_200_that_is_no_success_is_a_failure_and_each_new_cause_is_logged(flow
                                            ("Code: 469. Constraint is violated", 1)])
 def test_a_batch_that_is_refused_for_its_rows_is_split(flowtab, refusal, lost):
     server = Server(flowtab).start()
-    days = [(EPOCH + 86400 * day, segment(port=0xABCD if day == 77 else 1)) for day in range(150)]
+    days = [(EPOCH + 86400 * day, segment(port=0xABCD if day == 7 else 1)) for day in range(15)]
 
     def choosy(path, body):
-        refused = b"\x0810.0.0.2\xcd\xab" in body if lost else body.count(b"10.0.0.9") > 100
+        refused = b"\x0810.0.0.2\xcd\xab" in body if lost else body.count(b"10.0.0.9") > 10
         return (500, {}, refusal) if refused else (200, {}, request(server.url + path, body))
 
     with answering(choosy) as url:
         output, = flowtab.json("replay", pcap(days), "--clickhouse", url, status=lost)["outputs"]
-    assert (output["sent_records"], output["lost_records"]) == (150 - lost, lost)
-    assert server.query("SELECT uniqExact(sequence) AS n FROM flowtab.flows") == [{"n": 150 - lost}]
+    assert (output["sent_records"], output["lost_records"]) == (15 - lost, lost)
+    assert server.query("SELECT uniqExact(sequence) AS n FROM flowtab.flows") == [{"n": 15 - lost}]
 
 
 def altered_table(server, changes):

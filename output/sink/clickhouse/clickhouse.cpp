@@ -19,6 +19,8 @@ using namespace std::chrono_literals;
 constexpr std::size_t batch_rows = 65536;
 constexpr auto batch_time = 1s;
 constexpr unsigned max_refusals = 256;  // of one batch's parts, before whole parts are given up
+// Reported, and still waited for: a batch that is sent again would take as long.
+constexpr auto slow_answer = 15s;
 // So that a table can be upgraded under a running probe.
 constexpr auto describe_interval = 60s;
 
@@ -63,6 +65,7 @@ class ClickHouseSink final : public Sink {
   }
 
   Stream open() override {
+    asked_ = clock().now();
     describe();
     return {};
   }
@@ -73,6 +76,10 @@ class ClickHouseSink final : public Sink {
       learn_table(*reply);
     } else if (reply) {
       settle(*reply);
+    }
+    if (!client_.is_busy()) asked_ = now;
+    if (now - asked_ > slow_answer) {
+      note_trouble(unreachable(ETIMEDOUT, "it is slow to answer; check the server's load"));
     }
     if (!table_) return true;
     // A replay drops the batch once an outage has lasted too long.
@@ -178,6 +185,7 @@ class ClickHouseSink final : public Sink {
   HttpClient client_;
   bool describing_ = false;
   Time described_;
+  Time asked_;
   std::optional<clickhouse::Table> table_;
   std::vector<std::string> missing_;
 

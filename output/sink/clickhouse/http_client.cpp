@@ -87,7 +87,7 @@ HttpClient::HttpClient(std::string url, const std::string& user, const std::stri
   set_option(curl_, CURLOPT_DNS_CACHE_TIMEOUT, 0L);
   set_option(curl_, CURLOPT_CONNECTTIMEOUT, 3L);
   set_option(curl_, CURLOPT_LOW_SPEED_LIMIT, 1L);
-  set_option(curl_, CURLOPT_LOW_SPEED_TIME, 15L);
+  set_option(curl_, CURLOPT_LOW_SPEED_TIME, 120L);  // a busy server is silent while it stores
   set_option(curl_, CURLOPT_WRITEFUNCTION, keep_body);
   set_option(curl_, CURLOPT_HEADERFUNCTION, note_header);
   set_option(curl_, CURLOPT_WRITEDATA, &reply_);
