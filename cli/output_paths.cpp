@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "pcap/replay/capture_file.hpp"
+#include "support/log.hpp"
 #include "support/output_file.hpp"
 
 namespace flowtab {
@@ -55,6 +56,16 @@ void refuse_capture(const std::string& path) {
       "the output '{}' is a packet capture, which would be destroyed; choose another path", path));
 }
 
+// systemd makes the service's folder, for the service's user, only as it starts.
+void require_writable(const std::string& path, bool only_checking) {
+  try {
+    OutputFile::require_writable(path);
+  } catch (const Failure& failure) {
+    if (!only_checking || fs::path(path).parent_path() != "/var/lib/flowtab") throw;
+    warn(fmt::format("{}, unless this is for the service", failure.what()));
+  }
+}
+
 }  // namespace
 
 bool stdout_is_taken(const OutputSettings& output) {
@@ -93,8 +104,9 @@ void check_output_paths(const Settings& settings, std::span<const std::string> i
   if (output.files.rotates() && (rotated.empty() || std::ranges::any_of(rotated, is_stdout))) {
     throw UsageError("rotation needs files; give --flows PATH or --ipfix file:PATH");
   }
-  for (const std::string& path : {output.json, output.html, output.alerts}) {
-    if (!path.empty()) OutputFile::require_writable(path);
+  for (const std::string& path : paths) {
+    const bool is_series = output.files.rotates() && std::ranges::count(rotated, path) != 0;
+    require_writable(is_series ? path + ".partial" : path, settings.check_only);
   }
 }
 

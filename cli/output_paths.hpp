@@ -5,7 +5,7 @@
 namespace flowtab {
 
 /// Throws UsageError when the outputs' paths clash with each other or with an input, and Failure
-/// when a report's cannot be written.
+/// when one cannot be written.
 void check_output_paths(const Settings& settings, std::span<const std::string> inputs);
 
 /// Throws UsageError when an output would replace a packet capture.

@@ -62,10 +62,7 @@ class FileSink final : public Sink {
         // By its full name, a working folder that was removed and made again is found again.
         path_(options.live ? fs::absolute(path).string() : path),
         options_(options),
-        compressed_(!compression_suffix(path).empty()) {
-    std::uint64_t number = 0;
-    OutputFile::require_writable(options.rotates() ? stamped_path(path, number) : path);
-  }
+        compressed_(!compression_suffix(path).empty()) {}
 
   void claim() override {
     if (options_.live || options_.rotates()) lock_ = PathLock(traits().name);
@@ -225,7 +222,6 @@ std::unique_ptr<Sink> make_file_sink(const std::string& path, const FileOptions&
   if (options.rotates() || !OutputFile::is_stream(path)) {
     return std::make_unique<FileSink>(path, options, clock);
   }
-  OutputFile::require_writable(path);
   return std::make_unique<StreamSink>(path, options.live, clock);
 }
 

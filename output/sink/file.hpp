@@ -19,8 +19,8 @@ struct FileOptions {
 };
 
 /// A regular file, or with rotation a series: flows.csv becomes flows-20260131T120000Z-000001.csv.
-/// Standard output, a pipe or a device is written as it is. Throws Failure if the path cannot be
-/// written, and touches nothing.
+/// Standard output, a pipe or a device is written as it is. Nothing is touched
+/// before `open`.
 std::unique_ptr<Sink> make_file_sink(const std::string& path, const FileOptions& options,
                                      Clock& clock = system_clock());
 
