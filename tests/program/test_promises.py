@@ -2,6 +2,7 @@
 import json
 import re
 import shutil
+import signal
 
 import pytest
 
@@ -122,10 +123,13 @@ def test_the_first_releases_table_takes_rows_before_and_after_its_upgrade(flowta
     export = ("replay", TRAFFIC, "--clickhouse", server.url, "--fields", "interface")
     assert re.search(r"upgrade\.(sh|sql)", flowtab.run(*export).stderr)
     live = flowtab.generate("--workload", "scan", "--packets", 30000)
-    probe = Probe(flowtab, *port_for(live), "--capacity", 9, "--export-queue", 1,
-                  "--clickhouse", server.url)
+    server.process.send_signal(signal.SIGSTOP)
+    probe = Probe(flowtab, *port_for(live), "--capacity", 9, "--export-queue", 100,
+                  "--flows", "/dev/null", "--clickhouse", server.url)
     wait_for(lambda: probe.status()["outputs"][1]["merged_records"])
     probe.wait_for_packets(30000)
+    server.process.send_signal(signal.SIGCONT)
+    wait_for(lambda: probe.status()["outputs"][1]["sent_records"])
     probe.stop()
     before = server.query("SELECT * FROM flowtab.flows FINAL")
     assert sum(row["packets"] for row in before) == 30060
