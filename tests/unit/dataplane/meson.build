@@ -5,6 +5,7 @@ unit_sources += files(
   'merged_queue_test.cpp',
   'meter_test.cpp',
   'tcp_rules_test.cpp',
+  'time_error_test.cpp',
 )
 
 if dpdk_dep.found()
