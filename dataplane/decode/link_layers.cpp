@@ -94,9 +94,13 @@ Layer ppp(Cursor& cursor) {
   const std::size_t size = (cursor.u8(0) & 1) != 0 ? 1 : 2;
   switch (size == 1 ? cursor.u8(0) : cursor.be16(0)) {
     case 0x0021:
+    case 0x0800:  // Cisco's, with EtherTypes for protocols
       return after(cursor, size, Layer::ipv4);
     case 0x0057:
+    case 0x86dd:
       return after(cursor, size, Layer::ipv6);
+    case 0x004b:
+      return after(cursor, size, Layer::llc);
     case 0x0031:
       return after(cursor, size + 2, Layer::ethernet);  // bridging, RFC 3518
     case 0x003d:  // multilink, RFC 1990: only a first fragment has the headers

@@ -82,6 +82,12 @@ Layer gre(Cursor& cursor, Network& network) {
   if (type == 0x88be && !sequenced) return Layer::ethernet;  // ERSPAN type I has no header
   if (type == 0x88be || type == 0x22eb) return erspan(cursor, network);
   if (type >= 0x8200 && type <= 0x8370 && type % 16 == 0) return Layer::wifi;  // Aruba
+  if (type == 0x6400) return Layer::ethernet;
+  if (type == 0x6559) return Layer::frame_relay;
+  // In GRE, Cisco's metadata has the next type at its start.
+  if (const std::uint16_t next = cursor.be16(0); type == 0x8909) {
+    return next > 1500 && cursor.skip(8) ? enter_ethertype(next, cursor) : Layer::not_ip;
+  }
   // WCCP version 2 puts a redirect header before the packet.
   if (type == 0x883e) return after(cursor, cursor.u8(0) >> 4 == 4 ? 0 : 4, Layer::raw_ip);
   return type > 1500 ? enter_ethertype(type, cursor) : Layer::not_ip;

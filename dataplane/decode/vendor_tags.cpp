@@ -46,6 +46,7 @@ Layer skip_vendor_tag(std::uint16_t type, Cursor& cursor) {
     case 0x8905:  // Cisco's timestamp tag
     case 0x8909:  // Cisco metadata
     case 0x893f:  // 802.1BR E-Tag
+    case 0x8988:  // the time tag of Cisco's Nexus, and Palo Alto's heartbeat backup
     case 0xdada:  // Marvell EDSA
       return after(cursor, 6, Layer::ethertype);
     case 0x88de:  // VMware Lab Manager
