@@ -13,6 +13,7 @@ meter_lib = static_library(
     'decode/link_types.cpp',
     'decode/packet_counts.cpp',
     'decode/packet_filter.cpp',
+    'decode/sighting.cpp',
     'decode/tunnels.cpp',
     'decode/vendor_tags.cpp',
     'decode/wireless.cpp',

@@ -26,6 +26,18 @@ template <std::size_t N>
          ((proto == ip_proto::udp) & (payload >= 4));
 }
 
+// Leaves out the start of an aggregate's payload, which has been counted as segments.
+template <std::size_t N>
+[[gnu::noinline]] void leave_out(std::uint32_t seen, Packet<N>& packet, PacketDetail* detail) {
+  packet.bytes -= std::min(seen, packet.bytes);
+  store_be(packet.tcp_numbers.data(), packet.seq() + seen);
+  if (detail == nullptr) return;
+  const std::uint32_t captured = std::min(seen, detail->captured);
+  detail->payload += captured;
+  detail->captured -= captured;
+  detail->length -= std::min(seen, detail->length);
+}
+
 }  // namespace
 
 Decoder::Decoder(const DecodeOptions& options, flowtable::RandomSource& random)
@@ -62,11 +74,13 @@ template <std::size_t Size>
                            static_cast<std::uint32_t>(meters));
 }
 
-bool Decoder::is_copy(const Cursor& ip, std::uint64_t time) {
-  if (!options_.recent_packets->is_copy(packet_fingerprint(ip), time)) return false;
-  ++counts_.filtered;
-  ++counts_.duplicates;
-  return true;
+std::uint32_t Decoder::seen_before(const Sighting& packet) {
+  const std::uint32_t seen = options_.recent_packets->seen_before(packet);
+  if (seen == RecentPackets::all) {
+    ++counts_.filtered;
+    ++counts_.duplicates;
+  }
+  return seen;
 }
 
 [[gnu::always_inline]] inline void Decoder::fill_detail(PacketBatch& batch, PacketDetail& detail,
@@ -134,14 +148,20 @@ template <Decoder::Mode M, std::size_t N>
   const std::uint8_t* const transport = ip + header;
   const std::uint8_t* const ends = transport - (2 * size);
   const std::uint8_t proto = ip[size == 4 ? 9 : 6];
-  const auto at_ip = [&] {
-    Cursor cursor(frame);
-    cursor.skip(static_cast<std::size_t>(ip - frame.data));
-    cursor.end_at(bytes);
-    cursor.ethernet = frame.data;
-    return cursor;
-  };
-  if (!M.plain && options_.recent_packets && is_copy(at_ip(), frame.time)) return;
+  const Network network{0, {vlan, 0, 0}, ip != frame.data + 14, TunnelKind::none};
+  if constexpr (M.looks_ahead) {
+    Cursor at_ip(frame);
+    at_ip.skip(static_cast<std::size_t>(ip - frame.data));
+    at_ip.end_at(bytes);
+    Cursor at_transport = at_ip;
+    at_transport.skip(header);
+    options_.recent_packets->prefetch(
+        sighting_->emplace(frame, at_ip, at_transport, proto, vlan, scope_of(network)));
+    return;
+  }
+  const std::uint32_t seen =
+      !M.plain && options_.recent_packets ? seen_before(sighting_->value()) : 0;
+  if (seen == RecentPackets::all) return;
 
   PacketBatch& batch =
       *batches[M.plain || batches.size() == 1 ? 0 : steer<size>(ends, batches.size())];
@@ -159,13 +179,12 @@ template <Decoder::Mode M, std::size_t N>
     std::memcpy(key, ends, (2 * size) + 4);
   }
   key[(2 * size) + 4] = proto;
-  if constexpr (key_has_network<N>) {
-    const bool tagged = ip != frame.data + 14;
-    store_le(key + N - sizeof(Network), Network{0, {vlan, 0, 0}, tagged, TunnelKind::none});
-  }
+  if constexpr (key_has_network<N>) store_le(key + N - sizeof(Network), network);
   if (!M.plain && options_.details) {
     fill_common_detail<header>(batch, batch.list<N>().last_detail(), frame, ip, bytes);
   }
+  if (seen != 0)
+    leave_out(seen, packet, options_.details ? &batch.list<N>().last_detail() : nullptr);
 }
 
 // Ethernet with at most one tag, then whole TCP or UDP straight after the fixed IP header.
@@ -213,7 +232,8 @@ template <Decoder::Mode M>
 }
 
 template <std::size_t N>
-void Decoder::deliver_any(const Frame& frame, const Dissection& found, Batches batches) {
+void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint32_t seen,
+                          Batches batches) {
   flowtable::Key<N> key = make_key<N>(found.tuple, found.network);
   const bool against_key = options_.biflow && orient(key);
   PacketBatch& batch = *batches[steer<key_address_size<N>>(key.bytes.data(), batches.size())];
@@ -228,6 +248,8 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, Batches b
     fill_detail(batch, detail, found.ip, found.transport, found.tuple.proto);
     detail.time_error_bits = frame.time_error_bits;
   }
+  if (seen != 0)
+    leave_out(seen, packet, options_.details ? &batch.list<N>().last_detail() : nullptr);
 }
 
 [[gnu::noinline]] void Decoder::decode_any(const Frame& frame, Batches batches) {
@@ -242,14 +264,19 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, Batches b
     } else {
       ++unknown_links_[frame.link];
     }
-  } else if (options_.recent_packets && is_copy(found.ip, frame.time)) {
+  } else if (const std::uint32_t seen =
+                 options_.recent_packets
+                     ? seen_before({frame, found.ip, found.transport, found.tuple.proto,
+                                    found.network.vlans[0], scope_of(found.network)})
+                     : 0;
+             seen == RecentPackets::all) {
     return;
   } else if (options_.separate_networks) {
-    found.tuple.ipv6 ? deliver_any<ipv6_network_key>(frame, found, batches)
-                     : deliver_any<ipv4_network_key>(frame, found, batches);
+    found.tuple.ipv6 ? deliver_any<ipv6_network_key>(frame, found, seen, batches)
+                     : deliver_any<ipv4_network_key>(frame, found, seen, batches);
   } else {
-    found.tuple.ipv6 ? deliver_any<ipv6_key>(frame, found, batches)
-                     : deliver_any<ipv4_key>(frame, found, batches);
+    found.tuple.ipv6 ? deliver_any<ipv6_key>(frame, found, seen, batches)
+                     : deliver_any<ipv4_key>(frame, found, seen, batches);
   }
 }
 
@@ -266,12 +293,35 @@ void Decoder::decode_all(std::span<const Frame> frames, Batches batches) {
   }
 }
 
+// Most of the time of --dedup is the wait for its table, so a few frames' buckets load at once.
+template <Decoder::Mode M>
+void Decoder::decode_once_each(std::span<const Frame> frames, Batches batches) {
+  std::array<std::optional<Sighting>, 16> ahead;
+  while (!frames.empty()) {
+    const auto some = frames.first(std::min(frames.size(), ahead.size()));
+    for (std::size_t i = 0; i < some.size() && options_.flow_filter.empty(); ++i) {
+      sighting_ = &ahead[i];
+      decode_common<Mode{false, false, true}>(some[i], batches);
+    }
+    for (std::size_t i = 0; i < some.size(); ++i) {
+      sighting_ = &ahead[i];
+      decode_all<M>(some.subspan(i, 1), batches);
+    }
+    frames = frames.subspan(some.size());
+  }
+  sighting_ = nullptr;
+}
+
 void Decoder::decode(std::span<const Frame> frames, Batches batches) {
   counts_.total += frames.size();
-  if (!options_.recent_packets) diagnosis_.look_for_copies(frames);
+  if (options_.recent_packets) {
+    options_.biflow ? decode_once_each<Mode{true, false}>(frames, batches)
+                    : decode_once_each<Mode{false, false}>(frames, batches);
+    return;
+  }
+  diagnosis_.look_for_copies(frames);
   const bool plain = batches.size() == 1 && !filter_ && !options_.decap && !options_.details &&
-                     !options_.separate_networks && !options_.recent_packets &&
-                     options_.flow_filter.empty();
+                     !options_.separate_networks && options_.flow_filter.empty();
   if (options_.biflow) {
     plain ? decode_all<Mode{true, true}>(frames, batches)
           : decode_all<Mode{true, false}>(frames, batches);

@@ -7,6 +7,7 @@
 
 #include "dataplane/decode/diagnosis.hpp"
 #include "dataplane/decode/packet.hpp"
+#include "dataplane/decode/sighting.hpp"
 
 namespace flowtab {
 
@@ -51,11 +52,14 @@ class Decoder {
   /// What a loop over frames is compiled for.
   struct Mode {
     bool biflow;
-    bool plain;  ///< one meter, and no other option
+    bool plain;                ///< one meter, and no other option
+    bool looks_ahead = false;  ///< only fills `sighting_`
   };
 
   template <Mode M>
   void decode_all(std::span<const Frame> frames, Batches batches);
+  template <Mode M>
+  void decode_once_each(std::span<const Frame> frames, Batches batches);
   template <Mode M>
   bool decode_common(const Frame& frame, Batches batches);
   template <Mode M, std::size_t N>
@@ -63,8 +67,13 @@ class Decoder {
                       std::uint16_t vlan, Batches batches);
   void decode_any(const Frame& frame, Batches batches);
   template <std::size_t N>
-  void deliver_any(const Frame& frame, const Dissection& found, Batches batches);
-  bool is_copy(const Cursor& ip, std::uint64_t time);
+  void deliver_any(const Frame& frame, const Dissection& found, std::uint32_t seen,
+                   Batches batches);
+  /// As RecentPackets::seen_before, and counts the copies.
+  std::uint32_t seen_before(const Sighting& packet);
+  Network scope_of(const Network& network) const {
+    return options_.separate_networks ? network : Network{};
+  }
   void fill_detail(PacketBatch& batch, PacketDetail& detail, const Cursor& ip, Cursor transport,
                    std::uint8_t proto) const;
   template <std::size_t Header>
@@ -78,6 +87,7 @@ class Decoder {
   Dissector dissector_;
   Diagnosis diagnosis_;
   std::array<std::uint64_t, 3> steering_{};
+  std::optional<Sighting>* sighting_ = nullptr;  // with --dedup, of the common frame in hand
   PacketCounts counts_;
   std::map<LinkType, std::uint64_t> unknown_links_;
 };

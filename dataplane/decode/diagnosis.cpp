@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "dataplane/decode/duplicates.hpp"
+#include "dataplane/decode/sighting.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
@@ -109,28 +109,38 @@ void Diagnosis::explain_filtered(const Frame& frame) {
 
 // Senders that leave the IP identifier zero may repeat a packet exactly, so such a repeat counts
 // only if it came another way.
-void Diagnosis::sample_for_copies(std::span<const Frame> frames) {
+bool Diagnosis::looks_like_copy(const Frame& frame, const Dissection& found) {
   constexpr std::uint64_t window = ns_per_second / 100;
-  for (const Frame& frame : frames) {
-    Dissection found;
-    if (dissector_.dissect(frame, found) != Verdict::ip) continue;
-    const bool ipv6 = found.ip.u8(0) >> 4 == 6;
-    const std::uint64_t macs =
-        found.ip.ethernet == nullptr ? 0 : load_le<std::uint64_t>(found.ip.ethernet + 4);
-    const Sighting now{packet_fingerprint(found.ip),
-                       macs + found.ip.u8(ipv6 ? 7 : 8) + (found.network.vlans[0] * 256ULL) +
-                           (frame.interface * 65536ULL),
-                       frame.time};
-    const Sighting before = std::exchange(sightings_[now.fingerprint % sightings_.size()], now);
-    const bool numbered = !ipv6 && found.ip.be16(4) != 0;
-    ++hints_.sampled;
-    hints_.copies += before.fingerprint == now.fingerprint && now.time - before.time < window &&
-                             (numbered || before.path != now.path)
-                         ? 1
-                         : 0;
+  const Sighting now(frame, found.ip, found.transport, found.tuple.proto, found.network.vlans[0],
+                     {});
+  const Sampled before = std::exchange(sampled_[now.key % sampled_.size()],
+                                       {now.key, now.time, now.place, now.id, now.digest});
+  return before.key == now.key && before.id == now.id && now.time - before.time < window &&
+         (before.digest == now.digest || now.digest_is_local) &&
+         (now.id != 0 || before.place != now.place);
+}
+
+// Copies may begin at any time, so each run is judged alone. The pauses between runs grow with
+// the input, to an eighth of what came before, until one frame in a thousand is sampled.
+void Diagnosis::sample_for_copies(std::span<const Frame> frames) {
+  constexpr std::uint64_t run_length = 256;
+  constexpr std::uint64_t telling = 64;  // in fewer packets, a few repeats are a large share
+  while (next_sample_ < frames_) {
+    const Frame& frame = frames[frames.size() - (frames_ - next_sample_++)];
+    if (Dissection found; dissector_.dissect(frame, found) == Verdict::ip) {
+      ++run_.packets;
+      run_.copies += looks_like_copy(frame, found) ? 1U : 0U;
+    }
+    if (++run_frames_ < run_length) continue;
+    if (run_.packets >= telling || next_sample_ == run_length) {
+      worst_run_.take_if_worse(run_);
+    }
+    run_ = {};
+    run_frames_ = 0;
+    next_sample_ += std::min(next_sample_ / 8, 1024 * run_length);
   }
-  run_ += frames.size();
-  frames_to_skip_ = run_ < 256 ? 0 : 1024 * std::exchange(run_, 0);
+  hints_.doubled = worst_run_;
+  if (run_.packets >= telling || frames_ < run_length) hints_.doubled.take_if_worse(run_);
 }
 
 std::vector<std::string> input_warnings(const PacketCounts& counts) {
@@ -155,11 +165,11 @@ std::vector<std::string> input_warnings(const PacketCounts& counts) {
         "--filter passed over tunnelled packets that would match inside their tunnel; --decap "
         "--flow-filter sees into tunnels");
   }
-  if (hints.copies >= 4 && 5 * hints.copies >= hints.sampled) {
+  if (hints.doubled.copies != 0 && 5 * hints.doubled.copies >= hints.doubled.packets) {
     warnings.push_back(fmt::format(
         "much of the traffic looks doubled, as on a mirror port ({}% of a sample are copies); "
         "--dedup counts each packet once",
-        100 * hints.copies / hints.sampled));
+        100 * hints.doubled.copies / hints.doubled.packets));
   }
   return warnings;
 }

@@ -19,9 +19,8 @@ class Diagnosis {
 
   /// Call with every burst.
   void look_for_copies(std::span<const Frame> frames) {
-    if (frames_to_skip_ > frames.size()) [[likely]] {
-      frames_to_skip_ -= frames.size();
-    } else {
+    frames_ += frames.size();
+    if (frames_ > next_sample_) [[unlikely]] {
       sample_for_copies(frames);
     }
   }
@@ -29,12 +28,15 @@ class Diagnosis {
   const InputHints& hints() const { return hints_; }
 
  private:
-  struct Sighting {
-    std::uint64_t fingerprint;
-    std::uint64_t path;  // what differs between the two sides of a router
+  struct Sampled {
+    std::uint64_t key;
     std::uint64_t time;
+    std::uint16_t place;
+    std::uint16_t id;
+    std::uint8_t digest;
   };
 
+  bool looks_like_copy(const Frame& frame, const Dissection& found);
   void sample_for_copies(std::span<const Frame> frames);
 
   Dissector dissector_;
@@ -42,9 +44,12 @@ class Diagnosis {
   InputHints hints_;
   std::uint64_t unmetered_ = 0;
   std::uint64_t filtered_ = 0;
-  std::uint64_t frames_to_skip_ = 0;
-  std::size_t run_ = 0;  // frames sampled in a row
-  std::array<Sighting, 256> sightings_{};
+  std::uint64_t frames_ = 0;
+  std::uint64_t next_sample_ = 0;  // the frame that it takes next
+  std::uint64_t run_frames_ = 0;   // sampled in a row
+  CopySample run_;
+  CopySample worst_run_;
+  std::array<Sampled, 256> sampled_{};
 };
 
 /// A warning, with its cure, for each thing that the counts and their hints show.

@@ -21,8 +21,7 @@ InputHints& InputHints::operator+=(const InputHints& other) {
   for (const auto& [cause, times] : other.causes) count(cause, times);
   filtered_tagged += other.filtered_tagged;
   filtered_tunnelled += other.filtered_tunnelled;
-  sampled += other.sampled;
-  copies += other.copies;
+  doubled.take_if_worse(other.doubled);
   return *this;
 }
 

@@ -22,13 +22,23 @@ struct Cause {
   friend bool operator==(const Cause&, const Cause&) = default;
 };
 
+/// A run of packets, and those of them that look like copies.
+struct CopySample {
+  std::uint64_t packets = 0;
+  std::uint64_t copies = 0;
+
+  /// Fewer than four copies say nothing.
+  void take_if_worse(const CopySample& other) {
+    if (other.copies >= 4 && other.copies * packets >= copies * other.packets) *this = other;
+  }
+};
+
 /// What samples of the frames suggest. Plain data, so that a live core can copy it.
 struct InputHints {
   std::array<std::pair<Cause, std::uint64_t>, 8> causes{};  ///< the commonest, by Misra and Gries
   std::uint64_t filtered_tagged = 0;  ///< that --filter would have matched but for their tags
   std::uint64_t filtered_tunnelled = 0;
-  std::uint64_t sampled = 0;
-  std::uint64_t copies = 0;  ///< among the sampled
+  CopySample doubled;  ///< the run with the greatest share of copies
 
   void count(const Cause& cause, std::uint64_t times = 1);
   InputHints& operator+=(const InputHints& other);

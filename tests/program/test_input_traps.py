@@ -30,13 +30,24 @@ def mirrored(version, copies):
 @pytest.mark.parametrize("copies", [2, 3])
 def test_dedup_counts_a_mirrored_packet_once_and_a_retransmission_again(flowtab, version, copies):
     once, doubled = mirrored(version, copies)
-    for options in ([], ["--workers", 3, "--separate-networks"]):
+    for options in ([], ["--workers", 3, "--decap"]):
         assert totals(flowtab.flows(pcap(doubled), "--dedup", *options)) == totals(
             flowtab.flows(pcap(once)))
     summary = flowtab.json("replay", pcap(doubled), "--dedup")
     assert summary["packets"]["filtered"] == summary["anomalies"]["duplicates"] == 8 * (copies - 1)
     assert "looks doubled" in flowtab.run("replay", pcap(doubled)).stderr
     assert flowtab.run("replay", pcap(once)).stderr == ""
+
+
+@pytest.mark.parametrize("before, after", [(400, 0), (5000, 0), (40000, 9000)])
+def test_copies_are_noticed_whenever_they_begin(flowtab, before, after):
+    def numbered(count, port):
+        return [ether(ipv4(udp(port), 17, ident=1 + i)) for i in range(count)]
+
+    doubled = [routed(frame, hops) for frame in numbered(before // 12 + 50, 2) for hops in (0, 1)]
+    for middle, warned in ((doubled, True), (doubled[::2], False)):
+        capture = pcap(spaced(numbered(before, 1) + middle + numbered(after, 3)))
+        assert ("looks doubled" in flowtab.run("replay", capture).stderr) == warned
 
 
 @pytest.mark.threaded
