@@ -38,7 +38,7 @@ ONLY_FLOWTAB = {
     "ethertype": {
         0x22E9, 0x880B, 0x9200, 0x9300, 0xDADA,  # that tshark has no dissector for
         0x8874,  # that it does not look behind
-        0x8903, 0x8905},  # that it has outside this table: FabricPath, and by "Decode As"
+        0x8905},  # that it opens only by "Decode As"
     "ip.proto": {115},  # L2TP 3, whose cookie tshark must be told of
     "udp.port": {6080, 7932, 8472, 48879},  # GUE, HPE's mirror, Linux's VXLAN and Cisco ACI
 }
@@ -71,5 +71,5 @@ def test_flowtab_and_tshark_reach_ip_behind_the_same_numbers(flowtab, table):
     theirs = set(map(int, tool("tshark", "-nr", capture, "-Yip.src==10.9.9.9 && tcp.dstport==7",
                                "-Tfields", "-Eoccurrence=l", "-etcp.srcport").split()))
     assert len(ours & theirs) >= 4
-    assert [hex(number) for number in sorted(theirs - ours - set(ONLY_TSHARK.get(table, ())))] == []
-    assert [hex(number) for number in sorted(ours - theirs - set(ONLY_FLOWTAB.get(table, ())))] == []
+    assert theirs - ours <= ONLY_TSHARK.get(table, set())
+    assert ours - theirs == ONLY_FLOWTAB.get(table, set())
