@@ -450,6 +450,7 @@ TEST(FileOutput, EveryGenerationHasItsHeaderAndNoRecordIsLost) {
 TEST(FileOutput, AFileOfASeriesThatIsEmptiedLeavesNothingBehind) {
   FileRig rig({.rotate_time = 60s});
   rig.write(10);
+  rig.output.step();
   std::filesystem::resize_file(*std::filesystem::directory_iterator(rig.folder), 0);
   rig.write(5);
   EXPECT_EQ(rig.stop(), 1);
