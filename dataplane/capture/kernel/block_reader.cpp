@@ -58,7 +58,7 @@ void BlockReader::open(std::span<std::uint8_t> block, bool tells_segments, Spare
   tells_segments_ = tells_segments;
   spare_ = spare;
   next_slot_ = block.data() + first;
-  bytes_left_ = end - first;
+  bytes_left_ = first % slot_alignment == 0 ? end - first : 0;
   slots_left_ = std::min<std::size_t>(header.num_pkts, block.size() / slot_preamble);
   // A copy is stamped microseconds before its frame opens a block, unless a hypervisor steps in.
   constexpr std::uint64_t margin = ns_per_second / 10;
@@ -70,7 +70,7 @@ void BlockReader::open(std::span<std::uint8_t> block, bool tells_segments, Spare
 template <class Header>
 [[gnu::always_inline]] inline void BlockReader::restore(std::uint8_t* slot, const Header& header,
                                                         Frame& frame) {
-  const auto from = load_le<sockaddr_ll>(slot + ring_layout::aligned(sizeof header));
+  const auto& from = *reinterpret_cast<sockaddr_ll*>(slot + ring_layout::aligned(sizeof header));
   std::uint8_t* data = slot + header.tp_mac;
   const std::uint8_t* const end = data + header.tp_snaplen;
   frame.link = link_ethernet;
@@ -92,8 +92,7 @@ template <class Header>
   }
   frame.data = data;
   frame.captured = static_cast<std::uint32_t>(end - data);
-  frame.wire_length =
-      std::max(frame.captured, frame.captured + (header.tp_len - header.tp_snaplen));
+  frame.wire_length = frame.captured + (header.tp_len - header.tp_snaplen);
   frame.time = (std::uint64_t{header.tp_sec} * ns_per_second) + header.tp_nsec;
   frame.interface =
       interface_ ? *interface_
@@ -175,7 +174,7 @@ void BlockReader::rescue(const std::uint8_t* slot, std::size_t size) {
   }
   const auto header = load_le<tpacket3_hdr>(slot);
   const std::size_t size = --slots_left_ != 0 ? header.tp_next_offset : bytes_left_;
-  if (size < slot_preamble || size > bytes_left_) [[unlikely]] {
+  if (size < slot_preamble || size > bytes_left_ || size % slot_alignment != 0) [[unlikely]] {
     counts_.unsound += 1 + std::exchange(slots_left_, 0);
     return false;
   }
@@ -193,19 +192,48 @@ void BlockReader::rescue(const std::uint8_t* slot, std::size_t size) {
   return read_frame(slot, header, frame);
 }
 
+// The place is kept in locals, since a store to a frame might change any member.
+[[gnu::noinline]] std::size_t BlockReader::read_plain(std::span<Frame> frames, std::int64_t clock) {
+  if (slots_left_ == 0) return 0;
+  std::uint8_t* slot = next_slot_;
+  std::size_t left = bytes_left_;
+  const std::uint32_t longest =
+      std::min(counts_.longest, spare_ != nullptr ? ring_layout::spare_above : UINT32_MAX);
+  const std::uint8_t kind_mask = tells_segments_ ? 0xff : 0;
+  const std::size_t most = std::min(frames.size(), slots_left_ - 1);  // the last has no next offset
+  std::size_t count = 0;
+  for (; count < most && left >= slot_preamble; ++count) {
+    const auto& header = *reinterpret_cast<const tpacket3_hdr*>(slot);
+    const std::size_t size = header.tp_next_offset;
+    if ((header.tp_status & TP_STATUS_USER) == 0 || size > left || size % slot_alignment != 0 ||
+        !ring_layout::is_sound(header, size) || header.tp_len > longest ||
+        (slot[header.tp_mac - sizeof(OffloadHeader) + offsetof(OffloadHeader, kind)] & kind_mask) !=
+            0) {
+      break;
+    }
+    __builtin_prefetch(slot + size + 256);
+    restore(slot, header, frames[count]);
+    frames[count].clock = clock;
+    slot += size;
+    left -= size;
+  }
+  next_slot_ = slot;
+  bytes_left_ = left;
+  slots_left_ -= count;
+  return count;
+}
+
 std::size_t BlockReader::read(std::span<Frame> frames, std::int64_t clock) {
   std::size_t count = 0;
   while (count < frames.size()) {
-    Frame& frame = frames[count];
     if (!segmenter_.empty()) {
-      frame = segmenter_.pop();
-    } else if (slots_left_ == 0) {
-      break;
-    } else if (!read_slot(frame)) {
+      frames[count] = segmenter_.pop();
+      frames[count++].clock = clock;
       continue;
     }
-    frame.clock = clock;
-    ++count;
+    count += read_plain(frames.subspan(count), clock);
+    if (count == frames.size() || slots_left_ == 0) break;
+    if (read_slot(frames[count])) frames[count++].clock = clock;
   }
   return count;
 }

@@ -21,7 +21,8 @@ class BlockReader {
   BlockReader(std::optional<std::uint16_t> interface, bool payloads)
       : interface_(interface), segmenter_(payloads) {}
 
-  /// The block is written to. With `tells_segments`, a virtio_net_hdr is before each frame.
+  /// The block is aligned to 8 bytes, and is written to. With `tells_segments`, a virtio_net_hdr is
+  /// before each frame.
   void open(std::span<std::uint8_t> block, bool tells_segments, SpareRing* spare);
 
   /// Returns how many frames it filled: fewer than all only at the end of the block.
@@ -34,6 +35,8 @@ class BlockReader {
   const Counts& counts() const { return counts_; }
 
  private:
+  /// Reads on for as long as the frames need no splitting and no second look. Returns how many.
+  std::size_t read_plain(std::span<Frame> frames, std::int64_t clock);
   // These two are true if they have filled the frame. Else frames may wait in the segmenter.
   bool read_slot(Frame& frame);
   bool read_frame(std::uint8_t* slot, const tpacket3_hdr& header, Frame& frame);

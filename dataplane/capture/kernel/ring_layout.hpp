@@ -34,7 +34,7 @@ template <class Header>
 bool is_sound(const Header& header, std::size_t size) {
   return header.tp_mac >= preamble<Header> + 16 &&
          std::size_t{header.tp_mac} + header.tp_snaplen <= size &&
-         header.tp_snaplen <= header.tp_len;
+         header.tp_snaplen <= header.tp_len && header.tp_len <= INT32_MAX;
 }
 
 }  // namespace flowtab::ring_layout
