@@ -186,7 +186,9 @@ std::uint32_t RecentPackets::seen_before(const Sighting& packet) {
     find(packet.key, packet.time, &fresh, no_sighting);
     return 0;
   }
-  if (first->note.length == fresh.length || first->note.length == 0) return all;
+  // A short datagram has no length, but has one as the noted rest of an aggregate.
+  if (first->note.length == fresh.length || first->note.length == 0 || fresh.length == 0)
+    return all;
   if (first->note.length < fresh.length) {
     return follow_segments(packet, static_cast<std::uint32_t>(first->note.length));
   }

@@ -92,6 +92,13 @@ def test_an_aggregate_amid_its_segments_adds_only_the_rest(flowtab, version):
 
 
 @VERSIONS
+def test_a_short_last_datagram_may_come_after_its_aggregate(flowtab, version):
+    wire = cut(0, version, 17, WIRE)
+    frames = wire[:-1] + cut(1, version, 17, WHOLE) + wire[-1:]
+    assert counted(flowtab, frames) == sums_of(wire)
+
+
+@VERSIONS
 def test_retransmissions_and_repeated_acks_stay_as_tshark_sees_them_at_one_place(flowtab, version):
     def seen_at(place):
         wire = cut(place, version, 6, WIRE)
