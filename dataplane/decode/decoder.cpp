@@ -159,8 +159,10 @@ template <Decoder::Mode M, std::size_t N>
         sighting_->emplace(frame, at_ip, at_transport, proto, vlan, scope_of(network)));
     return;
   }
-  const std::uint32_t seen =
-      !M.plain && options_.recent_packets ? seen_before(sighting_->value()) : 0;
+  std::uint32_t seen = 0;
+  if (!M.plain && options_.recent_packets) {
+    if (const std::optional<Sighting>& sighting = *sighting_) seen = seen_before(*sighting);
+  }
   if (seen == RecentPackets::all) return;
 
   PacketBatch& batch =
