@@ -12,7 +12,7 @@ MergedQueue::MergedQueue(const std::vector<FrameQueue*>& queues, WallClock wall_
 
 // False if the queue must be released before it can say what comes next.
 bool MergedQueue::refill(Input& input, std::int64_t clock) {
-  if (input.held + rx_burst_size > max_held_frames) return false;
+  if (input.owes_release || input.held + rx_burst_size > max_held_frames) return false;
   const std::uint64_t now = wall_clock_();
   input.next = 0;
   input.size = input.queue->receive(input.frames, clock);
@@ -78,8 +78,12 @@ std::size_t MergedQueue::receive(std::span<Frame, rx_burst_size> frames, std::in
   return count;
 }
 
+// A slow queue may always have a frame waiting, and would hold a block of the kernel's ring for
+// every few. So one that misses a release gets it as soon as it runs out. Whole bursts soon fill
+// `held`.
 void MergedQueue::release() {
   for (Input& input : inputs_) {
+    input.owes_release = !input.empty() && input.size < rx_burst_size;
     if (!input.empty()) continue;
     input.queue->release();
     input.held = 0;

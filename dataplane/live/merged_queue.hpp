@@ -40,6 +40,7 @@ class MergedQueue final : public FrameQueue {
     std::size_t held = 0;       // received since its last release
     std::uint64_t horizon = 0;  // nothing earlier is still to come
     std::int64_t waiting_since = INT64_MAX;
+    bool owes_release = false;
 
     bool empty() const { return next == size; }
     std::uint64_t earliest() const { return empty() ? horizon : frames[next].time; }

@@ -23,11 +23,12 @@ struct DelayingQueue final : FrameQueue {
       times.pop_front();
     }
     held += count;
+    if (count != 0) most_bursts = std::max(most_bursts, ++bursts);
     return count;
   }
   void release() override {
     memory = static_cast<std::uint8_t>(generation += held != 0 ? 1 : 0);
-    held = 0;
+    held = bursts = 0;
   }
   std::uint64_t horizon(std::uint64_t now) override { return now - delay; }
   bool prepare_to_sleep(std::vector<pollfd>& /*wakeups*/) override { return true; }
@@ -37,6 +38,8 @@ struct DelayingQueue final : FrameQueue {
   std::uint64_t delay = 0;
   std::uint64_t skew = 0;
   std::size_t held = 0;
+  std::size_t bursts = 0;  // held
+  std::size_t most_bursts = 0;
   std::uint32_t generation = 0;
   std::uint8_t memory = 0;  // changes as frames are given back
 };
@@ -100,6 +103,17 @@ TEST(MergedQueue, GivesWhatSortingGivesAndNoLaterThanTheSlowestQueue) {
     EXPECT_EQ(rig.times, all) << seed;
     EXPECT_LE(rig.longest_delay, 21 * millisecond) << seed;
   }
+}
+
+// Each burst may be a block of the kernel's ring, which has few.
+TEST(MergedQueue, AQueueThatAlwaysHasAFrameWaitingIsStillReleased) {
+  MergeRig rig(2);
+  rig.queues[1].delay = 5 * millisecond / 2;
+  for (std::uint64_t i = 0; i < 300; ++i)
+    rig.queues[0].times.push_back(wall_time + (i * 2 * millisecond));
+  rig.run_for(610);
+  EXPECT_EQ(rig.times.size(), 300);
+  EXPECT_LE(rig.queues[0].most_bursts, 2);
 }
 
 TEST(MergedQueue, AClockThatRunsAheadCostsOneWaitAndNoMore) {
