@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstddef>
+
 #include "dataplane/inspect/inspector.hpp"
 #include "dataplane/meter/packet_series.hpp"
 #include "dataplane/meter/tcp_timing.hpp"
@@ -58,6 +60,8 @@ class DetailTracker {
 
     bool has_wrong_times() const { return contradicted || handshake.is_impossible(); }
   };
+  static_assert(sizeof(Tcp) % 32 == 0 && offsetof(Tcp, handshake) <= 32,
+                "what an established flow touches must lie in one cache line");
 
   /// `stats` needs TCP's state too, to know whether the times can be believed.
   static constexpr unsigned tcp_groups = group_tcp | group_stats;

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
+
 #include "dataplane/meter/tcp_timing.hpp"
 #include "record/flow_details.hpp"
 
@@ -10,29 +13,33 @@ namespace flowtab {
 class PacketSeries {
  public:
   void clear() {
-    values_.sizes = values_.gaps = {};
-    values_.first_count = values_.first_reverse = 0;
-    latest_ = {};
-    error_bits_ = 0;
+    sides_.fill({{}, {}, 0, UINT64_MAX});
+    reverse_ = 0;
+    count_ = error_bits_ = 0;
     rearranged_ = in_doubt_ = false;
   }
 
   void add(unsigned side, std::uint32_t bytes, Stamp stamp) {
+    Side& own = sides_[side];
     // A packet that is stored after a later one of its own direction has a gap of 0.
-    const std::uint64_t time = std::max(stamp.time, latest_[side]);
-    if (values_.first_count < listed || stamp.earliest() <= list_end_) {
+    const std::uint64_t time = std::max(stamp.time, own.latest);
+    if (stamp.earliest() <= own.list_end) {
       // That may be a step of the clock too, which is no reason to move it.
       const bool stays = stamp.time < time && !rearranged_;
-      list(side, bytes, {stays ? std::max(time, latest_[1 - side]) : time, stamp.error_bits});
+      list(side, bytes, {stays ? std::max(time, sides_[1 - side].latest) : time, stamp.error_bits});
     }
-    if (values_.sizes[side].count != 0) values_.gaps[side].add(time - latest_[side]);
-    values_.sizes[side].add(bytes);
-    latest_[side] = time;
+    if (own.sizes.count != 0) own.gaps.add(time - own.latest);
+    own.sizes.add(bytes);
+    own.latest = time;
   }
 
   /// `wrong_times`: the times of one direction cannot be compared with the other's.
   void describe(PacketStats& stats, bool wrong_times) const {
-    stats = values_;
+    stats.sizes = {sides_[0].sizes, sides_[1].sizes};
+    stats.gaps = {sides_[0].gaps, sides_[1].gaps};
+    stats.first_count = count_;
+    stats.first_reverse = reverse_;
+    stats.first_sizes = sizes_;
     bool unknown = in_doubt_ || (wrong_times && stats.sizes[0].count * stats.sizes[1].count != 0);
     stats.first_gaps[0] = 0;
     for (unsigned i = 1; i < stats.first_count; ++i) {
@@ -46,13 +53,21 @@ class PacketSeries {
  private:
   static constexpr unsigned listed = PacketStats::first_packets;
 
-  unsigned side_of(unsigned i) const { return (values_.first_reverse >> i) & 1; }
-  std::uint64_t time_of(unsigned i) const { return values_.first_gaps[i]; }
+  /// All that a packet beyond the lists touches: two cache lines, or at times three.
+  struct Side {
+    Moments sizes;
+    Moments gaps;
+    std::uint64_t latest;
+    std::uint64_t list_end;  // the time of the last listed packet, once the lists are full
+  };
+
+  unsigned side_of(unsigned i) const { return (reverse_ >> i) & 1; }
+  std::uint64_t time_of(unsigned i) const { return times_[i]; }
 
   void list(unsigned side, std::uint32_t bytes, Stamp stamp) {
-    unsigned at = values_.first_count;
+    unsigned at = count_;
     while (at != 0 && side_of(at - 1) != side && time_of(at - 1) > stamp.time) --at;
-    if (at != values_.first_count) {
+    if (at != count_) {
       rearranged_ = true;
       if (Stamp{time_of(at), error_bits_}.earliest() < stamp.time) in_doubt_ = true;
     }
@@ -61,25 +76,27 @@ class PacketSeries {
     }
     if (at == listed) return;
 
-    values_.first_count = std::min(values_.first_count + 1, listed);
-    for (unsigned i = values_.first_count - 1; i > at; --i) {
-      values_.first_sizes[i] = values_.first_sizes[i - 1];
-      values_.first_gaps[i] = time_of(i - 1);
+    if (count_ < listed) ++count_;
+    for (unsigned i = count_ - 1U; i > at; --i) {
+      sizes_[i] = sizes_[i - 1];
+      times_[i] = time_of(i - 1);
     }
-    values_.first_sizes[at] = bytes;
-    values_.first_gaps[at] = at == 0 ? stamp.time : std::max(stamp.time, time_of(at - 1));
-    const std::uint32_t before = values_.first_reverse & ((1U << at) - 1);
-    values_.first_reverse = before | (side << at) | ((values_.first_reverse ^ before) << 1);
+    sizes_[at] = bytes;
+    times_[at] = at == 0 ? stamp.time : std::max(stamp.time, time_of(at - 1));
+    const std::uint32_t before = reverse_ & ((1U << at) - 1);
+    reverse_ = before | (side << at) | ((reverse_ ^ before) << 1);
     error_bits_ = std::max(error_bits_, stamp.error_bits);
-    list_end_ = time_of(values_.first_count - 1);
+    if (count_ == listed) sides_[0].list_end = sides_[1].list_end = time_of(listed - 1);
   }
 
-  std::array<std::uint64_t, 2> latest_;  // time of each side
-  std::uint64_t list_end_;               // kept here, so that later packets do not load the lists
-  std::uint8_t error_bits_;              // the greatest in the list
+  std::array<Side, 2> sides_;
+  std::uint32_t reverse_;  // a bit for each listed packet
+  std::uint8_t count_;
+  std::uint8_t error_bits_;  // the greatest in the list
   bool rearranged_;
   bool in_doubt_;
-  PacketStats values_;  // with times in place of the first gaps
+  std::array<std::uint32_t, listed> sizes_;
+  std::array<std::uint64_t, listed> times_;
 };
 
 }  // namespace flowtab
