@@ -70,6 +70,11 @@ unsigned DetailTracker::next_record(std::uint32_t entry) {
     tcp.contradicted = false;
     tcp.handshake.next_record();
     tcp.progress = {};
+    for (const unsigned side : {0U, 1U}) {
+      if (tcp.retransmissions.started[side]) {
+        tcp.progress[side].resume_at(tcp.retransmissions.next[side]);
+      }
+    }
   }
   return has(group_names) ? inspector_->next_record(conversations_[entry]) : 0;
 }

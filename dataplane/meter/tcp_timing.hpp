@@ -4,6 +4,7 @@
 // mixture, and stamped by two clocks: the stamps are believed until TCP's causality refutes them.
 
 #include <algorithm>
+#include <array>
 
 #include "dataplane/meter/tcp_rules.hpp"
 #include "record/flow_details.hpp"
@@ -177,6 +178,12 @@ class Handshake {
 /// How far one side has sent and acknowledged, and when it first did.
 class Progress {
  public:
+  /// For a later record: what lies below `sent` is no new data.
+  void resume_at(std::uint32_t sent) {
+    started_ = true;
+    sent_ = sent;
+  }
+
   void note(const Segment& segment, std::uint32_t payload, Stamp stamp) {
     if (segment.has(tcp_flag::rst)) return;
     const bool control = segment.has(tcp_flag::syn | tcp_flag::fin);

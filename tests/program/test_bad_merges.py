@@ -118,3 +118,10 @@ def test_loss_at_the_probe_and_reordering_within_a_direction_empty_nothing(flowt
         talks.append(packets[:3] + rest)
     for row in records(flowtab, talks, mode).values():
         assert all(row[name] != "" for name in TRIPS + LISTS)
+
+
+def test_data_that_a_later_record_sends_again_after_its_ack_empties_nothing(flowtab):
+    talk = Talk().open().send(1, bytes(100)).send(0, after=11).repeat(3, after=0.2)
+    rows = flowtab.flows(pcap(talk.packets), "--biflow", "--with", "tcp,stats",
+                         "--active-timeout", 10)
+    assert [row["first_sizes"] != "" for row in rows] == [True, True]
