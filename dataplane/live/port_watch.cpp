@@ -17,7 +17,7 @@ std::vector<std::string> PortWatch::losses(const PortStatus& now, double seconds
     return port.missed.value_or(0) - port.missed_by_interface - port.missed_unreadable;
   };
   const bool kernel = now.driver == "kernel";
-  const std::string interface = now.name == "any" ? "INTERFACE" : now.name;
+  const std::string interface = kernel && now.name != "any" ? now.name : "INTERFACE";
   std::vector<std::string> texts;
   if (drops_.is_news(overflowed(now) > overflowed(before_), seconds)) {
     texts.push_back(fmt::format(

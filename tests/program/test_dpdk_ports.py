@@ -65,7 +65,9 @@ def test_the_interfaces_own_drops_are_counted_from_the_start_of_the_run(flowtab,
     link.run(*too_long)
     probe = Probe(flowtab, "--vdev", port, prefix=link.prefix)
     link.run(*too_long)
+    wait_for(lambda: "by the interface itself" in probe.log.read_text())
     assert probe.stop()["ports"][0]["missed"] == 7
+    assert "fell behind" not in probe.log.read_text()
 
 
 @needs_xdp

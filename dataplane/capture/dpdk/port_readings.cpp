@@ -74,6 +74,7 @@ void PortCounts::read(PortStatus& status) {
 void PortCounts::add_kernel_losses(PortStatus& status) {
   const Losses lost = interfaces_.read();
   status.errors += lost.errors;
+  if (xdp_sockets_.empty()) status.missed_by_interface = lost.dropped;
   if (!xdp_sockets_.empty()) {
     // Some interfaces count what the socket refuses among their own drops.
     status.missed = std::max(xdp_drops(xdp_sockets_), lost.dropped);
