@@ -1,6 +1,7 @@
 #pragma once
 
 #include "dataplane/decode/decoder.hpp"
+#include "dataplane/decode/duplicates.hpp"
 
 namespace flowtab::test {
 
@@ -20,12 +21,27 @@ class DecoderCheck {
                   packet.vlan == expected.network.vlans[0];
     });
     if (details_of(detailed_, frame) != details_of(by_the_dissector_, frame)) return false;
+    if (!counts_once(frame, packets)) return false;
     // Opening tunnels changes which flow a packet joins, and never whether it joins one.
     return packets == (is_ip ? 1 : 0) && matching == packets &&
            decode(elaborate_, frame, [](const auto& /*packet*/) {}) == packets;
   }
 
  private:
+  /// With --dedup a frame is metered or is a copy. Earlier frames stay in the
+  /// window for a while, and each comes by two places, so that aggregates can meet their segments.
+  bool counts_once(Frame frame, int packets) {
+    frame.time = time_ += dedup_window / 64;
+    for (; frame.interface < 2; ++frame.interface) {
+      const std::uint64_t copies = once_.counts().duplicates;
+      const int count = decode(once_, frame, [](const auto& /*packet*/) {});
+      if (count + static_cast<int>(once_.counts().duplicates - copies) != packets) {
+        return false;
+      }
+    }
+    return true;
+  }
+
   std::vector<std::uint32_t> details_of(Decoder& decoder, const Frame& frame) {
     batch_.clear();
     decoder.decode({&frame, 1}, batch_);
@@ -52,6 +68,9 @@ class DecoderCheck {
     return decoder.counts().metered() - before == count ? static_cast<int>(count) : -1;
   }
 
+  static constexpr std::uint64_t dedup_window = 10'000'000;
+
+  std::uint64_t time_ = 0;
   flowtable::RandomSource random_{1};
   Dissector dissector_{false, false, random_};
   Decoder plain_{{}, random_};
@@ -66,6 +85,12 @@ class DecoderCheck {
   // A flow filter turns the shortcut off.
   Decoder by_the_dissector_{
       {.filter = {}, .flow_filter = "len >= 0", .details = true, .payloads = true}, random_};
+  Decoder once_{{.filter = {},
+                 .decap = true,
+                 .details = true,
+                 .payloads = true,
+                 .recent_packets = std::make_shared<RecentPackets>(dedup_window)},
+                random_};
   PacketBatch batch_{1, true, true};
 };
 
