@@ -1,12 +1,14 @@
 """A network tap: each direction of real conversations comes in on a port of its own."""
+import os
 import subprocess
 import sys
 
 import pytest
 
-from captures import pcap
+from captures import pcap, spaced
 from conversations import Talk
-from harness import Probe, pick, port_for, tool, wait_for
+from harness import PATIENCE, Probe, pick, port_for, tool, wait_for
+from packets import ether, ipv4, udp
 from testnet import Namespace
 
 pytestmark = pytest.mark.threaded
@@ -139,3 +141,72 @@ def test_two_files_as_ports_are_merged_by_their_own_times(flowtab):
     columns = ("src_port", "client_rtt", "server_rtt", "first_directions")
     assert sorted(pick(probe.rows(), *columns)) == sorted(
         pick(flowtab.flows(pcap(packets), *options), *columns))
+
+
+FEED = """
+import socket, sys
+from captures import frames_of
+wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+for frame in frames_of(open(sys.argv[1], "rb").read()):
+    for name in sys.argv[2:]:
+        wire.sendto(frame, ("to" + name, 0))
+"""
+THREE = ("east", "west", "north")
+KINDS = pytest.mark.parametrize("kind", ["--iface={1}", "--vdev=net_pcap{0},rx_iface={1}",
+                                         "--vdev=net_af_packet{0},iface={1}"])
+
+
+class Mirrors(Namespace):
+    """Three ports, each with a wire of its own."""
+
+    def __init__(self, name, flowtab):
+        super().__init__(name)
+        self.flowtab = flowtab
+        self.run("sh", "-ec", "\n".join(
+            f"ip link add to{port} up type veth peer name {port}; ip link set dev {port} up"
+            for port in THREE))
+
+    def probe(self, kind, *options):
+        return Probe(self.flowtab, *(kind.format(*port) for port in enumerate(THREE)), *options,
+                     prefix=self.prefix)
+
+    def feed(self, count, *ports):
+        capture = self.flowtab.file(pcap(spaced(
+            ether(ipv4(udp(1 + number % 50), 17, ident=1 + number)) for number in range(count))))
+        self.run("env", f"PYTHONPATH={os.path.dirname(__file__)}", sys.executable, "-c", FEED,
+                 capture, *ports)
+
+
+@pytest.fixture
+def mirrors(new_namespace, flowtab):
+    return Mirrors(new_namespace(), flowtab)
+
+
+@KINDS
+def test_a_silent_port_or_a_link_that_is_down_holds_nothing_back(mirrors, kind):
+    probe = mirrors.probe(kind, "--biflow", "--workers", 2)
+    mirrors.feed(200, "east")
+    probe.wait_for_packets(200)
+    mirrors.run("ip", "link", "set", "towest", "down")
+    mirrors.feed(100, "east", "north")
+    probe.wait_for_packets(400)
+    mirrors.run("ip", "link", "set", "towest", "up")
+    wait_for(lambda: "state UP" in mirrors.run("ip", "link", "show", "towest"))
+    mirrors.feed(100, *THREE)
+    assert probe.stop()["packets"]["total"] == 700
+    assert sum(row["packets"] for row in probe.rows()) == 700
+
+
+def test_a_count_ends_merged_ports_exactly(mirrors):
+    probe = mirrors.probe("--iface={1}", "--biflow", "--workers", 2, "--count", 123)
+    mirrors.feed(100, *THREE)
+    assert probe.process.wait(PATIENCE) == 0
+    assert sum(row["packets"] for row in probe.rows()) == 123
+
+
+@pytest.mark.parametrize("mode", [["--biflow"], []], ids=["merged", "apart"])
+def test_copies_on_other_ports_count_once_with_two_workers(mirrors, mode):
+    probe = mirrors.probe("--iface={1}", "--dedup", "--dedup-window", 10, "--workers", 2, *mode)
+    mirrors.feed(300, *THREE)
+    assert probe.stop()["packets"]["total"] == 900
+    assert sum(row["packets"] for row in probe.rows()) == 300
