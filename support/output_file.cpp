@@ -136,7 +136,7 @@ struct stat OutputFile::status() const {
 
 void OutputFile::write(std::string_view bytes) {
   if (compress_ && (!bytes.empty() || size_ == 0)) bytes = compress_(bytes);
-  if (stream_) return write_stream(bytes);
+  if (stream_) return write_stream(*stream_, bytes);
   size_before_write_ = size_;
   while (!bytes.empty()) {
     const ssize_t written = ::write(fd_.get(), bytes.data(), bytes.size());
@@ -153,12 +153,12 @@ void OutputFile::write(std::string_view bytes) {
   }
 }
 
-void OutputFile::write_stream(std::string_view bytes) {
+void OutputFile::write_stream(OutputStream& stream, std::string_view bytes) {
   auto unhurried = std::chrono::steady_clock::now();
-  for (size_ += bytes.size(); !(bytes = bytes.substr(stream_->write_some(bytes))).empty();) {
+  for (size_ += bytes.size(); !(bytes = bytes.substr(stream.write_some(bytes))).empty();) {
     if (!stop_requested()) unhurried = std::chrono::steady_clock::now();
     if (std::chrono::steady_clock::now() - unhurried > 5s) fail(ETIMEDOUT);
-    stream_->wait(100ms);
+    stream.wait(100ms);
   }
 }
 

@@ -77,7 +77,7 @@ class OutputFile {
   static void require_writable(const std::string& path);
 
  private:
-  void write_stream(std::string_view bytes);
+  void write_stream(OutputStream& stream, std::string_view bytes);
   [[noreturn]] void fail(int code);
 
   std::string path_;

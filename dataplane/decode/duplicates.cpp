@@ -94,19 +94,19 @@ bool RecentPackets::may_repeat(const Sighting& packet, const Note& first) {
 // It is the former where copies are known to come by other places.
 bool RecentPackets::is_sent_again(const Sighting& packet, const Found& first) {
   constexpr int firm = 8;  // packets that a habit takes to turn
-  std::atomic<std::int8_t>& habit = habits_[(packet.ends ^ first.note.place) % habit_count];
+  std::atomic<std::int16_t>& habit = habits_[(packet.ends ^ first.note.place) % habit_count];
   const int before = habit.load(unordered);
   Note note = first.note;
   if (packet.place != note.place) {
     if (!note.seen_elsewhere && before < firm) {
-      habit.store(static_cast<std::int8_t>(before + 1), unordered);
+      habit.store(static_cast<std::int16_t>(before + 1), unordered);
     }
     note.seen_elsewhere = 1;
     first.home->store(note);
     return false;
   }
   if (note.seen_elsewhere || before > 0) return true;
-  if (before > -firm) habit.store(static_cast<std::int8_t>(before - 2), unordered);
+  if (before > -firm) habit.store(static_cast<std::int16_t>(before - 2), unordered);
   return false;
 }
 

@@ -88,7 +88,7 @@ class RecentPackets {
   std::uint64_t window_ticks_;
   flowtable::PageArray<Bucket> buckets_;
   /// For each flow and place: above 0 if its packets are copied to other places, and not there.
-  std::vector<std::atomic<std::int8_t>> habits_;
+  std::vector<std::atomic<std::int16_t>> habits_;
   std::atomic<bool> splits_datagrams_ = false;
 };
 

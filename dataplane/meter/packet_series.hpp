@@ -71,8 +71,9 @@ class PacketSeries {
       rearranged_ = true;
       if (Stamp{time_of(at), error_bits_}.earliest() < stamp.time) in_doubt_ = true;
     }
-    for (unsigned i = at; stamp.error_bits != 0 && i-- != 0 && time_of(i) > stamp.earliest();) {
-      if (side_of(i) != side) in_doubt_ = true;
+    for (unsigned i = at; stamp.error_bits != 0 && i != 0; --i) {
+      if (time_of(i - 1) <= stamp.earliest()) break;
+      if (side_of(i - 1) != side) in_doubt_ = true;
     }
     if (at == listed) return;
 
