@@ -1,5 +1,6 @@
 """--iface, on interfaces in namespaces of the test's own."""
 import json
+import os
 import sys
 
 import pytest
@@ -202,6 +203,34 @@ def test_aggregates_count_as_their_segments_or_else_a_warning_has_the_cure(flowt
     counters = json.loads(hosts.near.run("nstat", "-asjz", "TcpOutSegs",
                                          "TcpRetransSegs"))["kernel"]
     assert rows[99]["packets"] == sum(counters.values()) and rows[99]["max_size"] == 1500
+
+
+SEND_OVER_IPV6 = """
+import socket
+with socket.create_connection(("fd00::2", 99)) as link:
+    link.sendall(bytes(4_000_000))
+    link.shutdown(socket.SHUT_WR)
+    link.recv(1)
+"""
+
+
+def test_segments_lack_the_jumbo_option_of_an_aggregate_above_64_kib(flowtab, hosts):
+    if tuple(map(int, os.uname().release.split(".")[:2])) < (6, 2):
+        pytest.skip("this kernel does not describe aggregates")
+    for host, name, address in ((hosts.near, "near", "fd00::1"), (hosts.far, "far", "fd00::2")):
+        host.run("sh", "-c", f"echo 0 > /proc/sys/net/ipv6/conf/{name}/disable_ipv6")
+        host.run("ip", "address", "add", address + "/64", "dev", name, "nodad")
+    hosts.near.run("ip", "link", "set", "near", "gso_max_size", 185000)
+    flowtab.start(*hosts.far.prefix, sys.executable, "-c",
+                  DISCARD.replace('("", 99)', '("::", 99), family=socket.AF_INET6'))
+    wait_for(lambda: ":99" in hosts.far.run("ss", "-tln"))
+    probe = Probe(flowtab, "--iface", "far", "--with", "stats", prefix=hosts.far.prefix)
+    hosts.near.run(sys.executable, "-c", SEND_OVER_IPV6)
+    probe.stop()
+    row, = [row for row in probe.rows() if row["dst_port"] == 99]
+    counters = json.loads(hosts.near.run("nstat", "-asjz", "TcpOutSegs",
+                                         "TcpRetransSegs"))["kernel"]
+    assert (row["packets"], row["max_size"]) == (sum(counters.values()), 1500)
 
 
 def test_iface_goes_with_other_ports_and_eal_arguments(flowtab, link):

@@ -58,19 +58,32 @@ std::optional<std::size_t> inner_ip(const Aggregate& aggregate, std::size_t from
   return std::nullopt;
 }
 
+// Linux gives an IPv6 aggregate above 64 KiB a Jumbo Payload option (RFC 2675), which its segments
+// do not have. Returns the size of that header, or 0.
+std::size_t jumbo_header_size(const Frame& frame, const IpSpan& ip) {
+  constexpr std::uint8_t jumbo_payload = 0xc2;
+  const std::uint8_t* const header = frame.data + ip.at;
+  const bool has_one = ip.header.tuple.ipv6 && ip.payload_at == ip.at + 48 &&
+                       ip.payload_at <= frame.captured && header[6] == 0 &&
+                       header[42] == jumbo_payload;
+  return has_one ? 8 : 0;
+}
+
+// Of each segment.
 struct Headers {
   std::size_t ip_at;
   std::size_t transport_at;
   std::size_t inner_ip_at;   // 0 outside a tunnel
   std::size_t outer_udp_at;  // 0 unless the tunnel is over UDP
   std::size_t size;
+  std::size_t left_out;  // bytes that only the aggregate has, just before the transport header
 };
 
 std::optional<Headers> find_headers(const Aggregate& aggregate) {
   const auto ip = outer_ip(aggregate.frame);
   if (!ip || aggregate.transport_at > most_header_bytes) return std::nullopt;
   const std::uint8_t proto = aggregate.is_tcp ? ip_proto::tcp : ip_proto::udp;
-  Headers headers{ip->at, std::max(aggregate.transport_at, ip->payload_at), 0, 0, 0};
+  Headers headers{ip->at, std::max(aggregate.transport_at, ip->payload_at), 0, 0, 0, 0};
   if (headers.transport_at != ip->payload_at) {
     const bool over_udp = ip->header.tuple.proto == ip_proto::udp;
     const auto inner = inner_ip(aggregate, ip->payload_at + (over_udp ? 8 : 0), proto);
@@ -79,13 +92,24 @@ std::optional<Headers> find_headers(const Aggregate& aggregate) {
     if (over_udp) headers.outer_udp_at = ip->payload_at;
   } else if (ip->header.tuple.proto != proto) {
     return std::nullopt;
+  } else {
+    headers.left_out = jumbo_header_size(aggregate.frame, *ip);
   }
   const Cursor whole(aggregate.frame);
   const std::size_t transport =
       aggregate.is_tcp ? std::size_t{4} * (whole.u8(headers.transport_at + 12) >> 4U) : 8;
   headers.size = headers.transport_at + transport;
   const bool sound = transport >= (aggregate.is_tcp ? 20 : 8) && whole.has(headers.size);
+  headers.transport_at -= headers.left_out;
+  headers.size -= headers.left_out;
   return sound ? std::optional(headers) : std::nullopt;
+}
+
+void copy_headers(const Frame& frame, const Headers& headers, std::uint8_t* out) {
+  const std::uint8_t* const rest = frame.data + headers.transport_at;
+  std::copy_n(rest + headers.left_out, headers.size - headers.transport_at,
+              std::copy(frame.data, rest, out));
+  if (headers.left_out != 0) out[headers.ip_at + 6] = rest[0];  // the next header
 }
 
 // 0 if the payload cannot be cut so.
@@ -140,14 +164,15 @@ bool Segmenter::split(const Aggregate& aggregate) {
   const Frame& frame = aggregate.frame;
   const auto headers = find_headers(aggregate);
   if (!headers) return false;
-  const std::size_t count = count_pieces(frame, headers->size, aggregate.segment_size);
+  const std::size_t payload_at = headers->size + headers->left_out;
+  const std::size_t count = count_pieces(frame, payload_at, aggregate.segment_size);
   if (count == 0) return false;
   std::uint8_t* out = new_buffer((count * headers->size) + frame.captured);
   for (std::size_t number = 0; number < count; ++number) {
     const std::size_t offset = number * aggregate.segment_size;
     const std::size_t length =
-        std::min(headers->size + aggregate.segment_size, frame.wire_length - offset);
-    std::copy_n(frame.data, headers->size, out);
+        headers->size + std::min(aggregate.segment_size, frame.wire_length - payload_at - offset);
+    copy_headers(frame, *headers, out);
     set_ip_length(out + headers->ip_at, length - headers->ip_at, number);
     if (const std::size_t at = headers->inner_ip_at) set_ip_length(out + at, length - at, number);
     if (const std::size_t at = headers->outer_udp_at)
@@ -163,7 +188,7 @@ bool Segmenter::split(const Aggregate& aggregate) {
     } else {
       store_be(transport + 4, static_cast<std::uint16_t>(length - headers->transport_at));
     }
-    out = add_piece(frame, out, headers->size, headers->size + offset, length);
+    out = add_piece(frame, out, headers->size, payload_at + offset, length);
   }
   return true;
 }
