@@ -17,9 +17,14 @@ std::set<unsigned> upper_links(std::span<const KernelLink> links) {
                                                     "vrf",    "openvswitch", "ifb"};
   constexpr std::array<std::string_view, 5> children{"vlan", "macvlan", "macvtap", "ipvlan",
                                                      "ipvtap"};
+  std::set<unsigned> nics;
+  for (const KernelLink& link : links) {
+    if (link.kind.empty()) nics.insert(link.index);
+  }
   std::set<unsigned> uppers;
   for (const KernelLink& link : links) {
-    if (link.master != 0) uppers.insert(link.master);
+    // Hyper-V's NIC is the master of a virtual function, whose packets it sees beside its own.
+    if (link.master != 0) uppers.insert(nics.contains(link.master) ? link.index : link.master);
     if (std::ranges::count(masters, link.kind) != 0 ||
         (link.parent != 0 && std::ranges::count(children, link.kind) != 0)) {
       uppers.insert(link.index);

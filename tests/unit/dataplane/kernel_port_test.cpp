@@ -24,6 +24,15 @@ TEST(Sightings, OnlyTheBottomOfAStackCounts) {
   }
 }
 
+// As on Azure, where some packets bypass the virtual function and all pass the synthetic NIC.
+TEST(Sightings, ANicCountsInPlaceOfItsVirtualFunction) {
+  const std::vector<KernelLink> links{{2, IFF_UP, 0, 0, "eth0", ""},
+                                      {3, IFF_UP, 2, 0, "enP1s1", ""}};
+  const std::vector<LinkSighting> repeats{
+      {3, Passage::in}, {3, Passage::out}, {3, Passage::out_to_group}};
+  EXPECT_EQ(repeated_sightings(links), repeats);
+}
+
 TEST(InterfaceDrops, CountsAnOverflowOnceAndForgetsOldUnclaimedFrames) {
   InterfaceDrops drops;
   std::vector<KernelLink> links(1);
