@@ -106,6 +106,18 @@ def test_setup_refuses_a_nic_in_use(flowtab, link, setup_script, of_virtual_func
     assert ("virtual function 0000:03:10.0" in done.stderr) == of_virtual_function
 
 
+def test_setup_refuses_a_nic_under_a_containers_macvlan(flowtab, link, new_namespace, setup_script):
+    container = new_namespace()
+    (flowtab.folder / "run/netns").mkdir(parents=True)
+    (flowtab.folder / "run/netns/container").symlink_to(f"/run/netns/{container}")
+    (flowtab.folder / "sys/class/net/mirror/ifindex").write_text(
+        link.run("cat", "/sys/class/net/mirror/ifindex"))
+    for lower, words in (("wire", "has no IOMMU"), ("mirror", "carries onmirror of a container")):
+        link.run("ip", "link", "add", "link", lower, "name", "on" + lower, "netns", container,
+                 "type", "macvlan")
+        assert words in setup_script("--bind", "03:00.0").stderr
+
+
 def add_virtual_function(device):
     """It takes over the device's interface."""
     function = device.with_name("0000:03:10.0")
