@@ -116,6 +116,22 @@ def test_a_packet_counts_once_however_it_passes_the_host(flowtab, site, workers,
         ("10.1.0.1", 70000), ("10.1.0.1", 102768), ("10.2.0.1", 40)}  # where they left
 
 
+@pytest.mark.parametrize("rights", [(), ONLY_RAW])
+def test_hundreds_of_interfaces_and_addresses_fit_the_filter(flowtab, site, rights):
+    crowd = [*(f"link add spare{n} index {200 + n} link far type macvlan" for n in range(250)),
+             *(f"address add 10.3.{n // 200}.{n % 200 + 1}/32 dev lo" for n in range(300))]
+    site.host.run("ip", "-batch", flowtab.file("\n".join([*crowd, ""]).encode()))
+    # The default before Linux 6.8, where a namespace cannot set it.
+    site.host.run("sh", "-c", "echo 20480 > /proc/sys/net/core/optmem_max || true")
+    probe = Probe(flowtab, "--iface", "any", "--with", "tcp", prefix=[*site.host.prefix, *rights])
+    for client in (site.one, site.host):
+        client.run(sys.executable, "-c", CLIENT, "10.2.0.2")
+    site.sent()
+    probe.stop()
+    check_tcp(probe.rows(), site, 2)
+    assert "optmem_max" not in probe.log.read_text()
+
+
 @pytest.mark.skipif(not shutil.which("nft"), reason="needs nftables")
 def test_a_packet_that_nat_changes_counts_as_it_came_in(flowtab, site):
     site.host.run("nft", "add table ip nat; add chain ip nat out { type nat hook postrouting "

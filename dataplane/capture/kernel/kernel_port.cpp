@@ -4,6 +4,7 @@
 #include <net/if.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <deque>
 #include <thread>
 
@@ -131,10 +132,11 @@ class KernelPort final : public Port {
     next_reading_ = std::chrono::steady_clock::now() + counter_interval;
     std::vector<KernelLink> links = read_links(index_);
     if (!sockets_.front()->is_bound()) links.clear();
-    // What these drop has been counted at another interface.
+    // What these drop has been counted at another interface. A NIC's drops are its own.
     const auto repeats = is_any() ? repeated_sightings(links) : std::vector<LinkSighting>{};
     std::erase_if(links, [&](const KernelLink& link) {
-      return std::ranges::count(repeats, LinkSighting{link.index, Passage::in}) != 0;
+      return !link.kind.empty() &&
+             std::ranges::count(repeats, LinkSighting{link.index, Passage::in}) != 0;
     });
     interface_drops_.read(links, reader_counts().unclaimed);
     collect_drops();
@@ -225,6 +227,9 @@ class KernelPort final : public Port {
   bool try_rules_for_any() {
     SocketRules rules{repeated_sightings(links_), SocketRules::Forwarded::by_ingress, {}};
     if (try_rules(rules)) return true;
+    const char* const cure =
+        errno == ENOMEM ? "raise net.core.optmem_max"
+                        : "give flowtab CAP_BPF, and as a service also SystemCallFilter=bpf";
     const std::string why = error_text();
     const bool forwards = host_routes() || std::ranges::any_of(links_, [](const KernelLink& link) {
                             return link.kind == "bridge" || link.kind == "openvswitch";
@@ -235,13 +240,14 @@ class KernelPort final : public Port {
     if (!done && !std::exchange(warned_of_repeats_, true)) {
       warn(
           "any: there are too many interfaces or addresses for a filter, so a packet counts at "
-          "each interface that it passes; name the interfaces, or add --dedup");
+          "each interface that it passes; raise net.core.optmem_max, name the interfaces, or add "
+          "--dedup");
     }
     if (done && forwards && !std::exchange(warned_of_sources_, true)) {
       warn(fmt::format(
           "any: without eBPF ({}), forwarded packets are told by their source, so those that NAT "
-          "gives the host's address count again; give flowtab CAP_BPF",
-          why));
+          "gives the host's address count again; {}",
+          why, cure));
     }
     return done;
   }

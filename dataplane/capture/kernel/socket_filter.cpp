@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <cstddef>
 
@@ -126,6 +127,20 @@ void SocketFilter::add_if(std::uint32_t value, Body body) {
   code_[start - 1].k = static_cast<std::uint32_t>(code_.size() - start);
 }
 
+// The values share a return, since net.core.optmem_max bounds a filter's size.
+void SocketFilter::add_return_if_among(std::span<const std::uint32_t> values,
+                                       std::uint32_t result) {
+  while (!values.empty()) {
+    const std::size_t count = std::min<std::size_t>(values.size(), 255);
+    for (std::size_t i = 0; i < count; ++i) {
+      add(jump_if_equal, values[i], static_cast<std::uint8_t>(count - i), 0);
+    }
+    add(jump, 1);
+    add(BPF_RET, result);
+    values = values.subspan(count);
+  }
+}
+
 // Long, and not plainly TCP, whose aggregates the kernel always describes.
 void SocketFilter::add_spare_test() {
   add(load_length, 0);
@@ -145,10 +160,6 @@ void SocketFilter::add_spare_test() {
 // address yet, as in DHCP.
 void SocketFilter::add_source_test(const SocketRules& rules, std::size_t address_size) {
   const std::size_t source_at = address_size == 4 ? 12 : 8;
-  const auto take_if = [&](std::uint32_t folded) {
-    add(jump_if_equal, folded, 0, 1);
-    add(BPF_RET, ring_layout::most_captured);
-  };
   add(load_word, ancillary(SKF_AD_PROTOCOL));
   add_if(address_size == 4 ? ETH_P_IP : ETH_P_IPV6, [&] {
     add(load_word, in_ip_header(source_at));
@@ -157,15 +168,16 @@ void SocketFilter::add_source_test(const SocketRules& rules, std::size_t address
       add(load_word, in_ip_header(source_at + at));
       add(BPF_ALU | BPF_XOR | BPF_X, 0);
     }
-    take_if(0);
+    std::vector<std::uint32_t> own{0};
     for (const auto& address : rules.addresses) {
       if (address.size() != address_size) continue;
       std::uint32_t folded = 0;
       for (std::size_t at = 0; at < address_size; at += 4) {
         folded ^= load_be<std::uint32_t>(&address[at]);
       }
-      take_if(folded);
+      own.push_back(folded);
     }
+    add_return_if_among(own, ring_layout::most_captured);
     add(BPF_RET, 0);
   });
 }
@@ -183,10 +195,12 @@ void SocketFilter::add_repeat_test(const SocketRules& rules) {
   add(load_word, ancillary(SKF_AD_IFINDEX));
   add(BPF_ALU | BPF_LSH, 2);
   add(BPF_ALU | BPF_OR | BPF_X, 0);
+  std::vector<std::uint32_t> repeats;
+  repeats.reserve(rules.repeats.size());
   for (const LinkSighting& repeat : rules.repeats) {
-    add(jump_if_equal, (4 * repeat.index) + static_cast<std::uint32_t>(repeat.passage), 0, 1);
-    add(BPF_RET, 0);
+    repeats.push_back((4 * repeat.index) + static_cast<std::uint32_t>(repeat.passage));
   }
+  add_return_if_among(repeats, 0);
 }
 
 bool SocketFilter::attach_to(int socket) const {

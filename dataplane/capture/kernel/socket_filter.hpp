@@ -36,6 +36,8 @@ class SocketFilter {
 
  private:
   void add(int code, std::uint32_t value, std::uint8_t if_true = 0, std::uint8_t if_false = 0);
+  /// Ends the program with `result` if the accumulator has one of the values.
+  void add_return_if_among(std::span<const std::uint32_t> values, std::uint32_t result);
   void add_spare_test();
   void add_source_test(const SocketRules& rules, std::size_t address_size);
   void add_repeat_test(const SocketRules& rules);
