@@ -6,7 +6,7 @@ import time
 import pytest
 
 from captures import pcap, spaced
-from harness import Probe, totals, wait_for
+from harness import PATIENCE, Probe, totals, wait_for
 from packets import ether, ipv4, segment, udp
 
 pytestmark = pytest.mark.threaded
@@ -68,6 +68,40 @@ def test_the_interfaces_own_drops_are_counted_from_the_start_of_the_run(flowtab,
     wait_for(lambda: "by the interface itself" in probe.log.read_text())
     assert probe.stop()["ports"][0]["missed"] == 7
     assert "fell behind" not in probe.log.read_text()
+
+
+@pytest.mark.parametrize("port", ON_MIRROR[:2])
+def test_a_metered_frame_that_the_host_has_no_protocol_for_is_not_missed(flowtab, link, port):
+    probe = Probe(flowtab, "--vdev", port, prefix=link.prefix)
+    mpls_in_a_vlan = bytes.fromhex("020000000001 020000000002 8100 0005 8847 00001140")
+    link.send(flowtab.file(pcap(spaced([mpls_in_a_vlan + ipv4(udp(5), 17)] * 50))))
+    probe.wait_for_packets(50)
+    assert int(link.run("cat", "/sys/class/net/mirror/statistics/rx_dropped")) == 50
+    assert probe.stop()["ports"][0]["missed"] == 0
+
+
+@pytest.mark.parametrize("port, moved", [(ON_MIRROR[0], False), (ON_MIRROR[1], True),
+                                         pytest.param("net_af_xdp0,iface=mirror", False,
+                                                      marks=needs_xdp)])
+def test_a_port_follows_its_link_and_stops_when_it_loses_its_interface(
+        flowtab, link, new_namespace, port, moved):
+    link.run("sh", "-c", "ip link set wire mtu 1500; ip link set mirror mtu 1500")
+    probe = Probe(flowtab, "--vdev", port, prefix=link.prefix)
+    link.send(datagrams(flowtab, 10))
+    probe.wait_for_packets(10)
+    link.run("ip", "link", "set", "wire", "down")
+    wait_for(lambda: "the link is down" in probe.log.read_text())
+    with probe.frozen():
+        if moved:
+            away = new_namespace()
+            link.run("sh", "-ec", f"ip link set mirror netns {away}; "
+                                  f"ip -n {away} link set mirror netns {link.name}")
+        else:
+            link.run("ip", "link", "delete", "wire")
+            link.create()
+    assert probe.process.wait(PATIENCE) == 1
+    assert "has lost its interface mirror" in probe.log.read_text()
+    assert len(probe.rows()) == 10
 
 
 @needs_xdp

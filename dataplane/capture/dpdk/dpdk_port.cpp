@@ -105,7 +105,10 @@ class DpdkPort final : public Port {
     for (std::uint16_t queue = 0; queue < static_cast<std::uint16_t>(plan_.queues); ++queue) {
       const LinkType link =
           device_.links.empty() ? link_ethernet : device_.links[queue % device_.links.size()];
-      queues_.emplace_back(DpdkQueue::Options{id_, queue, link, interface, needs.payloads});
+      // The host sees no frame that AF_XDP takes.
+      const bool host_sees = device_.feed == Feed::interfaces && device_.xdp_queues == 0;
+      queues_.emplace_back(DpdkQueue::Options{id_, queue, link, interface, needs.payloads,
+                                              host_sees && link == link_ethernet});
     }
     frame_plans_ =
         plan_frames({driver(), !is_nic(), current_mtu(), info_.max_mtu, info_.max_rx_pktlen,
@@ -139,7 +142,8 @@ class DpdkPort final : public Port {
 
   // The kernel may still hold frames that came before the stop.
   void stop_receiving() override {
-    if (device_.feed == Feed::interfaces) {
+    if (counts_ && device_.feed == Feed::interfaces) {
+      counts_->end(unclaimed());
       std::this_thread::sleep_for(std::chrono::nanoseconds(times_.delay));
     }
   }
@@ -148,6 +152,7 @@ class DpdkPort final : public Port {
     // ENA's watchdog is a timer of the thread that started the port. It reports a reset as an
     // event.
     if (rte_lcore_id() != LCORE_ID_ANY) rte_timer_manage();
+    if (counts_) counts_->follow_interfaces(unclaimed());
     if (device_.xdp_queues != 0 &&
         receive_queues_of(device_.interfaces.back()).all > device_.xdp_queues) {
       throw Failure(fmt::format(
@@ -164,7 +169,7 @@ class DpdkPort final : public Port {
     status_.delivered = 0;
     for (const DpdkQueue& queue : queues_) status_.delivered += queue.delivered();
     // The counters of a device that has gone stay as they were.
-    if (counts_ && events_->fatal() == nullptr) counts_->read(status_);
+    if (counts_ && events_->fatal() == nullptr) counts_->read(status_, unclaimed());
     if (!started_) status_.link_up.reset();
     status_.name = device_.label;
     status_.driver = driver();
@@ -175,6 +180,12 @@ class DpdkPort final : public Port {
  private:
   bool is_nic() const { return device_.vdev.empty(); }
   std::string_view driver() const { return info_.driver_name; }
+
+  std::uint64_t unclaimed() const {
+    std::uint64_t all = 0;
+    for (const DpdkQueue& queue : queues_) all += queue.unclaimed();
+    return all;
+  }
 
   // Some releases of mlx5 say 1500 whatever the host's interface has, and would then set that.
   std::uint32_t current_mtu() const {

@@ -12,6 +12,7 @@
 
 #include "dataplane/capture/dpdk/frame_times.hpp"
 #include "dataplane/capture/port.hpp"
+#include "dataplane/decode/cursor.hpp"
 #include "support/clock.hpp"
 
 namespace flowtab {
@@ -24,6 +25,7 @@ class DpdkQueue final : public FrameQueue {
     LinkType link;
     std::uint16_t interface;
     bool payloads;
+    bool counts_unclaimed;
   };
 
   explicit DpdkQueue(const Options& options) : options_(options) {}
@@ -82,6 +84,8 @@ class DpdkQueue final : public FrameQueue {
 
   std::size_t depth() const override { return (1 << 16) + backlog_.size(); }
   std::uint64_t delivered() const { return delivered_.load(std::memory_order_relaxed); }
+  /// Frames for which the host may have no protocol: see InterfaceDrops.
+  std::uint64_t unclaimed() const { return unclaimed_.load(std::memory_order_relaxed); }
 
  private:
   struct Waiting {
@@ -125,7 +129,23 @@ class DpdkQueue final : public FrameQueue {
       }
     }
     delivered_.store(delivered() + frames.size(), std::memory_order_relaxed);
+    if (options_.counts_unclaimed) count_unclaimed(frames);
     return frames.size();
+  }
+
+  // The kernel takes one tag off before it looks for a protocol.
+  void count_unclaimed(std::span<const Frame> frames) {
+    std::uint64_t count = unclaimed();
+    for (const Frame& frame : frames) {
+      const Cursor at(frame);
+      std::uint16_t type = at.be16(12);
+      if (type == RTE_ETHER_TYPE_VLAN || type == RTE_ETHER_TYPE_QINQ) type = at.be16(16);
+      if (type != RTE_ETHER_TYPE_IPV4 && type != RTE_ETHER_TYPE_IPV6 &&
+          type != RTE_ETHER_TYPE_ARP) {
+        ++count;
+      }
+    }
+    unclaimed_.store(count, std::memory_order_relaxed);
   }
 
   std::size_t wrapped(std::size_t place) const {
@@ -168,6 +188,7 @@ class DpdkQueue final : public FrameQueue {
   std::array<std::vector<std::uint8_t>, max_held_frames + rx_burst_size> joined_;
   std::size_t joined_count_ = 0;
   std::atomic<std::uint64_t> delivered_{0};
+  std::atomic<std::uint64_t> unclaimed_{0};
 };
 
 }  // namespace flowtab

@@ -11,7 +11,6 @@
 #include <algorithm>
 #include <filesystem>
 #include <fstream>
-#include <sstream>
 
 #include "support/descriptor.hpp"
 
@@ -35,6 +34,21 @@ std::vector<int> own_sockets(int family) {
     if (option_of_socket<int>(socket, SOL_SOCKET, SO_DOMAIN) == family) sockets.push_back(socket);
   }
   std::ranges::sort(sockets);
+  return sockets;
+}
+
+// Of a packet socket. The kernel makes it -1 when the interface goes.
+int bound_index(int socket) {
+  sockaddr_ll address{};
+  socklen_t size = sizeof address;
+  const bool told = getsockname(socket, reinterpret_cast<sockaddr*>(&address), &size) == 0;
+  return told && address.sll_family == AF_PACKET ? address.sll_ifindex : 0;
+}
+
+std::vector<int> packet_sockets_on(unsigned index) {
+  std::vector<int> sockets = own_sockets(AF_PACKET);
+  std::erase_if(sockets,
+                [&](int socket) { return bound_index(socket) != static_cast<int>(index); });
   return sockets;
 }
 
@@ -67,37 +81,39 @@ ReceiveQueues receive_queues_of(const std::string& interface) {
   return {std::max(all, 1U), channels.combined_count};
 }
 
-InterfaceLosses::InterfaceLosses(const std::vector<std::string>& names) {
-  for (const std::string& name : names) interfaces_.try_emplace(name);
-  at_start_ = since_boot();
+FeedingInterfaces::FeedingInterfaces(const std::vector<std::string>& names) {
+  for (const std::string& name : names) {
+    const unsigned index = if_nametoindex(name.c_str());
+    if (index == 0 || std::ranges::count(interfaces_, index, &Interface::index) != 0) continue;
+    interfaces_.push_back({name, index, packet_sockets_on(index)});
+  }
+  read(0, false);
 }
 
-Losses InterfaceLosses::read() {
-  const Losses now = since_boot();
-  return {now.dropped - at_start_.dropped, now.errors - at_start_.errors};
+void FeedingInterfaces::read(std::uint64_t unclaimed, bool is_last) {
+  std::vector<KernelLink> links;
+  up_ = true;
+  for (Interface& interface : interfaces_) {
+    const std::vector<KernelLink> found = read_links(interface.index);
+    interface.exists = !found.empty();
+    up_ &= interface.exists && (found.front().flags & IFF_RUNNING) != 0;
+    links.insert(links.end(), found.begin(), found.end());
+  }
+  const auto now = std::chrono::steady_clock::now();
+  if (now < next_count_ && !is_last) return;
+  next_count_ = now + std::chrono::seconds(1);
+  drops_.read(links, unclaimed);
 }
 
-Losses InterfaceLosses::since_boot() {
-  if (interfaces_.empty()) return {};
-  std::ifstream table("/proc/self/net/dev");
-  for (std::string line; std::getline(table, line);) {
-    std::ranges::replace(line, ':', ' ');
-    std::string name;
-    std::uint64_t skipped = 0;
-    Losses now;
-    if (!(std::istringstream(line) >> name >> skipped >> skipped >> now.errors >> now.dropped))
-      continue;
-    if (const auto found = interfaces_.find(name); found != interfaces_.end()) {
-      Counts& counts = found->second;
-      counts.last = {counts.dropped.update(now.dropped), counts.errors.update(now.errors)};
+// One that has been to another namespace and back may have its old index.
+std::optional<std::string> FeedingInterfaces::lost() const {
+  const auto is_unbound = [](int socket) { return bound_index(socket) == -1; };
+  for (const Interface& interface : interfaces_) {
+    if (!interface.exists || std::ranges::any_of(interface.packet_sockets, is_unbound)) {
+      return interface.name;
     }
   }
-  Losses all;
-  for (const auto& [name, counts] : interfaces_) {
-    all.dropped += counts.last.dropped;
-    all.errors += counts.last.errors;
-  }
-  return all;
+  return std::nullopt;
 }
 
 std::vector<int> xdp_sockets() { return own_sockets(AF_XDP); }
@@ -113,14 +129,9 @@ std::uint64_t xdp_drops(const std::vector<int>& sockets) {
 
 // The driver's rings are of version 2, and those of --iface and libpcap of version 3.
 std::vector<int> af_packet_sockets(const std::string& interface) {
-  const auto index = static_cast<int>(if_nametoindex(interface.c_str()));
-  std::vector<int> sockets = own_sockets(AF_PACKET);
-  std::erase_if(sockets, [&](int socket) {
-    sockaddr_ll address{};
-    socklen_t size = sizeof address;
-    return getsockname(socket, reinterpret_cast<sockaddr*>(&address), &size) != 0 ||
-           address.sll_ifindex != index ||
-           option_of_socket<int>(socket, SOL_PACKET, PACKET_VERSION) != TPACKET_V2;
+  std::vector<int> sockets = packet_sockets_on(if_nametoindex(interface.c_str()));
+  std::erase_if(sockets, [](int socket) {
+    return option_of_socket<int>(socket, SOL_PACKET, PACKET_VERSION) != TPACKET_V2;
   });
   return sockets;
 }

@@ -2,13 +2,13 @@
 
 // What the kernel knows of the interfaces behind a virtual port, and DPDK's drivers do not pass on.
 
+#include <chrono>
 #include <cstdint>
-#include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "dataplane/capture/dpdk/rising_count.hpp"
+#include "dataplane/capture/kernel/drop_counts.hpp"
 
 namespace flowtab {
 
@@ -19,27 +19,32 @@ struct ReceiveQueues {
 
 ReceiveQueues receive_queues_of(const std::string& interface);
 
-struct Losses {
-  std::uint64_t dropped = 0;
-  std::uint64_t errors = 0;
-};
-
-/// What interfaces have lost since this was made, before any socket could see it.
-class InterfaceLosses {
+/// The interfaces that feed a virtual port, from the moment that its sockets are open.
+class FeedingInterfaces {
  public:
-  explicit InterfaceLosses(const std::vector<std::string>& names = {});
-  Losses read();
+  /// Throws Failure, as `read` does.
+  explicit FeedingInterfaces(const std::vector<std::string>& names = {});
+
+  /// Several times a second. See InterfaceDrops for `unclaimed`.
+  void read(std::uint64_t unclaimed, bool is_last);
+
+  /// The name of one that has been deleted or moved, which unbinds the driver's socket for good.
+  std::optional<std::string> lost() const;
+  bool are_up() const { return up_; }
+  const InterfaceDrops& drops() const { return drops_; }
 
  private:
-  Losses since_boot();
-
-  struct Counts {
-    RisingCount dropped;
-    RisingCount errors;
-    Losses last;
+  struct Interface {
+    std::string name;
+    unsigned index;
+    std::vector<int> packet_sockets;
+    bool exists = true;
   };
-  std::map<std::string, Counts> interfaces_;
-  Losses at_start_;
+
+  std::vector<Interface> interfaces_;
+  InterfaceDrops drops_;
+  std::chrono::steady_clock::time_point next_count_;
+  bool up_ = true;
 };
 
 /// The descriptors of this process's AF_XDP sockets, in order.

@@ -1,11 +1,14 @@
 #include "dataplane/capture/dpdk/port_readings.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <array>
 #include <iterator>
 
 #include "dataplane/capture/dpdk/driver_traits.hpp"
 #include "support/errors.hpp"
+#include "support/log.hpp"
 
 namespace flowtab {
 namespace {
@@ -39,7 +42,7 @@ PortCounts::PortCounts(std::uint16_t port, const Device& device) : port_(port), 
 }
 
 void PortCounts::begin() {
-  interfaces_ = InterfaceLosses(device_.interfaces);
+  interfaces_ = FeedingInterfaces(device_.interfaces);
   if (device_.xdp_queues != 0) {
     std::ranges::set_difference(xdp_sockets(), others_xdp_sockets_,
                                 std::back_inserter(xdp_sockets_));
@@ -51,7 +54,26 @@ void PortCounts::begin() {
   }
 }
 
-void PortCounts::read(PortStatus& status) {
+void PortCounts::follow_interfaces(std::uint64_t unclaimed) {
+  if (ended_) return;
+  interfaces_.read(unclaimed, false);
+  if (const std::optional<std::string> name = interfaces_.lost()) {
+    throw Failure(fmt::format(
+        "{} has lost its interface {}; stopping, so that a new start can set it up again",
+        device_.label, *name));
+  }
+}
+
+void PortCounts::end(std::uint64_t unclaimed) {
+  ended_ = true;
+  try {
+    interfaces_.read(unclaimed, true);
+  } catch (const Failure& failure) {  // the flows must still be written
+    warn(failure.what());
+  }
+}
+
+void PortCounts::read(PortStatus& status, std::uint64_t unclaimed) {
   rte_eth_dev_info info{};
   rte_eth_stats stats{};
   if (rte_eth_dev_info_get(port_, &info) != 0 || rte_eth_stats_get(port_, &stats) != 0) return;
@@ -65,24 +87,25 @@ void PortCounts::read(PortStatus& status) {
       info.driver_name, is_virtual, stats.imissed,
       is_virtual ? std::map<std::string, std::uint64_t>{} : extended_counters(port_));
   if (status.missed) status.missed = missed_.update(*status.missed);
-  add_kernel_losses(status);
+  add_kernel_losses(status, unclaimed);
   if (rte_eth_link link{}; rte_eth_link_get_nowait(port_, &link) == 0) {
-    status.link_up = link.link_status == RTE_ETH_LINK_UP;
+    status.link_up = link.link_status == RTE_ETH_LINK_UP && interfaces_.are_up();
   }
 }
 
-void PortCounts::add_kernel_losses(PortStatus& status) {
-  const Losses lost = interfaces_.read();
-  status.errors += lost.errors;
-  if (xdp_sockets_.empty()) status.missed_by_interface = lost.dropped;
+void PortCounts::add_kernel_losses(PortStatus& status, std::uint64_t unclaimed) {
+  const InterfaceDrops& drops = interfaces_.drops();
+  const std::uint64_t dropped = ended_ ? drops.missed_in_the_end(unclaimed) : drops.missed();
+  status.errors += drops.errors();
+  if (xdp_sockets_.empty()) status.missed_by_interface = dropped;
   if (!xdp_sockets_.empty()) {
     // Some interfaces count what the socket refuses among their own drops.
-    status.missed = std::max(xdp_drops(xdp_sockets_), lost.dropped);
+    status.missed = std::max(xdp_drops(xdp_sockets_), dropped);
   } else if (!packet_sockets_.empty()) {
     socket_drops_ += take_af_packet_drops(packet_sockets_);
-    status.missed = socket_drops_ + lost.dropped;
-  } else if (lost.dropped != 0) {
-    status.missed = status.missed.value_or(0) + lost.dropped;
+    status.missed = socket_drops_ + dropped;
+  } else if (dropped != 0) {
+    status.missed = status.missed.value_or(0) + dropped;
   }
 }
 

@@ -9,6 +9,7 @@
 
 #include "dataplane/capture/dpdk/devices.hpp"
 #include "dataplane/capture/dpdk/kernel_side.hpp"
+#include "dataplane/capture/dpdk/rising_count.hpp"
 #include "dataplane/capture/port_status.hpp"
 
 namespace flowtab {
@@ -26,10 +27,15 @@ class PortCounts {
   void begin();
 
   /// Sets the counters and the link's state. What cannot be read stays as it was.
-  void read(PortStatus& status);
+  void read(PortStatus& status, std::uint64_t unclaimed);
+
+  /// Asks the kernel about the interfaces behind a virtual port. Throws Failure if one is lost.
+  void follow_interfaces(std::uint64_t unclaimed);
+  /// Their later losses do not count.
+  void end(std::uint64_t unclaimed);
 
  private:
-  void add_kernel_losses(PortStatus& status);
+  void add_kernel_losses(PortStatus& status, std::uint64_t unclaimed);
 
   std::uint16_t port_;
   const Device& device_;
@@ -37,11 +43,12 @@ class PortCounts {
   RisingCount missed_;
   RisingCount errors_;
   RisingCount no_buffer_;
-  InterfaceLosses interfaces_;
+  FeedingInterfaces interfaces_;
   std::vector<int> others_xdp_sockets_;
   std::vector<int> xdp_sockets_;
   std::vector<int> packet_sockets_;
   std::uint64_t socket_drops_ = 0;
+  bool ended_ = false;
 };
 
 /// Listens for the events after which a port delivers nothing until it is set up anew.
