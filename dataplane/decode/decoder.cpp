@@ -161,7 +161,8 @@ template <Decoder::Mode M, std::size_t N>
   }
   std::uint32_t seen = 0;
   if (!M.plain && options_.recent_packets) {
-    if (const std::optional<Sighting>& sighting = *sighting_) seen = seen_before(*sighting);
+    const std::optional<Sighting>* const sighting = sighting_;
+    if (sighting->has_value()) seen = seen_before(**sighting);
   }
   if (seen == RecentPackets::all) return;
 

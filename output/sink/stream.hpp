@@ -1,6 +1,7 @@
 #pragma once
 
 #include <climits>
+#include <memory>
 
 #include "output/sink/sink.hpp"
 #include "support/output_file.hpp"
@@ -19,7 +20,7 @@ class StreamSink final : public Sink {
         compress_(compressor_for(path)) {}
 
   Stream open() override {
-    guarded([&] { stream_.emplace(traits().name); });
+    guarded([&] { stream_ = std::make_unique<OutputStream>(traits().name); });
     return {};
   }
 
@@ -59,7 +60,7 @@ class StreamSink final : public Sink {
   }
 
   Compressor compress_;
-  std::optional<OutputStream> stream_;
+  std::unique_ptr<OutputStream> stream_;
   std::string_view rest_;  // of the message that is held
 };
 

@@ -134,7 +134,8 @@ class ClickHouseSink final : public Sink {
       for (const auto& column : clickhouse::columns_of_version(1)) types[column.name] = column.type;
     }
     if (!types.contains("packets")) throw fault_of(reply);
-    const clickhouse::Table& table = table_.emplace(options_.columns, types);
+    table_ = std::make_unique<clickhouse::Table>(options_.columns, types);
+    const clickhouse::Table& table = *table_;
     if (!table.mismatches().empty()) {
       throw unreachable(-1, fmt::format("in {}, {}; alter the table", options_.table,
                                         fmt::join(table.mismatches(), "; ")));
@@ -186,7 +187,7 @@ class ClickHouseSink final : public Sink {
   bool describing_ = false;
   Time described_;
   Time asked_;
-  std::optional<clickhouse::Table> table_;
+  std::unique_ptr<clickhouse::Table> table_;
   std::vector<std::string> missing_;
 
   Time batch_started_;
