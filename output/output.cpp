@@ -54,7 +54,7 @@ void Output::run() {
     if (last == Step::busy) continue;
     std::unique_lock lock(mutex_);
     wake_.wait_for(lock, idle_nap,
-                   [&] { return ended_ || queue_.size() >= block_records || queue_.full(); });
+                   [&] { return ended_ || queue_.records() >= block_records || queue_.full(); });
   }
 }
 
@@ -103,7 +103,7 @@ void Output::write_summing(Records records, const std::function<bool()>& can_wai
     }
   });
   dropped_ += tally_of(records);
-  if (queue_.size() >= block_records) wake_.notify_one();
+  if (queue_.records() >= block_records) wake_.notify_one();
 }
 
 // A call that hangs, as a write to a lost NFS server does, is the sink's fault too.
@@ -181,11 +181,11 @@ void Output::take_block() {
     next_sums_ = now + std::max<Duration>(1s, now - *taken);
   }
   block_.clear();
-  if (queue_.sums().size() != 0 && (ended_ ? queue_.size() == 0 : now >= next_sums_)) {
+  if (queue_.sums().size() != 0 && (ended_ ? queue_.records() == 0 : now >= next_sums_)) {
     sums_taken_ = now;
     queue_.take_sums(block_);
   } else {
-    if (queue_.size() == 0) patience_.caught_up();
+    if (queue_.records() == 0) patience_.caught_up();
     queue_.take_records(block_, std::min(block_records, options_.queue_records));
   }
   in_hand_ = block_.records();
@@ -262,7 +262,7 @@ OutputStatus Output::status() const {
   OutputStatus status = status_;
   status.lost += dropped_;
   status.merged = queue_.sums().folded();
-  status.queued += queue_.size();
+  status.queued += queue_.records();
   return status;
 }
 

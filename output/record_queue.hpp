@@ -23,7 +23,7 @@ class RecordQueue {
   void take_records(RecordBlock& block, std::size_t most);
   void take_sums(RecordBlock& block);
 
-  std::size_t size() const { return size_; }
+  std::size_t records() const { return size_; }
   bool full() const { return size_ == limit_ && limit_ != 0; }
   bool empty() const { return size_ + sums_.size() == 0; }
   const FlowSums& sums() const { return sums_; }

@@ -39,7 +39,8 @@ inline Binding text(std::string& target, std::string value) {
 
 template <class T, class Reader>
 Binding parsed(T& target, std::string value, Reader read) {
-  return {std::move(value), [&target, read](OptionText given) { target = read(given); }};
+  return {std::move(value),
+          [&target, read = std::move(read)](OptionText given) { target = read(given); }};
 }
 
 inline Binding path(std::string& target) { return parsed(target, "PATH", read_path); }

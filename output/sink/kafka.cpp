@@ -99,7 +99,7 @@ class KafkaSink final : public Sink {
     // Waiting keeps a message from being repeated, so another partition is the last resort.
     const bool stuck = !tickets_.empty() && now - tickets_.front().produced > (last ? 2s : 60s);
     if (!ending_ && (fault_ || (stuck && partitioner_.has_choice()))) ending_ = now;
-    if (ending_) return wind_down(now);
+    if (ending_) return wind_down(now - *ending_);
     if (now - last_ending_ > 5min) partitioner_.forgive();
     // One broker may fail while the others go on, so only silence tells that the output is down.
     if (now - last_progress_ > (problem_.empty() ? 10s : 1s) && (!tickets_.empty() || !reached_)) {
@@ -153,9 +153,9 @@ class KafkaSink final : public Sink {
     return true;
   }
 
-  bool wind_down(Time now) {
+  bool wind_down(Duration so_far) {
     rd_kafka_purge(client_.get(), RD_KAFKA_PURGE_F_QUEUE | RD_KAFKA_PURGE_F_NON_BLOCKING);
-    if (!tickets_.empty() && now - *ending_ < 2s) return true;
+    if (!tickets_.empty() && so_far < 2s) return true;
     if (fault_) throw Fault(*fault_);
     return false;
   }

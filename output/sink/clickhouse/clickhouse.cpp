@@ -140,7 +140,7 @@ class ClickHouseSink final : public Sink {
       throw unreachable(-1, fmt::format("in {}, {}; alter the table", options_.table,
                                         fmt::join(table.mismatches(), "; ")));
     }
-    if (table.missing() != missing_ && !(missing_ = table.missing()).empty()) {
+    if (std::exchange(missing_, table.missing()) != table.missing() && !missing_.empty()) {
       warn(fmt::format("{} {} {}, so rows go without; {}", options_.table,
                        blind ? "may lack" : "lacks", fmt::join(missing_, ", "),
                        blind ? "let GET requests through, so that it can be described"

@@ -76,8 +76,8 @@ TEST(Status, MetricsAreGroupedEscapedAndExact) {
   status.separate_networks = true;
   text += prometheus_text(status);
   for (const char* lines :
-       {"# TYPE flowtab_core_packets_total counter\nflowtab_core_packets_total{core=\"0\"} 100\n"
-        "flowtab_core_packets_total{core=\"1\"} 2000\n",
+       {("# TYPE flowtab_core_packets_total counter\nflowtab_core_packets_total{core=\"0\"} 100\n"
+         "flowtab_core_packets_total{core=\"1\"} 2000\n"),
         "flowtab_port_packets_total{port=\"a\\\"\\\\\\n\033b\"} 9007199254740993\n",
         "# TYPE flowtab_new_flow_entropy gauge\nflowtab_new_flow_entropy NaN\n",
         "flowtab_export_up{output=\"second\"} 1\n",
