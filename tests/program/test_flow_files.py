@@ -2,6 +2,7 @@
 import gzip
 import json
 import os
+import select
 import shutil
 import signal
 import subprocess
@@ -227,8 +228,11 @@ def test_replay_compresses_and_rotates_by_name(flowtab, packing):
 def test_a_stalled_standard_output_does_not_hold_up_a_stop(flowtab, command):
     capture = flowtab.generate("--workload", "scan", "--packets", 50000)
     source = port_for(capture) if command == "run" else [capture]
-    process = flowtab.start(PROGRAM, command, *source, "--capacity", 9, "--flows", "-",
-                            stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-    process.stdout.read(200)
-    process.terminate()
-    assert process.wait(PATIENCE) == 1 and "stalled" in process.stderr.read()
+    reader, writer = os.pipe()
+    with open(reader), open(writer, "w") as pipe:
+        process = flowtab.start(PROGRAM, command, *source, "--capacity", 99, "--flows", "-",
+                                stdout=pipe, stderr=subprocess.PIPE, text=True)
+        # The flows in the table are more than fit in the last page of a full pipe.
+        wait_for(lambda: not select.select([], [pipe], [], 0)[1])
+        process.terminate()
+        assert process.wait(PATIENCE) == 1 and "stalled" in process.stderr.read()
