@@ -78,6 +78,7 @@ void Output::write_waiting(Records records) {
     records = {};
     for (Message& message : messages) sender_.add(std::move(message));
     while (send(false, true) && sender_.has_unsent()) continue;
+    if (sender_.has_unsent() && sender_.health() == Health::fine) note_stall();
   } catch (const std::exception& error) {
     if (!turn) turn.lock();
     sender_.count_lost(tally_of(records));

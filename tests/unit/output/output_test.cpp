@@ -286,6 +286,10 @@ TEST(Output, ReplayWaitsForASlowSinkUntilItIsInterrupted) {
   rig.write(100);
   EXPECT_NEAR(rig.clock.seconds() - before, 5, 0.1);
   EXPECT_EQ(rig.output.status().lost.records, 100);
+  rig.stop();
+  const auto log = rig.log();
+  ASSERT_EQ(log.size(), 1);
+  EXPECT_NE(log[0].find("has stalled"), std::string::npos);
 }
 
 TEST(Output, ThePreambleIsRepeatedByTime) {
