@@ -187,8 +187,10 @@ class Flowtab:
     def run(self, *args, status=0, prefix=(), **options):
         """Arguments of type bytes are written to files first."""
         args = [self.file(arg) if isinstance(arg, bytes) else arg for arg in args]
+        # An audit's trials can take half a minute of CPU, of which a busy host gives little.
+        timeout = PATIENCE * (5 if "audit" in args else 1)
         done = subprocess.run(list(map(str, [*prefix, PROGRAM, *args])), capture_output=True,
-                              timeout=PATIENCE, cwd=self.folder, **options)
+                              timeout=timeout, cwd=self.folder, **options)
         done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode(errors="replace")
         assert done.returncode == status, done.stderr
         return done
