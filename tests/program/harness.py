@@ -125,6 +125,9 @@ class Probe:
         self.flows, self.summary, self.log = (flowtab.path(end) for end in ("csv", "json", "log"))
         self.socket = flowtab.path("s")
         own = [] if "--flows" in args else ["--flows", self.flows]
+        # net_pcap's ring holds 8 ms of a veth's packets, and a busy host keeps a probe off longer.
+        if any("rx_iface" in str(arg) for arg in args):
+            prefix = ["nice", "-n", -20, *prefix]
         with self.log.open("w") as log:
             self.process = flowtab.start(*prefix, PROGRAM, "run", "--capacity", 20000, "--quiet",
                                          *own, "--json", self.summary, "--socket", self.socket,
