@@ -1,6 +1,7 @@
 #include "dataplane/live/merged_queue.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace flowtab {
 
@@ -21,8 +22,30 @@ bool MergedQueue::refill(Input& input, std::int64_t clock) {
   return true;
 }
 
+// Which direction of a tap comes next cannot be predicted, so the choice takes no branch.
+std::size_t MergedQueue::take_from_two(std::span<Frame> frames, Input& one, Input& other) {
+  std::size_t i = one.next;
+  std::size_t j = other.next;
+  const std::size_t one_size = one.size;
+  const std::size_t other_size = other.size;
+  std::size_t count = 0;
+  while (count < frames.size() && i < one_size && j < other_size) {
+    const std::array<const Frame*, 2> heads{&one.frames[i], &other.frames[j]};
+    const auto earlier = static_cast<std::size_t>(heads[1]->time < heads[0]->time);
+    frames[count++] = *heads[earlier];
+    i += 1 - earlier;
+    j += earlier;
+  }
+  if (std::exchange(one.next, i) != i) one.waiting_since = INT64_MAX;
+  if (std::exchange(other.next, j) != j) other.waiting_since = INT64_MAX;
+  return count;
+}
+
 // Until an input that had frames runs out, or the earliest is an input without any.
 std::size_t MergedQueue::take_in_order(std::span<Frame> frames, bool past_horizons) {
+  if (inputs_.size() == 2 && !inputs_[0].empty() && !inputs_[1].empty()) {
+    return take_from_two(frames, inputs_[0], inputs_[1]);
+  }
   std::size_t count = 0;
   while (count < frames.size()) {
     Input* first = nullptr;

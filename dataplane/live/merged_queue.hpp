@@ -48,6 +48,7 @@ class MergedQueue final : public FrameQueue {
 
   bool refill(Input& input, std::int64_t clock);
   bool is_overdue(std::int64_t clock);
+  static std::size_t take_from_two(std::span<Frame> frames, Input& one, Input& other);
   std::size_t take_in_order(std::span<Frame> frames, bool past_horizons);
 
   std::vector<Input> inputs_;
