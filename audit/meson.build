@@ -1,31 +1,12 @@
+audit_sources = files('auditor.cpp')
+foreach folder : ['entropy', 'flowlog', 'report', 'theory', 'trials']
+  subdir(folder)
+endforeach
+
 audit_needs = [report_dep, pcap_dep, json_dep]
 audit_lib = static_library(
   'audit',
-  files(
-    'auditor.cpp',
-    'entropy/betting.cpp',
-    'entropy/causes.cpp',
-    'entropy/entropy_meter.cpp',
-    'entropy/key_model.cpp',
-    'entropy/window_search.cpp',
-    'flowlog/flow_log.cpp',
-    'flowlog/ipfix_log.cpp',
-    'flowlog/log_row.cpp',
-    'flowlog/log_time.cpp',
-    'flowlog/text_log.cpp',
-    'report/charts.cpp',
-    'report/conclusion.cpp',
-    'report/json_report.cpp',
-    'report/sections.cpp',
-    'theory/bounds.cpp',
-    'theory/thresholds.cpp',
-    'trials/experiments.cpp',
-    'trials/meter_trials.cpp',
-    'trials/rss_spread.cpp',
-    'trials/trial_hashes.cpp',
-    'trials/trials.cpp',
-    'trials/window_trials.cpp',
-  ),
+  audit_sources,
   dependencies: audit_needs,
   implicit_include_directories: false,
 )

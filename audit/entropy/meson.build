@@ -1,0 +1,7 @@
+audit_sources += files(
+  'betting.cpp',
+  'causes.cpp',
+  'entropy_meter.cpp',
+  'key_model.cpp',
+  'window_search.cpp',
+)

@@ -1,0 +1,6 @@
+audit_sources += files(
+  'charts.cpp',
+  'conclusion.cpp',
+  'json_report.cpp',
+  'sections.cpp',
+)

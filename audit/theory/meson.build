@@ -1,0 +1,4 @@
+audit_sources += files(
+  'bounds.cpp',
+  'thresholds.cpp',
+)
