@@ -15,6 +15,7 @@ enum class Family : std::uint8_t {
   toeplitz,
   poly4,
   poly5,
+  tabulation5,
 };
 
 struct FamilyInfo {
@@ -32,6 +33,7 @@ inline constexpr std::array families{
     FamilyInfo{Family::toeplitz, "toeplitz", 2},
     FamilyInfo{Family::poly4, "poly4", 4},
     FamilyInfo{Family::poly5, "poly5", 5},
+    FamilyInfo{Family::tabulation5, "tabulation5", 5},
 };
 
 constexpr const FamilyInfo& describe(Family family) {

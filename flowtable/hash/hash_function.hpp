@@ -6,6 +6,7 @@
 
 #include "flowtable/hash/avx2.hpp"
 #include "flowtable/hash/carter_wegman.hpp"
+#include "flowtable/hash/derived_tabulation.hpp"
 #include "flowtable/hash/family.hpp"
 #include "flowtable/hash/polynomial.hpp"
 
@@ -85,6 +86,12 @@ class HashFunction {
         return share(Polynomial<N, 4>(random));
       case Family::poly5:
         return share(Polynomial<N, 5>(random));
+      case Family::tabulation5:
+        if constexpr (N <= 13) {
+          return share(DerivedTabulation<N>(random));
+        } else {
+          return share(ShortenedDerivedTabulation<N>(random));
+        }
     }
     throw std::invalid_argument("unknown hash family");
   }

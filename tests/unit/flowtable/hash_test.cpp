@@ -125,6 +125,40 @@ TEST(Independence, FourKeysThatTabulationTiesAreFreeUnderPoly4) {
   EXPECT_TRUE(are_free(Family::tabulation, square));
 }
 
+TEST(Independence, DerivedCharactersFreeASquareAndAFifthKey) {
+  EXPECT_TRUE(are_free(Family::tabulation5, {{{0, 0}}, {{0, 1}}, {{1, 0}}, {{1, 1}}, {{2, 1}}}));
+}
+
+// Tabulation ties four keys exactly if their values XOR to 0 under every draw. The corners of a
+// rectangle pair up every byte, and small values pair up most sums.
+template <std::size_t N>
+void expect_no_rectangle_to_cancel() {
+  RandomSource random(8);
+  const HashFunction<N> derived(Family::tabulation5, random);
+  const HashFunction<N> simple(Family::tabulation, random);
+  for (int round = 0; round < 5000; ++round) {
+    std::array<Key<N>, 4> keys{};
+    const std::size_t first = random() % N;
+    const std::size_t second = (first + 1 + (random() % (N - 1))) % N;
+    for (const std::size_t at : {first, second}) {
+      const auto one = static_cast<std::uint8_t>(round % 2 == 0 ? random() % 4 : random());
+      const auto other = static_cast<std::uint8_t>(one + 1 + (random() % 16));
+      for (unsigned k = 0; k < 4; ++k) {
+        keys[k].bytes[at] = (k & (at == first ? 1U : 2U)) != 0 ? one : other;
+      }
+    }
+    const auto sum = [&](auto& h) { return h(keys[0]) ^ h(keys[1]) ^ h(keys[2]) ^ h(keys[3]); };
+    ASSERT_EQ(sum(simple), 0);
+    ASSERT_NE(sum(derived), 0);
+  }
+}
+
+TEST(Independence, NoRectangleOfKeysCancelsUnderDerivedCharacters) {
+  expect_no_rectangle_to_cancel<2>();
+  expect_no_rectangle_to_cancel<13>();
+  expect_no_rectangle_to_cancel<37>();
+}
+
 TEST(Independence, FourKeysThatAMatrixTiesAreFreeUnderTabulation) {
   const std::vector<Key<13>> one_byte{{{0}}, {{1}}, {{2}}, {{3}}};
   EXPECT_FALSE(are_free(Family::matrix, one_byte));
