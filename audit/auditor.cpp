@@ -50,9 +50,9 @@ double Audit::measured(const Bound& bound) const {
 template <std::size_t N>
 auto Auditor::new_version() -> Version<N> {
   const AuditOptions& options = audit_.options;
-  const auto spread = [this](const FiveTuple& tuple, std::uint64_t packets) {
-    for (RssSpread& each : audit_.rss) each.add(tuple, packets);
-    if (audit_.rss_with_ports) audit_.rss_with_ports->add(tuple, packets);
+  const auto spread = [this](const FlowTotal& flow) {
+    for (RssSpread& each : audit_.rss) each.add(flow.tuple, flow.packets);
+    if (audit_.rss_with_ports) audit_.rss_with_ports->add(flow.tuple, flow.packets);
   };
   return {{options.census_limit, options.idle_timeout, spread},
           {options.sizing.flows, options.sample, options.trials}};
@@ -68,11 +68,10 @@ Auditor::Auditor(const AuditOptions& options)
 template <std::size_t N>
 void Auditor::count_sightings(Version<N>& version) {
   if (version.sightings.empty()) return;
-  if (version.census.make_room(version.sightings.size())) {  // keys may now come a second time
+  if (version.census.make_room(version.sightings.size())) {
     ++audit_.census_restarts;
-    take_fresh();
-    trials_.cut();
-    version.trials.cut();
+    audit_.census_miss_rate = std::max(audit_.census_miss_rate, version.census.miss_rate());
+    entropy_.allow_for_missed_keys(audit_.census_miss_rate);
   }
   for (const Sighting<N>& seen : version.sightings) {
     audit_.packets += seen.packets;
@@ -99,8 +98,8 @@ void Auditor::take_fresh() {
 void Auditor::add(const PacketBatch& batch) {
   const auto count = [&]<std::size_t N>(std::span<const Packet<N>> packets, Version<N>& version) {
     for (const Packet<N>& packet : packets) {
-      version.sightings.push_back(
-          {packet.key, packet.against_key, 1, packet.time, packet.clock, packet.clock});
+      version.sightings.push_back({packet.key, packet.against_key, 1, packet.bytes, packet.time,
+                                   packet.clock, packet.clock});
     }
     const bool merges = !fresh_.empty();
     count_sightings(version);
@@ -114,15 +113,15 @@ void Auditor::add(const PacketBatch& batch) {
   take_fresh();
 }
 
-void Auditor::add(const FiveTuple& tuple, std::uint64_t packets, std::uint64_t first_time,
-                  std::uint64_t last_time) {
+void Auditor::add(const FiveTuple& tuple, std::uint64_t packets, std::uint64_t bytes,
+                  std::uint64_t first_time, std::uint64_t last_time) {
   const auto count = [&]<std::size_t N>(Version<N>& version) {
     const auto clock = [](std::uint64_t time) {
       return static_cast<std::int64_t>(std::min(time, std::uint64_t{1} << 62));
     };
     flowtable::Key<N> key = make_key<N>(tuple);
     const bool against_key = audit_.options.biflow && orient(key);
-    version.sightings.push_back({key, against_key, packets, first_time, clock(first_time),
+    version.sightings.push_back({key, against_key, packets, bytes, first_time, clock(first_time),
                                  clock(std::max(first_time, last_time))});
     count_sightings(version);
   };

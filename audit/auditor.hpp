@@ -27,6 +27,7 @@ struct Audit {
   double seconds = 0;
   std::uint64_t peak_flows = 0;  ///< at once, in the fuller IP version's table
   unsigned census_restarts = 0;
+  double census_miss_rate = 0;  ///< the share of new keys that it came to take for old ones
   EntropyReport entropy;
   std::vector<Threshold> thresholds;
   TrialSet trials;
@@ -55,8 +56,8 @@ class Auditor {
   void add(const PacketBatch& batch);
 
   /// One direction of a flow, in order of their first times.
-  void add(const FiveTuple& tuple, std::uint64_t packets, std::uint64_t first_time,
-           std::uint64_t last_time);
+  void add(const FiveTuple& tuple, std::uint64_t packets, std::uint64_t bytes,
+           std::uint64_t first_time, std::uint64_t last_time);
 
   /// Ends the trials. `progress` gets the share of that work that is done.
   Audit finish(const std::function<void(double)>& progress);

@@ -3,7 +3,9 @@
 #include <functional>
 #include <map>
 
+#include "audit/flow_total.hpp"
 #include "dataplane/meter/key_sample.hpp"
+#include "flowtable/filter/bloom_filter.hpp"
 #include "flowtable/table/choice_table.hpp"
 
 namespace flowtab::audit {
@@ -14,6 +16,7 @@ struct Sighting {
   flowtable::Key<N> key;
   bool against_key;
   std::uint64_t packets;
+  std::uint64_t bytes;
   std::uint64_t time;
   std::int64_t clock;
   std::int64_t last_clock;  ///< of its last packet
@@ -52,12 +55,13 @@ class Occupancy {
   std::uint64_t peak_ = 0;
 };
 
-/// Finds the distinct keys of one IP version exactly, in order of first appearance, and counts each
-/// one's packets. At `limit` keys it reports them and starts afresh, which bounds its memory.
+/// Finds the distinct keys of one IP version in order of first appearance, and counts each one's
+/// packets. At `limit` keys it reports them and keeps them only in a Bloom filter, which bounds its
+/// memory. So no key is ever new twice, and past the limit a few new ones are missed.
 template <std::size_t N>
 class FlowCensus {
  public:
-  using OnTotal = std::function<void(const FiveTuple&, std::uint64_t packets)>;
+  using OnTotal = std::function<void(const FlowTotal&)>;
 
   FlowCensus(std::uint32_t limit, std::int64_t idle_timeout, OnTotal on_total)
       : limit_(limit),
@@ -69,9 +73,16 @@ class FlowCensus {
   bool make_room(std::size_t keys) {
     if (table_.size() + keys <= limit_) return false;
     report_totals();
+    if (!earlier_) earlier_ = empty_filter();
+    for (std::uint32_t entry = 0; entry < table_.size(); ++entry) {
+      earlier_->insert(table_[entry].key);
+    }
     table_ = empty_table();
     return true;
   }
+
+  /// The chance that a new key is taken for an earlier one.
+  double miss_rate() const { return earlier_ ? std::pow(earlier_->fill(), filter_hashes) : 0; }
 
   /// Calls `on_new` with those that bring a new key. There must be room for them all.
   template <class OnNew>
@@ -83,10 +94,12 @@ class FlowCensus {
                       [&](const Sighting<N>& seen, std::uint32_t entry, const auto& hashed) {
                         if (entry == Table::none) {
                           entry = table_.insert(seen.key, hashed);
-                          table_[entry] = {seen.key, 0, 0};
-                          on_new(seen);
+                          const bool returned = earlier_ && earlier_->contains(seen.key);
+                          table_[entry] = {seen.key, returned, 0, 0, 0};
+                          if (!returned) on_new(seen);
                         }
                         table_[entry].packets += seen.packets;
+                        table_[entry].bytes += seen.bytes;
                         occupancy_.note(table_[entry].leaves, seen.clock, seen.last_clock);
                       });
   }
@@ -95,8 +108,9 @@ class FlowCensus {
   void report_totals() const {
     FiveTuple tuple{};
     for (std::uint32_t entry = 0; entry < table_.size(); ++entry) {
-      unpack_key(table_[entry].key, tuple);
-      on_total_(tuple, table_[entry].packets);
+      const Entry& flow = table_[entry];
+      unpack_key(flow.key, tuple);
+      on_total_({tuple, flow.packets, flow.bytes, flow.returned});
     }
   }
 
@@ -105,10 +119,24 @@ class FlowCensus {
  private:
   struct Entry {
     flowtable::Key<N> key;
+    bool returned;
     std::uint64_t packets;
+    std::uint64_t bytes;
     std::int64_t leaves;
   };
   using Table = flowtable::ChoiceTable<Entry>;
+  using Filter = flowtable::BloomFilter<flowtable::Key<N>, flowtable::IndependentHashes<N>>;
+
+  static constexpr unsigned filter_hashes = 4;
+
+  // 16 bytes for each key of the limit: it misses one key in a million at first, and one in a
+  // hundred at twelve times the limit. The seed is fixed, so that a trace always gives one bound.
+  std::unique_ptr<Filter> empty_filter() const {
+    flowtable::RandomSource random(1);
+    return std::make_unique<Filter>(
+        flowtable::BloomShape{filter_hashes, 32 * limit_},
+        flowtable::IndependentHashes<N>(flowtable::Family::tabulation5, filter_hashes, random));
+  }
 
   Table empty_table() const {
     flowtable::RandomSource random;
@@ -118,6 +146,7 @@ class FlowCensus {
   std::uint32_t limit_;
   OnTotal on_total_;
   Table table_;
+  std::unique_ptr<Filter> earlier_;
   Occupancy occupancy_;
 };
 

@@ -47,7 +47,7 @@ FieldEntropy from_frequencies(std::span<const FiveTuple> sample, Field field) {
 void EntropyMeter::add(const NewFlow& flow) {
   const auto [bits, is_reply] = model_.observe(flow.tuple);
   const Stretch one{whole_.flows, 1, flow.time, flow.time,
-                    std::accumulate(bits.begin(), bits.end(), 0.0)};
+                    std::accumulate(bits.begin(), bits.end(), allowance_)};
   for (unsigned f = 0; f < field_count; ++f) field_bits_[f] += bits[f];
   probability_sum_ += std::exp2(-one.bits);
   ipv6_flows_ += flow.tuple.ipv6 ? 1 : 0;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "audit/entropy/key_model.hpp"
 #include "audit/entropy/window_search.hpp"
 #include "dataplane/meter/key_sample.hpp"
@@ -49,12 +51,18 @@ class EntropyMeter {
       : risk_(risk), model_(expected_flows), windows_(risk / 4) {}
 
   void add(const NewFlow& flow);
+
+  /// From now on a random share `rate` of all keys is withheld. That can make the others likelier
+  /// by 1 / (1 - rate), and so collide more often by its square.
+  void allow_for_missed_keys(double rate) { allowance_ = -2 * std::log2(1 - rate); }
+
   EntropyReport report() const;
 
  private:
   void add_to_timeline(const Stretch& one);
 
   double risk_;
+  double allowance_ = 0;  // bits that are added to each cost
   KeyModel model_;
   Stretch whole_;
   std::vector<std::uint64_t> keys_by_cost_ = std::vector<std::uint64_t>(greatest_cost + 1);

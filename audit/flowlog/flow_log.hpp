@@ -17,6 +17,7 @@ struct LoggedFlow {
   std::uint64_t packets;  ///< 1 if the log does not say
   std::uint64_t first_time;
   std::uint64_t last_time;
+  std::uint64_t bytes = 0;  ///< 0 if the log does not say
 };
 
 class FlowLog {

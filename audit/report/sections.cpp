@@ -43,8 +43,8 @@ Section entropy_section(const Audit& audit) {
       100 * (1 - bound_risk));
   if (audit.census_restarts != 0) {
     note += fmt::format(
-        " Keys are remembered {} at a time, so one that came back later counted as new.",
-        grouped(audit.options.census_limit));
+        " Past {} keys, up to {:.2g}% of new ones were taken for old; the bounds allow for that.",
+        grouped(audit.options.census_limit), 100 * audit.census_miss_rate);
   }
   return {
       "Entropy",

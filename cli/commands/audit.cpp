@@ -109,7 +109,7 @@ Exit audit_logs(const Settings& settings, const std::vector<std::string>& files,
   audit::Auditor auditor(audit_options(settings, random));
   PacketCounts packets;
   for (const LoggedFlow& flow : flows) {
-    auditor.add(flow.tuple, flow.packets, flow.first_time, flow.last_time);
+    auditor.add(flow.tuple, flow.packets, flow.bytes, flow.first_time, flow.last_time);
     packets.total += flow.packets;
   }
   reports.write(auditor, packets);
