@@ -53,6 +53,7 @@ auto Auditor::new_version() -> Version<N> {
   const auto spread = [this](const FlowTotal& flow) {
     for (RssSpread& each : audit_.rss) each.add(flow.tuple, flow.packets);
     if (audit_.rss_with_ports) audit_.rss_with_ports->add(flow.tuple, flow.packets);
+    judge_.add(flow);
   };
   return {{options.census_limit, options.idle_timeout, spread},
           {options.sizing.flows, options.sample, options.trials}};
@@ -62,6 +63,8 @@ Auditor::Auditor(const AuditOptions& options)
     : audit_(empty_audit(options)),
       entropy_(options.census_limit),  // whatever the input, so that equal keys give equal bounds
       trials_(options.sample, options.trials),
+      certifier_(options.sizing),
+      judge_(options.judged, options.rss_key),
       ipv4_(new_version<ipv4_key>()),
       ipv6_(new_version<ipv6_key>()) {}
 
@@ -91,6 +94,7 @@ void Auditor::take_fresh() {
   for (const Fresh& flow : fresh_) {
     entropy_.add(flow.as_sent);
     trials_.add(flow.as_stored);
+    certifier_.add(flow.as_stored);
   }
   fresh_.clear();
 }
@@ -135,6 +139,8 @@ Audit Auditor::finish(const std::function<void(double)>& progress) {
   audit_.peak_flows = std::max(ipv4_.census.peak_flows(), ipv6_.census.peak_flows());
   audit_.seconds = static_cast<double>(last_clock_ - first_clock_.value_or(0)) / 1e9;
   audit_.entropy = entropy_.report();
+  audit_.certificate = certifier_.finish();
+  audit_.judged = judge_.finish();
   audit_.thresholds = thresholds(audit_.options.sizing, audit_.entropy);
   for (const TrialSet& set : {ipv4_.trials.finish(), ipv6_.trials.finish()}) {
     if (!set.hashes.empty()) audit_.meter_trials.push_back(set);
@@ -142,8 +148,10 @@ Audit Auditor::finish(const std::function<void(double)>& progress) {
   std::ranges::stable_sort(audit_.meter_trials, std::greater{}, &TrialSet::keys);
   audit_.trials = trials_.finish(progress);
   if (const std::uint32_t keys = audit_.trials.keys; keys != 0) {
-    audit_.bounds = bounds_without_entropy(keys, bloom_members(keys), audit_.entropy.key_bits() / 8,
-                                           audit_.options.sizing.epsilon);
+    const bool mostly_ipv6 = 2 * audit_.entropy.ipv6_flows > audit_.entropy.flows;
+    audit_.bounds =
+        bounds_without_entropy(keys, bloom_members(keys), mostly_ipv6 ? ipv6_key : ipv4_key,
+                               audit_.options.sizing.epsilon);
   }
   return std::move(audit_);
 }

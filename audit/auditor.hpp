@@ -1,6 +1,8 @@
 #pragma once
 
+#include "audit/certificate/certificate.hpp"
 #include "audit/flow_census.hpp"
+#include "audit/judge/judge.hpp"
 #include "audit/theory/bounds.hpp"
 #include "audit/theory/thresholds.hpp"
 #include "audit/trials/meter_trials.hpp"
@@ -18,6 +20,7 @@ struct AuditOptions {
   unsigned queues = 8;
   bool rss_on_ports = false;
   std::optional<RssKey> rss_key;
+  std::vector<JudgeRequest> judged = {};
   std::uint32_t census_limit = 1 << 22;
 };
 
@@ -33,6 +36,8 @@ struct Audit {
   TrialSet trials;
   std::vector<TrialSet> meter_trials;  ///< for each IP version with enough flows, the larger first
   std::vector<Bound> bounds;
+  Certificate certificate;
+  std::vector<Judged> judged;
   /// Under the common default key, the probe's own key, and the user's if there is one.
   std::vector<RssSpread> rss;
   std::optional<RssSpread> rss_with_ports;  ///< the last of those, if it hashed ports too
@@ -84,6 +89,8 @@ class Auditor {
   Audit audit_;
   EntropyMeter entropy_;
   WindowTrials trials_;
+  Certifier certifier_;
+  Judge judge_;
   Version<ipv4_key> ipv4_;
   Version<ipv6_key> ipv6_;
   std::vector<Fresh> fresh_;

@@ -1,5 +1,5 @@
 audit_sources = files('auditor.cpp')
-foreach folder : ['entropy', 'flowlog', 'report', 'theory', 'trials']
+foreach folder : ['certificate', 'entropy', 'flowlog', 'judge', 'report', 'theory', 'trials']
   subdir(folder)
 endforeach
 

@@ -4,6 +4,8 @@
 
 #include <cmath>
 
+#include "audit/report/certificate.hpp"
+#include "audit/report/judged.hpp"
 #include "support/text.hpp"
 
 namespace flowtab::audit {
@@ -166,6 +168,11 @@ Conclusion conclude(const Audit& audit) {
   Conclusion result{};
   advise_hash(audit, result);
   auto& findings = result.findings;
+  if (std::string text = certificate_verdict(audit.certificate); !text.empty()) {
+    findings.push_back({"Proof", std::move(text)});
+  }
+  for (std::string& text : judged_verdicts(audit.judged))
+    findings.push_back({"Judged", std::move(text)});
   findings.push_back(
       {"Entropy", entropy_verdict(audit.entropy, audit.thresholds, audit.options.sizing)});
   if (audit.entropy.enough_flows() && !audit.trials.hashes.empty()) {

@@ -2,7 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
+#include "audit/report/certificate.hpp"
 #include "audit/report/conclusion.hpp"
+#include "audit/report/judged.hpp"
 #include "record/digits.hpp"
 
 namespace flowtab::audit {
@@ -168,6 +170,8 @@ void add_audit(Json& summary, const Audit& audit) {
   for (const Stretch& stretch : audit.entropy.timeline) timeline.push_back(stretch_json(stretch));
   summary["entropy"]["timeline"] = std::move(timeline);
   add_thresholds(summary, audit.thresholds, audit.options.sizing);
+  add_certificate(summary, audit.certificate);
+  add_judged(summary, audit.judged);
   add_trials(summary, audit);
   add_bounds(summary, audit.bounds, &audit);
   for (const RssSpread& spread : audit.rss) summary["rss"].push_back(rss_json(spread));

@@ -1,6 +1,8 @@
 audit_sources += files(
+  'certificate.cpp',
   'charts.cpp',
   'conclusion.cpp',
   'json_report.cpp',
+  'judged.cpp',
   'sections.cpp',
 )

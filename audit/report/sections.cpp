@@ -2,8 +2,10 @@
 
 #include <fmt/format.h>
 
+#include "audit/report/certificate.hpp"
 #include "audit/report/charts.hpp"
 #include "audit/report/conclusion.hpp"
+#include "audit/report/judged.hpp"
 #include "report/page.hpp"
 #include "support/text.hpp"
 
@@ -217,6 +219,10 @@ std::vector<Section> evidence(const Audit& audit) {
   if (audit.entropy.flows == 0) return {};
   std::vector all{entropy_section(audit), fields_section(audit.entropy),
                   thresholds_section(audit.thresholds, audit.options.sizing)};
+  for (const auto& first :
+       {certificate_sections(audit.certificate), judged_sections(audit.judged)}) {
+    all.insert(all.begin(), first.begin(), first.end());
+  }
   if (audit.trials.hashes.empty()) return all;
   all.insert(all.begin(), safety_section(audit));
   for (const TrialSet& set : audit.meter_trials) {
@@ -240,7 +246,10 @@ std::string text_report(const Audit& audit, bool full) {
   }
   if (full) {
     for (const Section& section : evidence(audit)) text += report::as_text(section);
-  } else if (!audit.trials.hashes.empty()) {
+    return text;
+  }
+  for (const Section& section : judged_sections(audit.judged)) text += report::as_text(section);
+  if (!audit.trials.hashes.empty()) {
     text +=
         report::as_text(safety_section(audit)) + "\n--full and --html PATH have the evidence.\n";
   }

@@ -32,7 +32,8 @@ audit::AuditOptions audit_options(const Settings& settings, flowtable::RandomSou
           .idle_timeout = settings.meter.idle_timeout,
           .queues = settings.queues,
           .rss_on_ports = settings.capture.rss_on_ports,
-          .rss_key = settings.rss_key};
+          .rss_key = settings.rss_key,
+          .judged = settings.judged};
 }
 
 /// The outputs, which are claimed before the work.

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "audit/judge/request.hpp"
 #include "dataplane/capture/capture_options.hpp"
 #include "dataplane/decode/decoder.hpp"
 #include "dataplane/meter/meter_options.hpp"
@@ -97,6 +98,7 @@ struct Settings {
   std::uint32_t sample = 1 << 17;
   unsigned queues = 8;
   std::optional<std::array<std::uint8_t, 40>> rss_key;
+  std::vector<audit::JudgeRequest> judged;
   bool full = false;
 
   WorkloadOptions workload;

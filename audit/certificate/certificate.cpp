@@ -1,0 +1,1 @@
+#include "audit/certificate/certificate.hpp"

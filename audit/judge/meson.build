@@ -1,0 +1,3 @@
+audit_sources += files(
+  'judge.cpp',
+)

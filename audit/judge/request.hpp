@@ -1,0 +1,7 @@
+#pragma once
+
+namespace flowtab::audit {
+
+struct JudgeRequest {};
+
+}  // namespace flowtab::audit

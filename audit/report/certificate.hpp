@@ -1,0 +1,14 @@
+#pragma once
+
+#include <nlohmann/json_fwd.hpp>
+
+#include "audit/certificate/certificate.hpp"
+#include "report/section.hpp"
+
+namespace flowtab::audit {
+
+std::string certificate_verdict(const Certificate& certificate);
+std::vector<report::Section> certificate_sections(const Certificate& certificate);
+void add_certificate(nlohmann::ordered_json& summary, const Certificate& certificate);
+
+}  // namespace flowtab::audit
