@@ -3,7 +3,7 @@
 namespace flowtab::audit {
 
 std::string certificate_verdict(const Certificate&) { return {}; }
-std::vector<report::Section> certificate_sections(const Certificate&) { return {}; }
+std::vector<Section> certificate_sections(const Certificate&) { return {}; }
 void add_certificate(nlohmann::ordered_json&, const Certificate&) {}
 
 }  // namespace flowtab::audit

@@ -8,7 +8,7 @@
 namespace flowtab::audit {
 
 std::string certificate_verdict(const Certificate& certificate);
-std::vector<report::Section> certificate_sections(const Certificate& certificate);
+std::vector<Section> certificate_sections(const Certificate& certificate);
 void add_certificate(nlohmann::ordered_json& summary, const Certificate& certificate);
 
 }  // namespace flowtab::audit

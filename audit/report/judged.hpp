@@ -8,7 +8,7 @@
 namespace flowtab::audit {
 
 std::vector<std::string> judged_verdicts(std::span<const Judged> judged);
-std::vector<report::Section> judged_sections(std::span<const Judged> judged);
+std::vector<Section> judged_sections(std::span<const Judged> judged);
 void add_judged(nlohmann::ordered_json& summary, std::span<const Judged> judged);
 
 }  // namespace flowtab::audit
