@@ -23,13 +23,28 @@ Audit empty_audit(const AuditOptions& options) {
 }  // namespace
 
 double Audit::coverage() const {
-  return meter_trials.empty() ? 0 : meter_trials.front().keys / options.sizing.flows;
+  return meter_trials.empty()
+             ? 0
+             : meter_trials.front().keys / static_cast<double>(advice.table.capacity);
 }
 
 bool Audit::off_in_the_meter(std::string_view hash) const {
   return std::ranges::any_of(meter_trials, [&](const TrialSet& set) {
     return set.find(hash) != nullptr && set.find(hash)->off_anywhere();
   });
+}
+
+bool Audit::saw_the_peak() const {
+  return seconds >= static_cast<double>(options.idle_timeout) / 1e9;
+}
+
+std::optional<double> Audit::cheap_hash_saving() const {
+  if (trials.hashes.empty()) return std::nullopt;
+  const auto cost = [&](std::string_view hash) {
+    return trials.find(hash)->nanoseconds_per_key.value_or(0);
+  };
+  const unsigned functions = (options.sizing.choices + 1) / 2;
+  return functions * (cost("tabulation") - cost("multiply-shift"));
 }
 
 double Audit::measured(const Bound& bound) const {
@@ -56,7 +71,7 @@ auto Auditor::new_version() -> Version<N> {
     judge_.add(flow);
   };
   return {{options.census_limit, options.idle_timeout, spread},
-          {options.sizing.flows, options.sample, options.trials}};
+          KeptKeys<N>(N == ipv4_key ? options.kept_keys : options.kept_keys / 2)};
 }
 
 Auditor::Auditor(const AuditOptions& options)
@@ -85,7 +100,7 @@ void Auditor::count_sightings(Version<N>& version) {
     Fresh& flow = fresh_.emplace_back();
     unpack_key(seen.key, flow.as_stored);
     flow.as_sent = {as_on_the_wire(seen.key, seen.against_key), seen.time};
-    version.trials.add(seen.key);
+    version.kept.add(seen.key);
   });
   version.sightings.clear();
 }
@@ -133,6 +148,27 @@ void Auditor::add(const FiveTuple& tuple, std::uint64_t packets, std::uint64_t b
   take_fresh();
 }
 
+void Auditor::advise_and_try_meter() {
+  const AuditOptions& options = audit_.options;
+  const KeyRun<ipv4_key> ipv4 = ipv4_.kept.finish();
+  const KeyRun<ipv6_key> ipv6 = ipv6_.kept.finish();
+  audit_.keys_not_kept = ipv4_.kept.seen() + ipv6_.kept.seen() - ipv4.size() - ipv6.size();
+  audit_.advice = advise({options.sizing, audit_.entropy, audit_.peak_flows, audit_.saw_the_peak(),
+                          ipv4, ipv6, std::max(ipv4_.kept.seen(), ipv6_.kept.seen())},
+                         options.trials.threads);
+  const MeterTable& table = audit_.advice.table;
+  for (const TrialSet& set : {try_meter(ipv4, table, options.sample, options.trials),
+                              try_meter(ipv6, table, options.sample, options.trials)}) {
+    if (!set.hashes.empty()) audit_.meter_trials.push_back(set);
+  }
+  std::ranges::stable_sort(audit_.meter_trials, std::greater{}, &TrialSet::keys);
+  if (audit_.entropy.enough_flows()) {
+    audit_.nanoseconds_per_packet = ipv4.size() >= ipv6.size()
+                                        ? nanoseconds_per_packet(ipv4, table)
+                                        : nanoseconds_per_packet(ipv6, table);
+  }
+}
+
 Audit Auditor::finish(const std::function<void(double)>& progress) {
   ipv4_.census.report_totals();
   ipv6_.census.report_totals();
@@ -142,10 +178,7 @@ Audit Auditor::finish(const std::function<void(double)>& progress) {
   audit_.certificate = certifier_.finish();
   audit_.judged = judge_.finish();
   audit_.thresholds = thresholds(audit_.options.sizing, audit_.entropy);
-  for (const TrialSet& set : {ipv4_.trials.finish(), ipv6_.trials.finish()}) {
-    if (!set.hashes.empty()) audit_.meter_trials.push_back(set);
-  }
-  std::ranges::stable_sort(audit_.meter_trials, std::greater{}, &TrialSet::keys);
+  advise_and_try_meter();
   audit_.trials = trials_.finish(progress);
   if (const std::uint32_t keys = audit_.trials.keys; keys != 0) {
     const bool mostly_ipv6 = 2 * audit_.entropy.ipv6_flows > audit_.entropy.flows;

@@ -5,7 +5,7 @@
 #include "audit/judge/judge.hpp"
 #include "audit/theory/bounds.hpp"
 #include "audit/theory/thresholds.hpp"
-#include "audit/trials/meter_trials.hpp"
+#include "audit/trials/advice.hpp"
 #include "audit/trials/rss_spread.hpp"
 #include "audit/trials/window_trials.hpp"
 
@@ -22,6 +22,8 @@ struct AuditOptions {
   std::optional<RssKey> rss_key;
   std::vector<JudgeRequest> judged = {};
   std::uint32_t census_limit = 1 << 22;
+  /// For the trials of the meter's table. IPv6 keys are longer, and half as many are kept.
+  std::uint32_t kept_keys = 1 << 24;
 };
 
 struct Audit {
@@ -33,8 +35,12 @@ struct Audit {
   double census_miss_rate = 0;  ///< the share of new keys that it came to take for old ones
   EntropyReport entropy;
   std::vector<Threshold> thresholds;
+  Advice advice;
   TrialSet trials;
-  std::vector<TrialSet> meter_trials;  ///< for each IP version with enough flows, the larger first
+  /// Of the advised table, for each IP version with enough flows, the larger first.
+  std::vector<TrialSet> meter_trials;
+  std::uint64_t keys_not_kept = 0;  ///< the earliest, which those trials did not get
+  std::optional<double> nanoseconds_per_packet;
   std::vector<Bound> bounds;
   Certificate certificate;
   std::vector<Judged> judged;
@@ -42,9 +48,13 @@ struct Audit {
   std::vector<RssSpread> rss;
   std::optional<RssSpread> rss_with_ports;  ///< the last of those, if it hashed ports too
 
-  /// The share of the deployed table that the trials filled.
+  /// The share of the advised table that the trials filled.
   double coverage() const;
   bool off_in_the_meter(std::string_view hash) const;
+  /// Whether flows had the time to idle out.
+  bool saw_the_peak() const;
+  /// The nanoseconds a packet that multiply-shift takes less than tabulation.
+  std::optional<double> cheap_hash_saving() const;
 
   /// What the trials gave for the quantity that a bound is on.
   double measured(const Bound& bound) const;
@@ -71,7 +81,7 @@ class Auditor {
   template <std::size_t N>
   struct Version {
     FlowCensus<N> census;
-    MeterTrials<N> trials;
+    KeptKeys<N> kept;
     std::vector<Sighting<N>> sightings = {};
   };
 
@@ -85,6 +95,7 @@ class Auditor {
   template <std::size_t N>
   void count_sightings(Version<N>& version);
   void take_fresh();
+  void advise_and_try_meter();
 
   Audit audit_;
   EntropyMeter entropy_;

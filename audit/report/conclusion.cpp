@@ -25,19 +25,6 @@ int decimals_between(double bound, double required) {
   return decimals;
 }
 
-bool is_family(const HashTrials& trials) { return trials.hash.kind == TrialHash::Kind::family; }
-
-bool is_off(const Audit& audit, const HashTrials& trials) {
-  return trials.off_anywhere() || audit.off_in_the_meter(trials.hash.name);
-}
-
-bool cheap_hash_is_off(const Audit& audit) {
-  return std::ranges::any_of(audit.trials.hashes, [&](const HashTrials& trials) {
-    return is_family(trials) && flowtable::describe(trials.hash.family).independence == 2 &&
-           is_off(audit, trials);
-  });
-}
-
 std::string causes_text(const EntropyReport& entropy) {
   std::vector<std::string> causes;
   bool has_replies = false;
@@ -57,52 +44,122 @@ std::string causes_text(const EntropyReport& entropy) {
                             100 * replies);
 }
 
+// Rounded outwards, to whole percents or below 10% to tenths.
+std::string interval_text(const SeedShare& share) {
+  const double steps = share.high() < 0.1 ? 1000 : 100;
+  return fmt::format("{:g} to {:g}%", std::floor(share.low() * steps) * 100 / steps,
+                     std::ceil(share.high() * steps) * 100 / steps);
+}
+
 std::string trials_verdict(const Audit& audit) {
-  std::vector<std::string_view> unsafe;
-  std::vector<std::string_view> sound;
+  std::vector<std::string> unsafe;
+  bool split = false;
+  bool advised_is_off = false;
   for (const HashTrials& trials : audit.trials.hashes) {
-    if (is_family(trials)) (is_off(audit, trials) ? unsafe : sound).push_back(trials.hash.name);
+    if (trials.hash.kind != TrialHash::Kind::family) continue;
+    if (!trials.off_anywhere() && !audit.off_in_the_meter(trials.hash.name)) continue;
+    const SeedShare share = trials.bad_among(audit.trials.seeds);
+    unsafe.push_back(fmt::format("{} on {} ({})", trials.hash.name,
+                                 share.bad == 0 ? "a further seed" : std::to_string(share.bad),
+                                 interval_text(share)));
+    split |= share.bad != share.seeds;
+    advised_is_off |= trials.hash.family == audit.advice.hash;
   }
   const std::string over =
       fmt::format("Over {} on {} of {},", counted(audit.trials.seeds, "seed"),
                   counted(audit.trials.windows, "window"), counted(audit.trials.keys, "flow"));
   if (unsafe.empty()) return over + " every family behaved like ideal hashing in every structure.";
-  std::string text =
-      fmt::format("{} these did not behave like ideal hashing: {}.", over, fmt::join(unsafe, ", "));
-  if (!sound.empty()) text += fmt::format(" These did: {}.", fmt::join(sound, ", "));
+  return fmt::format(
+      "{} these did not behave like ideal hashing: {}. {} {:g}% intervals for the share of bad "
+      "seeds.{}",
+      over, fmt::join(unsafe, ", "), split ? "The evidence is split; those are" : "Those are",
+      100 * SeedShare::confidence,
+      advised_is_off ? " The advice rests on the probe's own table." : "");
+}
+
+std::string panel_text(const SeedPanel& panel) {
+  const bool cheap = panel.family == Family::multiply_shift;
+  const bool doubted = cheap && panel.regular();
+  const SeedShare& share = panel.bad;
+  const bool split = share.split() || (doubted && share.bad == 0);
+  std::string text = fmt::format(
+      "{} {} is {} on {} of {} fixed seeds ({} of all) in a table of {}.",
+      split ? "The evidence is split:" : "On these keys", flowtable::describe(panel.family).name,
+      cheap ? "unlike ideal hashing" : "off", share.bad, share.seeds, interval_text(share),
+      counted(panel.table.capacity, "flow"));
+  if (doubted) {
+    text += fmt::format(
+        " A difference between two keys recurs {:.2g} times on average, which "
+        "makes for rare bad seeds.",
+        panel.repeats);
+  }
+  return split ? text + " The advice takes the safe side." : text;
+}
+
+/// The panel that the advice turned on, if any was tried.
+const SeedPanel* deciding_panel(const Advice& advice) {
+  const auto weight = [&](const SeedPanel& panel) {
+    const bool cheap = panel.family == Family::multiply_shift;
+    return std::tuple(panel.bad.seeds != 0, cheap != (advice.hash == Family::tabulation5),
+                      panel.bad.bad, panel.repeats);
+  };
+  const auto found = std::ranges::max_element(advice.panels, {}, weight);
+  return found == advice.panels.end() || found->bad.seeds == 0 ? nullptr : &*found;
+}
+
+std::string table_text(const Audit& audit) {
+  const Advice& advice = audit.advice;
+  const std::uint64_t capacity = advice.table.capacity;
+  const std::uint64_t keys = audit.meter_trials.empty() ? 0 : audit.meter_trials.front().keys;
+  std::string text = fmt::format("The advised table holds {} in {}{}.", counted(capacity, "flow"),
+                                 counted(advice.table.buckets(), "bucket"),
+                                 advice.table.core_capacity() < capacity ? " a core" : "");
+  if (keys >= capacity) {
+    text += " The trials filled it.";
+  } else if (audit.keys_not_kept != 0) {
+    text += fmt::format(" The trials put in {}, which is their own limit.", grouped(keys));
+  } else {
+    text += fmt::format(" The trials had {} for it: {:.3g}%, or {} too few.", grouped(keys),
+                        std::floor(1e4 * audit.coverage()) / 100, grouped(capacity - keys));
+  }
+  if (audit.keys_not_kept != 0) {
+    text += fmt::format(" They left out the first {}.", counted(audit.keys_not_kept, "flow"));
+  }
+  if (advice.cheap_hash_needs.verdict == Verdict::refuted &&
+      cheap_hash_threshold(audit.thresholds).main.verdict != Verdict::refuted) {
+    text += fmt::format(" At this size a 2-universal hash takes {:.1f} bits, which is refuted.",
+                        advice.cheap_hash_needs.required_bits);
+  }
   return text;
 }
 
-std::string coverage_text(const Audit& audit) {
-  const auto capacity = static_cast<std::uint64_t>(audit.options.sizing.flows);
-  if (audit.coverage() >= 1) {
-    return fmt::format("The trials filled the probe's table of {} (--capacity).",
-                       counted(capacity, "flow"));
-  }
-  const std::uint64_t keys = audit.meter_trials.empty() ? 0 : audit.meter_trials.front().keys;
-  return fmt::format(
-      "The probe's table holds {} (--capacity). The trials had {} for it: {:.3g}%, or {} too few.",
-      counted(capacity, "flow"), grouped(keys), std::floor(1e4 * audit.coverage()) / 100,
-      grouped(capacity - keys));
-}
-
-// Twice the peak leaves room for a busier day. A short trace has not shown its peak.
-Finding advise_capacity(const Audit& audit, Conclusion& result) {
-  const double timeout = static_cast<double>(audit.options.idle_timeout) / 1e9;
-  const auto judged = static_cast<std::uint64_t>(audit.options.sizing.flows);
-  result.capacity = std::bit_ceil(std::max<std::uint64_t>(2 * audit.peak_flows, 1 << 16));
+std::string capacity_text(const Audit& audit) {
   std::string text = fmt::format("Up to {} of one IP version at once, with {:g} s of idle timeout.",
-                                 counted(audit.peak_flows, "flow"), timeout);
-  if (audit.seconds < timeout) {
-    result.capacity = std::max(result.capacity, judged);
+                                 counted(audit.peak_flows, "flow"),
+                                 static_cast<double>(audit.options.idle_timeout) / 1e9);
+  if (!audit.saw_the_peak()) {
     text +=
         fmt::format(" The trace lasts only {:.3g} s, so the peak may be higher.", audit.seconds);
   }
-  if (result.hash == Family::multiply_shift && result.capacity > judged) {
-    text += fmt::format(" Audit again with --capacity {} before you raise it.", result.capacity);
-    result.capacity = judged;
+  if (audit.advice.table.capacity < audit.advice.roomy_capacity) {
+    text += fmt::format(" For more room, take --capacity {} with tabulation.",
+                        audit.advice.roomy_capacity);
   }
-  return {"Capacity", text};
+  return text;
+}
+
+std::string saving_text(const Audit& audit, double saving, double packet) {
+  std::string text =
+      saving < 0.05
+          ? "Multiply-shift is no faster than tabulation on this machine."
+          : fmt::format(
+                "Multiply-shift saves {:.1f} ns a packet; the meter takes {:.0f} ns here, "
+                "before capture.",
+                saving, packet);
+  if (audit.advice.hash == Family::multiply_shift) {
+    text += " A scan can remove the entropy at any time, and tabulation does not depend on it.";
+  }
+  return text;
 }
 
 Finding advise_queues(const Audit& audit, Conclusion& result) {
@@ -121,25 +178,24 @@ Finding advise_queues(const Audit& audit, Conclusion& result) {
   return {"Queues", text};
 }
 
-// What no seed can change is asked first, so that the headline stays the same from run to run.
-void advise_hash(const Audit& audit, Conclusion& result) {
-  if (!audit.entropy.enough_flows() || audit.trials.hashes.empty()) {
-    result.headline = "Too few flows to judge. Keep tabulation, which needs no entropy.";
-  } else if (audit.off_in_the_meter("tabulation") && !audit.off_in_the_meter("poly5")) {
-    result.hash = Family::poly5;
-    result.headline = "Use poly5. These keys are regular enough to upset even tabulation.";
-  } else if (cheap_hash_threshold(audit.thresholds).main.verdict == Verdict::refuted) {
-    result.headline = "Use tabulation. This traffic has too little entropy to cover a cheap hash.";
-  } else if (audit.coverage() < 1) {
-    result.headline =
-        "Use tabulation. The trace is too short to clear a cheap hash for this table.";
-  } else if (cheap_hash_is_off(audit)) {
-    result.headline = "Use tabulation. A cheap 2-universal hash is not safe on this traffic.";
-  } else {
-    result.hash = Family::multiply_shift;
-    result.headline =
-        "Use multiply-shift if you want the cheapest hash: nothing here speaks against it.";
+std::string_view headline_for(Advice::Reason reason) {
+  switch (reason) {
+    case Advice::Reason::low_entropy:
+      return "Use tabulation. This traffic has too little entropy to cover a cheap hash.";
+    case Advice::Reason::short_trace:
+      return "Use tabulation. The trace is too short to clear a cheap hash for this table.";
+    case Advice::Reason::too_few_kept:
+      return "Use tabulation. The trials cannot fill so large a table to clear a cheap hash.";
+    case Advice::Reason::regular_keys:
+      return "Use tabulation. Some of these keys are too regular to clear a cheap hash.";
+    case Advice::Reason::tabulation_off:
+      return "Use tabulation5. These keys are regular enough to upset simple tabulation.";
+    case Advice::Reason::cleared:
+      return "Use multiply-shift if you want the cheapest hash: nothing here speaks against it.";
+    case Advice::Reason::too_few_flows:
+      break;
   }
+  return "Too few flows to judge. Keep tabulation, which needs no entropy.";
 }
 
 }  // namespace
@@ -166,29 +222,31 @@ std::string entropy_verdict(const EntropyReport& entropy, std::span<const Thresh
 
 Conclusion conclude(const Audit& audit) {
   Conclusion result{};
-  advise_hash(audit, result);
+  result.headline = headline_for(audit.advice.reason);
   auto& findings = result.findings;
   if (std::string text = certificate_verdict(audit.certificate); !text.empty()) {
     findings.push_back({"Proof", std::move(text)});
   }
-  for (std::string& text : judged_verdicts(audit.judged))
+  for (std::string& text : judged_verdicts(audit.judged)) {
     findings.push_back({"Judged", std::move(text)});
+  }
   findings.push_back(
       {"Entropy", entropy_verdict(audit.entropy, audit.thresholds, audit.options.sizing)});
   if (audit.entropy.enough_flows() && !audit.trials.hashes.empty()) {
     findings.push_back({"Trials", trials_verdict(audit)});
-    findings.push_back({"Table", coverage_text(audit)});
+    findings.push_back({"Table", table_text(audit)});
   }
-  findings.push_back(advise_capacity(audit, result));
+  if (const SeedPanel* const panel = deciding_panel(audit.advice)) {
+    findings.push_back({"Seeds", panel_text(*panel)});
+  }
+  findings.push_back({"Capacity", capacity_text(audit)});
   findings.push_back(advise_queues(audit, result));
-  if (result.hash == Family::multiply_shift) {
-    findings.push_back({"Risk",
-                        "A scan can remove the entropy at any time. Tabulation, the "
-                        "default, does not depend on it."});
+  if (const auto saving = audit.cheap_hash_saving(); saving && audit.nanoseconds_per_packet) {
+    findings.push_back({"Cost", saving_text(audit, *saving, *audit.nanoseconds_per_packet), true});
   }
-  result.flags = fmt::format("--hash {} --choices {}", flowtable::describe(result.hash).name,
+  result.flags = fmt::format("--hash {} --choices {}", flowtable::describe(audit.advice.hash).name,
                              audit.options.sizing.choices);
-  result.command = fmt::format("{} --capacity {}{}{}", result.flags, result.capacity,
+  result.command = fmt::format("{} --capacity {}{}{}", result.flags, audit.advice.table.capacity,
                                audit.options.biflow ? " --biflow" : "",
                                result.rss_on_ports ? " --rss ports" : "");
   return result;

@@ -10,11 +10,10 @@ namespace flowtab::audit {
 struct Finding {
   std::string_view topic;
   std::string text;
+  bool timed = false;  ///< it quotes timings, which no --seed repeats
 };
 
 struct Conclusion {
-  flowtable::Family hash;
-  std::uint64_t capacity;  ///< for the peak of concurrent flows
   bool rss_on_ports;
   std::string flags;    ///< for the hash
   std::string command;  ///< with all the advice
@@ -22,8 +21,7 @@ struct Conclusion {
   std::vector<Finding> findings;
 };
 
-/// A 2-universal hash is advised only when the trials filled the deployed table, and neither they
-/// nor the bound speak against it.
+/// The advice and its grounds, in words.
 Conclusion conclude(const Audit& audit);
 
 /// A few sentences on the bound against the threshold for flowtab's own table, and on its causes.

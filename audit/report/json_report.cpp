@@ -46,6 +46,29 @@ Json trial_rows(const TrialSet& set) {
   return rows;
 }
 
+Json share_json(const SeedShare& share) {
+  return {{"seeds", share.seeds},
+          {"bad_seeds", share.bad},
+          {"bad_share_low", share.low()},
+          {"bad_share_high", share.high()}};
+}
+
+void add_grounds(Json& summary, const Audit& audit) {
+  summary["seed_panels"] = Json::array();
+  for (const SeedPanel& panel : audit.advice.panels) {
+    Json row{{"hash", flowtable::describe(panel.family).name},
+             {"ip_version", panel.ipv6 ? 6 : 4},
+             {"capacity", panel.table.capacity},
+             {"repeated_differences", panel.repeats}};
+    row.update(share_json(panel.bad));
+    summary["seed_panels"].push_back(std::move(row));
+  }
+  if (const auto saving = audit.cheap_hash_saving(); saving && audit.nanoseconds_per_packet) {
+    summary["cost"] = {{"meter_ns_per_packet", *audit.nanoseconds_per_packet},
+                       {"multiply_shift_saves_ns", *saving}};
+  }
+}
+
 void add_trials(Json& summary, const Audit& audit) {
   summary["trial_setup"] = {
       {"keys", audit.trials.keys},
@@ -68,6 +91,7 @@ void add_trials(Json& summary, const Audit& audit) {
       summary["hashes"].push_back({{"hash", trials.hash.name},
                                    {"ns_per_key", *time},
                                    {"worst_window_first_flow", trials.worst_first_flow}});
+      summary["hashes"].back().update(share_json(trials.bad_among(audit.trials.seeds)));
     }
   }
 }
@@ -156,15 +180,21 @@ void add_bounds(Json& summary, std::span<const Bound> bounds, const Audit* audit
 void add_audit(Json& summary, const Audit& audit) {
   const Conclusion conclusion = conclude(audit);
   std::string text = conclusion.headline;
-  for (const Finding& finding : conclusion.findings) text += " " + finding.text;
-  summary["conclusion"] = {{"hash", flowtable::describe(conclusion.hash).name},
+  for (const Finding& finding : conclusion.findings) {
+    if (!finding.timed) text += " " + finding.text;
+  }
+  summary["conclusion"] = {{"hash", flowtable::describe(audit.advice.hash).name},
                            {"flags", conclusion.flags},
-                           {"capacity", conclusion.capacity},
+                           {"capacity", audit.advice.table.capacity},
                            {"rss", conclusion.rss_on_ports ? "ports" : "addresses"},
                            {"all_flags", conclusion.command},
+                           {"headline", conclusion.headline},
                            {"text", text}};
-  summary["table"] = {
-      {"peak_flows", audit.peak_flows}, {"seconds", audit.seconds}, {"coverage", audit.coverage()}};
+  add_grounds(summary, audit);
+  summary["table"] = {{"peak_flows", audit.peak_flows},
+                      {"seconds", audit.seconds},
+                      {"coverage", audit.coverage()},
+                      {"buckets", audit.advice.table.buckets()}};
   add_entropy(summary, audit.entropy);
   Json timeline = Json::array();
   for (const Stretch& stretch : audit.entropy.timeline) timeline.push_back(stretch_json(stretch));

@@ -30,7 +30,7 @@ std::string_view setting_of(Structure structure) {
       "Six independent hashes. Half of the keys go in, and the other half is looked up.",
       "The same filter, from two hash values; then with segments of a prime size, as MV08 5.5 has "
       "them.",
-      "The meter's own table, full. Overflow is the share of keys beyond their bucket's 8 slots.",
+      "The advised table. Overflow is the share of keys beyond their bucket's 8 slots.",
       "The meter's own filter, as that table fills: the share of new keys taken for known ones."};
   return settings.at(static_cast<std::size_t>(structure));
 }
@@ -241,8 +241,9 @@ std::string text_report(const Audit& audit, bool full) {
   constexpr std::size_t indent = 10;
   const Conclusion conclusion = conclude(audit);
   std::string text = fmt::format("{}\n\n    {}\n\n", conclusion.headline, conclusion.command);
-  for (const auto& [topic, words] : conclusion.findings) {
-    text += fmt::format("{:<{}}{}\n", topic, indent, wrapped(words, line_width - indent, indent));
+  for (const Finding& finding : conclusion.findings) {
+    text += fmt::format("{:<{}}{}\n", finding.topic, indent,
+                        wrapped(finding.text, line_width - indent, indent));
   }
   if (full) {
     for (const Section& section : evidence(audit)) text += report::as_text(section);
@@ -261,8 +262,8 @@ std::string html_report(const Audit& audit, std::span<const std::string> inputs)
   const Conclusion conclusion = conclude(audit);
   std::string body = fmt::format("<header><h2>{}</h2><p><code>{}</code></p>",
                                  escaped(conclusion.headline), escaped(conclusion.command));
-  for (const auto& [topic, text] : conclusion.findings) {
-    body += fmt::format("<p><b>{}.</b> {}</p>", topic, escaped(text));
+  for (const Finding& finding : conclusion.findings) {
+    body += fmt::format("<p><b>{}.</b> {}</p>", finding.topic, escaped(finding.text));
   }
   body += "</header>\n<div class=\"grid\">\n" + charts(audit) + "</div>\n";
   for (const Section& section : evidence(audit)) body += report::as_html(section);

@@ -28,14 +28,17 @@ class DrawnValues {
   DrawnValues(const TrialKeys& keys, const TrialHash& hash, flowtable::RandomSource& random)
       : keys_(keys), hash_(hash), random_(random) {}
 
-  std::uint32_t get(std::uint32_t key, unsigned i) {
-    while (i / 2 >= values_.size()) [[unlikely]] {
-      values_.push_back(keys_.hash_all(hash_, random_));
-    }
+  [[gnu::always_inline]] std::uint32_t get(std::uint32_t key, unsigned i) {
+    if (i / 2 >= values_.size()) [[unlikely]]
+      draw_up_to(i / 2);
     return flowtable::half(values_[i / 2][key], i % 2);
   }
 
  private:
+  [[gnu::noinline]] void draw_up_to(unsigned function) {
+    while (function >= values_.size()) values_.push_back(keys_.hash_all(hash_, random_));
+  }
+
   const TrialKeys& keys_;
   const TrialHash& hash_;
   flowtable::RandomSource& random_;

@@ -16,6 +16,10 @@ struct Metric {
   /// it so. It is the larger of what matters in practice and what chance alone could do.
   double tolerance;
   bool two_sided = false;
+
+  bool allows(double value) const {
+    return value - ideal <= tolerance && (!two_sided || ideal - value <= tolerance);
+  }
 };
 
 /// In the order of Measurement::values. `keys` is at least 8.

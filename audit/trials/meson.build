@@ -1,7 +1,10 @@
 audit_sources += files(
+  'advice.cpp',
   'experiments.cpp',
   'meter_trials.cpp',
   'rss_spread.cpp',
+  'seed_panel.cpp',
+  'seed_share.cpp',
   'trial_hashes.cpp',
   'trials.cpp',
   'window_trials.cpp',

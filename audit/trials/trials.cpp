@@ -19,10 +19,7 @@ double Spread::worst() const {
   return metric.two_sided && metric.ideal - min() > max() - metric.ideal ? min() : max();
 }
 
-bool Spread::off() const {
-  const double excess = worst() - metric.ideal;
-  return (metric.two_sided ? std::abs(excess) : excess) > metric.tolerance;
-}
+bool Spread::off() const { return !metric.allows(worst()); }
 
 const Spread& HashTrials::first_of(Structure structure) const {
   return *std::ranges::find(spreads, structure, [](const Spread& s) { return s.metric.structure; });
@@ -34,6 +31,15 @@ bool HashTrials::off_in(Structure structure) const {
 }
 
 bool HashTrials::off_anywhere() const { return std::ranges::any_of(spreads, &Spread::off); }
+
+SeedShare HashTrials::bad_among(unsigned seeds) const {
+  SeedShare share{0, seeds};
+  for (unsigned seed = 0; seed < seeds; ++seed) {
+    const auto fine = [&](const Spread& s) { return s.metric.allows(s.values[seed]); };
+    share.bad += std::ranges::all_of(spreads, fine) ? 0U : 1U;
+  }
+  return share;
+}
 
 const HashTrials* TrialSet::find(std::string_view hash) const {
   const auto found = std::ranges::find(hashes, hash, [](auto& one) { return one.hash.name; });

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "audit/trials/experiments.hpp"
+#include "audit/trials/seed_share.hpp"
 
 namespace flowtab::audit {
 
@@ -20,7 +21,7 @@ struct TrialOptions {
 /// One metric under one hash, over all seeds.
 struct Spread {
   Metric metric;
-  std::vector<double> values;
+  std::vector<double> values;  ///< one for each seed, and perhaps the worst of a further search
 
   double mean() const;
   double min() const;
@@ -40,6 +41,8 @@ struct HashTrials {
   const Spread& first_of(Structure structure) const;
   bool off_in(Structure structure) const;
   bool off_anywhere() const;
+  /// Among the first `seeds`. One that was searched for would bias the share.
+  SeedShare bad_among(unsigned seeds) const;
 };
 
 /// Several hashes on the same windows of a trace. Each seed has the values of its worst window.

@@ -30,13 +30,11 @@ void WindowTrials::add(const FiveTuple& key) {
 }
 
 // The last window reaches back into the one before, so that all are of one size.
-void WindowTrials::cut() {
+void WindowTrials::close_last_window() {
   if (closed_ == 0 && latest_.size() >= least_trial_keys) {
     window_keys_ = static_cast<std::uint32_t>(latest_.size());
   }
   if (untried_ != 0 && latest_.size() == window_keys_) close_window();
-  latest_.clear();
-  untried_ = 0;
 }
 
 void WindowTrials::close_window() {
@@ -61,18 +59,17 @@ void WindowTrials::screen(Window& window) const {
 }
 
 // A scan that is a small part of its window upsets few functions of a weak family. So many more are
-// screened on the family's worst window, and the worst of them takes the place of the mildest.
-void WindowTrials::search_further(const TrialHash& hash, std::span<Draw> draws) const {
+// screened on the family's worst window, and the worst of them joins the others.
+auto WindowTrials::search_further(const TrialHash& hash, std::span<const Draw> draws) const
+    -> Draw {
   const Window* const window = std::ranges::max(draws, {}, &Draw::deviation).window;
   std::vector<Draw> more(further_seeds * draws.size());
   TrialOptions other_seeds = options_;
   other_seeds.seed = draws.front().seed + 1;
   run_jobs(more.size(), other_seeds, [&](std::size_t job, std::uint64_t seed) {
-    more[job] = {seed, window, deviation(window->keys, hash, seed)};
+    more[job] = {draws.front().hash, seed, window, deviation(window->keys, hash, seed)};
   });
-  Draw& mildest = *std::ranges::min_element(draws, {}, &Draw::deviation);
-  mildest = std::max(mildest, std::ranges::max(more, {}, &Draw::deviation),
-                     [](const Draw& a, const Draw& b) { return a.deviation < b.deviation; });
+  return std::ranges::max(more, {}, &Draw::deviation);
 }
 
 auto WindowTrials::choose_draws(std::span<const TrialHash> hashes) const -> std::vector<Draw> {
@@ -82,26 +79,27 @@ auto WindowTrials::choose_draws(std::span<const TrialHash> hashes) const -> std:
       return closed_ == 1 ? 0 : one.deviations[job];
     };
     const Window& window = *std::ranges::max_element(windows_, {}, deviation_in);
-    draws[job] = {seed, &window, deviation_in(window)};
+    draws[job] = {job / options_.seeds, seed, &window, deviation_in(window)};
   });
   for (std::size_t i = 0; closed_ > 1 && i < hashes.size(); ++i) {
     if (hashes[i].kind == TrialHash::Kind::family &&
         flowtable::describe(hashes[i].family).independence < 4) {
-      search_further(hashes[i], std::span(draws).subspan(i * options_.seeds, options_.seeds));
+      draws.push_back(
+          search_further(hashes[i], std::span(draws).subspan(i * options_.seeds, options_.seeds)));
     }
   }
   return draws;
 }
 
 TrialSet WindowTrials::finish(const std::function<void(double)>& progress) {
-  cut();
+  close_last_window();
   if (windows_.empty()) return {};
   const std::vector<TrialHash> hashes = trial_hashes();
   const std::vector<Draw> draws = choose_draws(hashes);
   std::vector<Measurement> measured(draws.size());
   const auto one_seed = [&](std::size_t job, std::uint64_t /*seed*/) {
     flowtable::RandomSource random(draws[job].seed);
-    measured[job] = measure(draws[job].window->keys, hashes[job / options_.seeds], options_.choices,
+    measured[job] = measure(draws[job].window->keys, hashes[draws[job].hash], options_.choices,
                             options_.epsilon, random);
   };
   run_jobs(measured.size(), options_, one_seed, progress);
@@ -109,18 +107,18 @@ TrialSet WindowTrials::finish(const std::function<void(double)>& progress) {
   TrialSet set{window_keys_, closed_, options_.seeds, false, {}};
   const std::vector<Metric> expected = metrics(window_keys_, options_.choices, options_.epsilon);
   for (const TrialHash& hash : hashes) {
-    const std::size_t first_job = set.hashes.size() * options_.seeds;
+    std::vector<std::size_t> jobs;
+    for (std::size_t job = 0; job < draws.size(); ++job) {
+      if (draws[job].hash == set.hashes.size()) jobs.push_back(job);
+    }
     HashTrials trials{hash, windows_.front().keys.nanoseconds_per_key(hash), {}};
     for (std::size_t i = 0; i < expected.size(); ++i) {
       Spread& spread = trials.spreads.emplace_back(Spread{expected[i], {}});
-      for (const Measurement& one : std::span(measured).subspan(first_job, options_.seeds)) {
-        spread.values.push_back(one.values.at(i));
-      }
+      for (const std::size_t job : jobs) spread.values.push_back(measured[job].values.at(i));
     }
     const Spread& filled = trials.first_of(Structure::chained);
-    const std::size_t worst_job =
-        first_job + static_cast<std::size_t>(std::ranges::find(filled.values, filled.worst()) -
-                                             filled.values.begin());
+    const std::size_t worst_job = jobs[static_cast<std::size_t>(
+        std::ranges::find(filled.values, filled.worst()) - filled.values.begin())];
     trials.worst_chained_loads = measured[worst_job].chained_loads;
     trials.worst_first_flow = draws[worst_job].window->first_flow;
     set.hashes.push_back(std::move(trials));

@@ -14,9 +14,8 @@ class WindowTrials {
   WindowTrials(std::uint32_t window_keys, const TrialOptions& options)
       : window_keys_(window_keys), options_(options) {}
 
-  /// Keys are distinct between one `cut` and the next.
+  /// Keys are distinct.
   void add(const FiveTuple& key);
-  void cut();
 
   TrialSet finish(const std::function<void(double)>& progress = {});
 
@@ -31,13 +30,15 @@ class WindowTrials {
 
   /// A function, by its seed, and the window to try it on.
   struct Draw {
+    std::size_t hash;
     std::uint64_t seed;
     const Window* window;
     double deviation;
   };
 
   std::vector<Draw> choose_draws(std::span<const TrialHash> hashes) const;
-  void search_further(const TrialHash& hash, std::span<Draw> draws) const;
+  Draw search_further(const TrialHash& hash, std::span<const Draw> draws) const;
+  void close_last_window();
   void close_window();
   void screen(Window& window) const;
 

@@ -1,10 +1,10 @@
 #include <gtest/gtest.h>
 
 #include <cmath>
-#include <map>
 #include <numeric>
 
 #include "audit/auditor.hpp"
+#include "audit/report/conclusion.hpp"
 #include "tests/unit/keys.hpp"
 
 namespace flowtab::audit {
@@ -66,15 +66,20 @@ TEST(Trials, ResultsFollowFromTheSeedAndNotFromTheThreads) {
   }
 }
 
+using Ipv4Keys = std::vector<flowtable::Key<ipv4_key>>;
+
+Ipv4Keys random_ipv4_keys(std::size_t count) {
+  flowtable::RandomSource random(2);
+  Ipv4Keys keys(count);
+  for (auto& key : keys) key = test::random_key<ipv4_key>(random);
+  return keys;
+}
+
 // Tolerances as above. The fluid limit of a table with 4,000 buckets is within 0.3 of its maximum.
 TEST(Trials, OnRandomKeysTheMetersTableAndFilterMatchTheirIdeals) {
   for (unsigned choices = 1; choices <= 2; ++choices) {
-    MeterTrials<ipv4_key> trials(20'000, 1 << 17, {.seeds = 2, .choices = choices, .seed = 3});
-    flowtable::RandomSource random(2);
-    for (int i = 0; i < 20'000; ++i) {
-      trials.add(make_key<ipv4_key>(test::tcp4(random(), random(), random(), random())));
-    }
-    const TrialSet set = trials.finish();
+    const TrialSet set = try_meter<ipv4_key>(random_ipv4_keys(20'000), {20'000, choices}, 1 << 17,
+                                             {.seeds = 2, .choices = choices, .seed = 3});
     ASSERT_EQ(set.hashes.size(), flowtable::families.size());
     for (const auto& [metric, tolerance] : {std::pair{0U, 1.2}, {1U, 0.002}, {2U, 0.00003}}) {
       double sum = 0;
@@ -82,9 +87,112 @@ TEST(Trials, OnRandomKeysTheMetersTableAndFilterMatchTheirIdeals) {
         sum += hash.spreads[metric].mean();
         EXPECT_FALSE(hash.off_anywhere()) << hash.hash.name;
       }
-      EXPECT_NEAR(sum / 7, set.hashes[0].spreads[metric].metric.ideal, tolerance) << choices;
+      EXPECT_NEAR(sum / flowtable::families.size(), set.hashes[0].spreads[metric].metric.ideal, tolerance) << choices;
     }
   }
+}
+
+TEST(Trials, KeysGoWhereTheMetersOwnTablePutsThem) {
+  struct Entry {
+    flowtable::Key<ipv4_key> key;
+  };
+  const Ipv4Keys keys = random_ipv4_keys(3000);
+  for (unsigned choices = 1; choices <= 4; ++choices) {
+    for (const std::uint32_t capacity : {3000U, 3777U, 50'000U}) {
+      flowtable::RandomSource random(capacity);
+      flowtable::RandomSource same(capacity);
+      flowtable::ChoiceTable<Entry> table(capacity, choices, flowtable::Family::tabulation, random);
+      double fullest = 0;
+      double chained = 0;
+      for (const auto& key : keys) {
+        const unsigned load = table.place(table.insert(key)).load;
+        fullest = std::max<double>(fullest, load);
+        chained += load > 8 ? 1 : 0;
+      }
+      const auto values =
+          fill_meter<ipv4_key>(keys, {capacity, choices}, flowtable::Family::tabulation, same);
+      EXPECT_EQ(values[0], fullest);
+      EXPECT_DOUBLE_EQ(values[1], chained / 3000);
+    }
+  }
+}
+
+// The ends for none and for all have a closed form. Those for 5 of 20 are the textbook's example.
+TEST(SeedShare, GivesTheClopperPearsonInterval) {
+  for (const unsigned seeds : {1U, 32U, 10'000U}) {
+    EXPECT_EQ((SeedShare{0, seeds}.low()), 0);
+    EXPECT_NEAR((SeedShare{0, seeds}.high()), 1 - std::pow(0.025, 1.0 / seeds), 1e-9);
+    EXPECT_NEAR((SeedShare{seeds, seeds}.low()), std::pow(0.025, 1.0 / seeds), 1e-9);
+  }
+  EXPECT_NEAR((SeedShare{5, 20}.low()), 0.0866, 0.0001);
+  EXPECT_NEAR((SeedShare{5, 20}.high()), 0.4910, 0.0001);
+  EXPECT_NEAR((SeedShare{5000, 10'000}.high()), 0.5 + (1.96 * 0.005), 0.0001);
+}
+
+// In a progression of L keys the difference k has L - k pairs, so there are L^3 / 3 repeats among
+// n^2 / 2 pairs. In a cube of d dimensions each difference has 2^(d - 1) pairs. The sample holds
+// about 200 keys of the progression and 1,000 of the cube, and the estimate goes with the fourth
+// power of that number: a standard deviation of 28% and 13%.
+TEST(SeedPanel, RepeatedDifferencesMatchTheirClosedForms) {
+  constexpr auto words = flowtable::Family::multiply_shift;
+  constexpr auto tables = flowtable::Family::tabulation;
+  Ipv4Keys keys = random_ipv4_keys(20'000);
+  EXPECT_EQ(repeated_differences<ipv4_key>(keys, words, 1 << 14), 0);
+  EXPECT_EQ(repeated_differences<ipv4_key>(keys, tables, 1 << 14), 0);
+  for (std::size_t i = 0; i < 2000; ++i) {
+    keys[10 * i] = test::numbered_key<ipv4_key>(i * 0x0012'3457'0001'7693);
+  }
+  const double expected = 2 * std::pow(2000, 3) / 3 / std::pow(20'000, 2);
+  EXPECT_NEAR(std::log2(repeated_differences<ipv4_key>(keys, words) / expected), 0, 1);
+
+  Ipv4Keys cube(1 << 12);
+  for (std::size_t i = 0; i < cube.size(); ++i) {
+    for (std::size_t bit = 0; bit < 12; ++bit) cube[i].bytes[bit] = (i >> bit) & 1;
+  }
+  EXPECT_NEAR(repeated_differences<ipv4_key>(cube, tables, 1 << 16) / 2047, 1, 0.4);
+}
+
+TEST(Advice, TheCapacityHoldsThePeakWhateverTheHash) {
+  EntropyReport entropy;
+  entropy.flows = 10'000'000;
+  entropy.upper_bound_bits = entropy.worst_window_bits = 96;
+  const Ipv4Keys keys = random_ipv4_keys(300);
+  const auto advice = [&](double given, std::uint64_t peak, std::uint64_t flows) {
+    return advise({{given}, entropy, peak, true, keys, {}, flows}, 1);
+  };
+  EXPECT_EQ(advice(300, 300, 300).hash, flowtable::Family::multiply_shift);
+  EXPECT_EQ(advice(300, 300, 300).table.capacity, 300);
+  EXPECT_EQ(advice(299, 300, 300).hash, flowtable::Family::tabulation);
+  EXPECT_EQ(advice(299, 300, 300).table.capacity, 1 << 16);
+  EXPECT_EQ(advice(1 << 20, 3'000'000, 3'000'000).table.capacity, 1 << 23);
+  EXPECT_EQ(advice(1 << 20, 3'000'000, 3'000'000).reason, Advice::Reason::short_trace);
+  EXPECT_EQ(advice(1 << 20, 3'000'000, 10'000'000).reason, Advice::Reason::too_few_kept);
+}
+
+TEST(Advice, TheTraceIsNotBlamedForTheTrialsOwnLimit) {
+  AuditOptions options{.sizing = {1000}, .trials = {.seeds = 1}, .sample = 256, .rss_key = {}};
+  options.kept_keys = 600;
+  Auditor auditor(options);
+  FiveTuple tuple{};
+  for (const auto& key : random_ipv4_keys(1000)) {
+    unpack_key(key, tuple);
+    auditor.add(tuple, 1, 40, 0, 0);
+  }
+  const Conclusion conclusion = conclude(auditor.finish({}));
+  EXPECT_NE(conclusion.headline.find("The trials cannot fill"), std::string::npos);
+  const std::string& text = std::ranges::find(conclusion.findings, "Table", &Finding::topic)->text;
+  EXPECT_NE(text.find("600, which is their own limit. They left out the first 400"),
+            std::string::npos);
+}
+
+TEST(Trials, TheLatestKeysAreKeptInOrderAndEachIsInARun) {
+  const Ipv4Keys keys = random_ipv4_keys(130);
+  KeptKeys<ipv4_key> kept(50);
+  for (const auto& key : keys) kept.add(key);
+  const auto runs = runs_of(kept.finish(), {20});
+  ASSERT_EQ(runs.size(), 3);
+  EXPECT_TRUE(std::ranges::equal(runs[0], std::span(keys).subspan(80, 20)));
+  EXPECT_TRUE(std::ranges::equal(runs[2], std::span(keys).last(20)));
 }
 
 TEST(Baselines, AnOddMultiplierKeepsTheTopBitsOfTheWideProduct) {
@@ -99,7 +207,6 @@ TEST(Baselines, AnOddMultiplierKeepsTheTopBitsOfTheWideProduct) {
   }
 }
 
-// Every polynomial of degree up to 2 over the field of 11, on keys 1 to 7 and the stranger 0.
 TEST(Baselines, Crc32cGivesItsStandardCheckValue) {
   const std::array<std::uint8_t, 9> digits{'1', '2', '3', '4', '5', '6', '7', '8', '9'};
   EXPECT_EQ(~crc32c(digits, ~0U), 0xe3069283);
