@@ -1,11 +1,13 @@
 """`flowtab audit` and `flowtab plan`."""
 import html.parser
+import itertools
 import os
 import random
+from ipaddress import ip_address
 
 import pytest
 
-from captures import pcap, spaced
+from captures import EPOCH, pcap, spaced
 from harness import tool
 from packets import SYN, ether, ipv4, tcp
 
@@ -68,8 +70,12 @@ def test_a_scan_upsets_the_cheap_hashes_and_the_conclusion_says_so(flowtab):
     assert distance("tabulation") < 0.03 and distance("random") < 0.01
     assert distance("multiply-shift") > 0.1 and distance("matrix") > 0.1
     assert audit["conclusion"]["flags"] == "--hash tabulation --choices 2"
-    unsafe = audit["conclusion"]["text"].split("did not behave")[1].split(". ")[0]
-    assert "multiply-shift" in unsafe and "matrix" in unsafe
+    unsafe, rest = audit["conclusion"]["text"].split("did not behave")[1].split(". ", 1)
+    assert rest.startswith("The evidence is split")
+    for row in audit["hashes"]:
+        if row["hash"] in ("multiply-shift", "matrix"):
+            assert 0 < row["bad_share_low"] < row["bad_seeds"] / 32 <= row["bad_share_high"] <= 1
+            assert f"{row['hash']} on {row['bad_seeds']} (" in unsafe
 
 
 def syn(src, dst, sport, dport):
@@ -83,14 +89,15 @@ def off(audit):
 
 @pytest.mark.plain_build
 def test_a_late_scan_among_other_flows_puts_the_cheap_families_off(flowtab):
-    others = flowtab.generate("--entropy", 96, "--packets", 200000 + 3 * 65536).read_bytes()
-    scan = flowtab.generate("--workload", "scan", "--packets", 65536).read_bytes()
+    others = flowtab.generate("--entropy", 96, "--packets", 50000 + 3 * 16384).read_bytes()
+    scan = flowtab.generate("--workload", "scan", "--packets", 16384).read_bytes()
     others, scan = ([data[at + 16:at + 76] for at in range(24, len(data), 76)]
                     for data in (others, scan))
-    order = random.Random(1).sample([scan, others], counts=[65536, 3 * 65536], k=4 * 65536)
+    order = random.Random(1).sample([scan, others], counts=[16384, 3 * 16384], k=4 * 16384)
     scan.reverse()
-    frames = [others.pop() for _ in range(200000)] + [source.pop() for source in order]
-    audit = flowtab.json("audit", pcap(spaced(frames)), "--seed", 1, "--trials", 16)
+    frames = [others.pop() for _ in range(50000)] + [source.pop() for source in order]
+    audit = flowtab.json("audit", pcap(spaced(frames)), "--seed", 1, "--trials", 16,
+                         "--sample", 32768)
     assert off(audit) >= {"multiply-shift", "carter-wegman", "matrix", "toeplitz"}
     assert not off(audit) & {"tabulation", "random", "poly5"}
     assert audit["conclusion"]["hash"] == "tabulation"
@@ -112,13 +119,91 @@ def test_a_cheap_hash_is_advised_only_for_a_table_that_the_trace_fills(flowtab):
     assert audit["conclusion"]["all_flags"] == "--hash multiply-shift --choices 2 --capacity 1500"
     assert {row["verdict"] for row in audit["thresholds"]} == {"not-refuted"}
     assert len({row["structure"] for row in audit["trials"]}) == 9
-    assert len({row["hash"] for row in audit["trials"]}) == 11
+    assert len({row["hash"] for row in audit["trials"]}) == 12
     assert [(len(key["flows"]), sum(key["packets"])) for key in audit["rss"]] == [(4, 1500)] * 2
     text = flowtab.run("audit", capture, *options).stdout
     assert text.startswith("Use tabulation. The trace is too short")
     assert "1,047,076 too few" in " ".join(text.split()) and "2 windows of 1,000 flows" in text
     assert len(text.splitlines()) <= 50 < len(
         flowtab.run("audit", capture, *options, "--full").stdout.splitlines())
+
+
+def log_of(flowtab, keys, gap=0.001):
+    rows = (f"{ip_address(src)},{ip_address(dst)},{sport},{dport},6,{EPOCH + i * gap:.6f}\n"
+            for i, (src, dst, sport, dport) in enumerate(keys))
+    text = "src_ip,dst_ip,src_port,dst_port,proto,first_time\n" + "".join(rows)
+    return flowtab.file(text.encode(), "csv")
+
+
+def random_keys(dice, count):
+    return [[dice.getrandbits(bits) for bits in (32, 32, 16, 16)] for _ in range(count)]
+
+
+def one_advice(flowtab, trace, *options):
+    """The audit, after checking that no seed, and no effort in the trials, changes its advice."""
+    audits = [flowtab.json("audit", trace, *options, *more) for more in (
+        QUICK, ("--trials", 2, "--sample", 512, "--seed", 1), (*QUICK, "--seed", 2, "--workers", 1))]
+    advice = [(each["conclusion"]["all_flags"], each["conclusion"]["headline"], each["seed_panels"])
+              for each in audits]
+    assert advice == advice[:1] * 3
+    return audits[0]
+
+
+@pytest.mark.plain_build
+def test_a_small_product_of_fields_is_judged_in_the_advised_table(flowtab):
+    """Tabulation is often off on these keys in a table of their own size."""
+    fields = zip(*random_keys(random.Random(1), 8))
+    audit = one_advice(flowtab, log_of(flowtab, itertools.product(*fields)), "--choices", 1)
+    assert audit["conclusion"]["flags"] == "--hash tabulation --choices 1"
+    assert audit["conclusion"]["capacity"] == 2**20
+    assert audit["table"]["buckets"] == 209716 and audit["table"]["coverage"] == 4096 / 2**20
+    panel, = audit["seed_panels"]
+    assert panel["repeated_differences"] > 1 and panel["bad_seeds"] == 0 < panel["seeds"]
+
+
+@pytest.mark.plain_build
+def test_a_cube_that_upsets_tabulation_in_the_advised_table_gets_tabulation5(flowtab):
+    ends = [int.from_bytes(bytes(each), "big") for each in itertools.product((1, 2, 3), repeat=4)]
+    ports = (257, 258, 513, 514)
+    keys = itertools.islice(itertools.product(ends, ends, ports, ports), 32000)
+    audit = one_advice(flowtab, log_of(flowtab, keys), "--choices", 1, "--capacity", 65536)
+    assert audit["conclusion"]["all_flags"].startswith("--hash tabulation5 --choices 1")
+    assert "The evidence is split: tabulation is off on" in audit["conclusion"]["text"]
+
+
+@pytest.mark.plain_build
+def test_a_hidden_progression_keeps_the_cheap_hash_from_being_cleared(flowtab):
+    dice = random.Random(1)
+    keys, options = random_keys(dice, 10000), ("--capacity", 10000)
+    clean = flowtab.json("audit", log_of(flowtab, keys), *options, *QUICK)
+    assert clean["conclusion"]["hash"] == "multiply-shift"
+    fields = list(zip(*random_keys(dice, 2), (32, 32, 16, 16)))
+    keys[:500] = ([(start + i * step) % 2**bits for start, step, bits in fields]
+                   for i in range(500))
+    dice.shuffle(keys)
+    audit = one_advice(flowtab, log_of(flowtab, keys), *options)
+    assert audit["conclusion"]["headline"].endswith("too regular to clear a cheap hash.")
+    assert "The evidence is split: multiply-shift" in audit["conclusion"]["text"]
+    panel = audit["seed_panels"][0]
+    assert panel["repeated_differences"] > 0.05 and clean["seed_panels"][0]["bad_seeds"] == 0
+    assert panel["bad_share_low"] <= panel["bad_seeds"] / panel["seeds"] < panel["bad_share_high"]
+
+
+def test_the_command_has_room_for_a_peak_beyond_the_given_capacity(flowtab):
+    capture = flowtab.generate("--entropy", 96, "--packets", 1500)
+    audit = flowtab.json("audit", capture, *QUICK, "--capacity", 1000)
+    assert audit["conclusion"]["all_flags"] == "--hash tabulation --choices 2 --capacity 65536"
+    assert audit["table"]["coverage"] == 1500 / 65536
+
+
+def test_the_saving_is_that_of_the_timed_hashes_and_is_shown_beside_the_meter(flowtab):
+    capture = flowtab.generate("--entropy", 96, "--packets", 1500)
+    audit = flowtab.json("audit", capture, *QUICK, "--choices", 4)
+    time = {row["hash"]: row["ns_per_key"] for row in audit["hashes"]}
+    saving = 2 * (time["tabulation"] - time["multiply-shift"])  # four choices take two functions
+    assert audit["cost"]["multiply_shift_saves_ns"] == pytest.approx(saving)
+    assert audit["cost"]["meter_ns_per_packet"] > 0
+    assert "\nCost      Multiply-shift " in flowtab.run("audit", capture, *QUICK).stdout
 
 
 def test_replies_are_named_and_are_no_new_keys_with_biflow(flowtab):

@@ -87,7 +87,9 @@ TEST(Trials, OnRandomKeysTheMetersTableAndFilterMatchTheirIdeals) {
         sum += hash.spreads[metric].mean();
         EXPECT_FALSE(hash.off_anywhere()) << hash.hash.name;
       }
-      EXPECT_NEAR(sum / flowtable::families.size(), set.hashes[0].spreads[metric].metric.ideal, tolerance) << choices;
+      EXPECT_NEAR(sum / flowtable::families.size(), set.hashes[0].spreads[metric].metric.ideal,
+                  tolerance)
+          << choices;
     }
   }
 }
@@ -117,7 +119,7 @@ TEST(Trials, KeysGoWhereTheMetersOwnTablePutsThem) {
   }
 }
 
-// The ends for none and for all have a closed form. Those for 5 of 20 are the textbook's example.
+// The ends for none and for all have a closed form. For 5 of 20 the binomial tails are 2.5% there.
 TEST(SeedShare, GivesTheClopperPearsonInterval) {
   for (const unsigned seeds : {1U, 32U, 10'000U}) {
     EXPECT_EQ((SeedShare{0, seeds}.low()), 0);
@@ -134,8 +136,8 @@ TEST(SeedShare, GivesTheClopperPearsonInterval) {
 // about 200 keys of the progression and 1,000 of the cube, and the estimate goes with the fourth
 // power of that number: a standard deviation of 28% and 13%.
 TEST(SeedPanel, RepeatedDifferencesMatchTheirClosedForms) {
-  constexpr auto words = flowtable::Family::multiply_shift;
-  constexpr auto tables = flowtable::Family::tabulation;
+  constexpr auto words = Difference::words;
+  constexpr auto tables = Difference::characters;
   Ipv4Keys keys = random_ipv4_keys(20'000);
   EXPECT_EQ(repeated_differences<ipv4_key>(keys, words, 1 << 14), 0);
   EXPECT_EQ(repeated_differences<ipv4_key>(keys, tables, 1 << 14), 0);
@@ -144,12 +146,17 @@ TEST(SeedPanel, RepeatedDifferencesMatchTheirClosedForms) {
   }
   const double expected = 2 * std::pow(2000, 3) / 3 / std::pow(20'000, 2);
   EXPECT_NEAR(std::log2(repeated_differences<ipv4_key>(keys, words) / expected), 0, 1);
+  EXPECT_LT(repeated_differences<ipv4_key>(keys, tables, 1 << 14), expected / 10);
+  for (auto& key : keys) std::reverse(key.bytes.begin(), key.bytes.begin() + 8);
+  EXPECT_NEAR(std::log2(repeated_differences<ipv4_key>(keys, Difference::numbers) / expected), 0,
+              1);
 
   Ipv4Keys cube(1 << 12);
   for (std::size_t i = 0; i < cube.size(); ++i) {
     for (std::size_t bit = 0; bit < 12; ++bit) cube[i].bytes[bit] = (i >> bit) & 1;
   }
   EXPECT_NEAR(repeated_differences<ipv4_key>(cube, tables, 1 << 16) / 2047, 1, 0.4);
+  EXPECT_NEAR(repeated_differences<ipv4_key>(cube, Difference::bits, 1 << 16) / 2047, 1, 0.4);
 }
 
 TEST(Advice, TheCapacityHoldsThePeakWhateverTheHash) {
