@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 #include <utility>
 
 #include "record/digits.hpp"
@@ -21,6 +22,37 @@ bool one_step_on(const FiveTuple& before, const FiveTuple& key) {
   const std::uint32_t step =
       load_be<std::uint32_t>(&key.src[last]) - load_be<std::uint32_t>(&before.src[last]);
   return step != 0 && step <= 256;
+}
+
+// A scan in any order hardly ever repeats a target, and keeps to few ports or to few hosts. A
+// server that answers many clients keeps to neither, and one that answers few has a low port.
+std::set<Source> scanning_sources(std::span<const ForeseenKey> keys) {
+  struct Targets {
+    std::size_t keys = 0;
+    std::size_t from_low_ports = 0;
+    std::set<std::pair<Address, std::uint16_t>> pairs;
+    std::set<Address> hosts;
+    std::set<std::uint16_t> ports;
+  };
+  std::map<Source, Targets> by_source;
+  for (const auto& [key, bits, is_reply] : keys) {
+    if (is_reply) continue;
+    Targets& targets = by_source[{key.src, key.ipv6}];
+    ++targets.keys;
+    targets.from_low_ports += key.src_port < 1024 ? 1 : 0;
+    targets.pairs.emplace(key.dst, key.dst_port);
+    targets.hosts.insert(key.dst);
+    targets.ports.insert(key.dst_port);
+  }
+  std::set<Source> sources;
+  for (const auto& [source, each] : by_source) {
+    const std::size_t few = each.keys / 8;
+    if (each.keys >= 32 && 10 * each.pairs.size() >= 9 * each.keys &&
+        (each.ports.size() <= few || (each.hosts.size() <= few && each.from_low_ports <= few))) {
+      sources.insert(source);
+    }
+  }
+  return sources;
 }
 
 // `earlier` is the same source's last key, and `before` the last key of all.
@@ -58,12 +90,14 @@ std::string LowEntropyCause::describe() const {
 }
 
 std::vector<LowEntropyCause> find_causes(std::span<const ForeseenKey> keys, std::uint64_t flows) {
+  const std::set<Source> scanning = scanning_sources(keys);
   std::map<Source, const FiveTuple*> latest;
   std::array<std::map<Source, std::uint64_t>, cause_kinds> counts;
   const FiveTuple* before = keys.empty() ? nullptr : &keys.front().tuple;
   for (const ForeseenKey& key : keys) {
     const Source source{key.tuple.src, key.tuple.ipv6};
-    const CauseKind kind = kind_of(key, std::exchange(latest[source], &key.tuple), *before);
+    CauseKind kind = kind_of(key, std::exchange(latest[source], &key.tuple), *before);
+    if (!key.is_reply && scanning.contains(source)) kind = CauseKind::scan;
     ++counts[static_cast<std::size_t>(kind)][source];
     before = &key.tuple;
   }
