@@ -8,8 +8,8 @@ namespace flowtab::audit {
 namespace {
 
 // The best stake is near the share of keys that are predictable, which is not known. Each further
-// one takes a part of the risk, so they are few and spread over three decades.
-constexpr std::array stakes{1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001};
+// one takes a part of the risk, so they are few and spread over four decades.
+constexpr std::array stakes{1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001};
 using Winnings = std::array<double, stakes.size()>;  // log2 of the wealth, for each stake
 
 // A key that costs this much more than the claim loses the stake, and none wins more than this.

@@ -6,11 +6,23 @@
 // Cauchy-Schwarz. So for any stake s, the product of (1 - s + s sqrt(q_i) 2^(k/2)) is a
 // non-negative supermartingale, and reaches 1/risk with probability at most `risk` (Ville). A small
 // stake survives the keys that the model misses, and so finds a predictable minority.
+//
+// Cauchy-Schwarz is exact only if q is proportional to the square of the source's probabilities. So
+// besides the model's own q, two sharper ones are bet on.
 
+#include <array>
 #include <cstdint>
 #include <span>
 
 namespace flowtab::audit {
+
+enum Bettor : std::uint8_t {
+  plain,     ///< the model's best guess at the source
+  tempered,  ///< that, raised to a power: for values that are merely skewed
+  focused,   ///< a model of the best-foreseen keys alone: for a predictable minority
+  bettor_count
+};
+using PerBettor = std::array<double, bettor_count>;
 
 /// Bits, in steps of 1/32.
 using Steps = std::uint16_t;

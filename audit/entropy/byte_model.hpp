@@ -1,6 +1,5 @@
 #pragma once
 
-#include <numeric>
 #include <vector>
 
 #include "audit/entropy/context_tables.hpp"
@@ -14,46 +13,60 @@ class ByteModel {
  public:
   explicit ByteModel(unsigned bytes) : positions_(bytes) {}
 
-  /// The probability that the model gave to `value`, which it then learns. `name` keeps this
-  /// model's prefixes apart from others' in the table.
+  /// What the model gave to `value`, which it then learns. `expert` keeps this model's prefixes
+  /// apart from others' in the table.
   template <class Word>
-  double observe(Word value, std::uint64_t name, CountTable& counts) {
-    double probability = 1;
+  Prediction observe(Word value, std::uint8_t expert, CountTable& counts) {
+    Prediction whole{1, 1};
     // A prefix's own count includes the visit that made it, on which no next byte was counted.
     // Going one level deeper per visit keeps random values from filling the table.
     std::uint32_t visits = 0;
-    std::uint64_t prefix = name;
+    CountTable::Node prefix = counts.root(expert, 0);
     for (std::size_t i = 0; i < positions_.size(); ++i) {
       const auto byte = static_cast<std::uint8_t>(value >> (8 * (positions_.size() - 1 - i)));
       Position& position = positions_[i];
-      std::array<double, 3> said{1.0 / 256, position.observe(byte), abstain};
-      const auto confidence =
-          std::min<std::size_t>(std::bit_width(visits), position.mixtures.size() - 1);
+      Mixture<3>& mixture = position.mixtures[std::min<std::size_t>(std::bit_width(visits),
+                                                                    position.mixtures.size() - 1)];
+      Prediction by_prefix{abstain, abstain};
       if (i == 0 || visits != 0) {
-        prefix = context_of(prefix, byte);
-        const std::uint32_t followed = counts.bump(prefix);
-        if (visits > 1) said[2] = followed / static_cast<double>(visits - 1);
+        const CountTable::Node longer = counts.child(prefix, byte);
+        const std::uint32_t followed = counts.bump(longer);
+        if (i != 0) by_prefix = counts.observe(prefix, visits - 1, followed);
+        prefix = longer;
         visits = followed;
       }
-      probability *= position.mixtures[confidence].mix_and_learn(said, 256).probability;
+      const Prediction by_position = position.observe(byte);
+      whole.sharp *= mixture.mix_sharply(std::array{1.0 / 256, by_position.sharp, by_prefix.sharp});
+      whole.plain *=
+          mixture.mix_and_learn(std::array{1.0 / 256, by_position.plain, by_prefix.plain}, 256)
+              .probability;
     }
-    return probability;
+    return whole;
   }
 
  private:
   struct Position {
     std::array<std::uint16_t, 256> counts{};
     std::uint32_t total = 0;
+    std::uint64_t sharp_total = 0;
     std::array<Mixture<3>, 12> mixtures;  // by how often the prefix has been seen
 
-    double observe(std::uint8_t byte) {
-      const double said = total == 0 ? abstain : counts[byte] / static_cast<double>(total);
-      ++counts[byte];
-      if (++total == 1 << 14) {  // halving lets old traffic fade
-        for (auto& count : counts) count /= 2;
-        total = std::accumulate(counts.begin(), counts.end(), 0U);
-      }
+    Prediction observe(std::uint8_t byte) {
+      const std::uint32_t count = counts[byte]++;
+      const Prediction said = from_counts(count, total, sharp_total);
+      sharp_total += sharpened(count + 1) - sharpened(count);
+      if (++total == 1 << 14) halve();
       return said;
+    }
+
+    // Lets old traffic fade.
+    void halve() {
+      sharp_total = total = 0;
+      for (auto& count : counts) {
+        count /= 2;
+        total += count;
+        sharp_total += sharpened(count);
+      }
     }
   };
 

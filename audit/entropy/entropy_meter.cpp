@@ -1,7 +1,6 @@
 #include "audit/entropy/entropy_meter.hpp"
 
 #include <cmath>
-#include <numeric>
 
 #include "audit/entropy/context_tables.hpp"
 
@@ -45,16 +44,18 @@ FieldEntropy from_frequencies(std::span<const FiveTuple> sample, Field field) {
 }  // namespace
 
 void EntropyMeter::add(const NewFlow& flow) {
-  const auto [bits, is_reply] = model_.observe(flow.tuple);
-  const Stretch one{whole_.flows, 1, flow.time, flow.time,
-                    std::accumulate(bits.begin(), bits.end(), allowance_)};
+  auto [bits, costs, is_reply] = model_.observe(flow.tuple);
+  for (unsigned b = 0; b < bettor_count; ++b) {
+    costs[b] += allowance_;
+    ++keys_by_cost_[cost_in_steps(costs[b])][b];
+  }
+  const Stretch one{whole_.flows, 1, flow.time, flow.time, costs[plain]};
   for (unsigned f = 0; f < field_count; ++f) field_bits_[f] += bits[f];
   probability_sum_ += std::exp2(-one.bits);
   ipv6_flows_ += flow.tuple.ipv6 ? 1 : 0;
   whole_.extend(one);
   replies_ += is_reply ? 1 : 0;
-  ++keys_by_cost_[cost_in_steps(one.bits)];
-  windows_.add({flow.tuple, one.bits, is_reply}, flow.time);
+  windows_.add({flow.tuple, one.bits, is_reply}, costs, flow.time);
   add_to_timeline(one);
 
   if (reservoir_.size() < reservoir_size) {
@@ -77,8 +78,8 @@ void EntropyMeter::add_to_timeline(const Stretch& one) {
   timeline_.back().extend(one);
 }
 
-// Half of the risk goes to the bet of everything, a quarter to the other stakes on the whole
-// stream, and a quarter to the windows.
+// A quarter of the risk goes to the bet of everything, half to the bettors on the whole stream, and
+// a quarter to the windows.
 EntropyReport EntropyMeter::report() const {
   EntropyReport report;
   report.flows = whole_.flows;
@@ -89,18 +90,21 @@ EntropyReport EntropyMeter::report() const {
 
   const auto flows = static_cast<double>(whole_.flows);
   report.average_bits =
-      std::min(report.key_bits(), (whole_.bits - (2 * std::log2(risk_ / 2))) / flows);
-  std::vector<CostCount> costs;
-  for (Steps cost = 0; cost <= greatest_cost; ++cost) {
-    if (keys_by_cost_[cost] != 0) costs.push_back({cost, keys_by_cost_[cost]});
+      std::min(report.key_bits(), (whole_.bits - (2 * std::log2(risk_ / 4))) / flows);
+  Steps bound = greatest_cost;
+  for (unsigned b = 0; b < bettor_count; ++b) {
+    std::vector<CostCount> costs;
+    for (Steps cost = 0; cost <= greatest_cost; ++cost) {
+      if (keys_by_cost_[cost][b] != 0) costs.push_back({cost, keys_by_cost_[cost][b]});
+    }
+    bound = least_refuted(costs, risk_ / 2 / static_cast<double>(bettor_count), bound);
   }
-  report.upper_bound_bits =
-      std::min(report.average_bits, in_bits(least_refuted(costs, risk_ / 4, greatest_cost)));
+  report.upper_bound_bits = std::min(report.average_bits, in_bits(bound));
   const WindowSearch::Worst& worst = windows_.worst();
   report.worst_window_bits = std::min(report.upper_bound_bits, in_bits(worst.bound));
   report.worst_window = report.worst_window_bits < report.upper_bound_bits ? worst.stretch : whole_;
   // Keys of more bits than this are not predictable in any way that words could name.
-  if (in_bits(worst.bound) < 48) report.causes = find_causes(worst.foreseen, worst.looked_at);
+  if (in_bits(worst.bound) < 52) report.causes = find_causes(worst.foreseen, worst.looked_at);
 
   // The mean of q_i is how often a key drawn from the model would collide with the real one.
   report.estimate_bits = std::min(report.upper_bound_bits, std::log2(flows / probability_sum_));

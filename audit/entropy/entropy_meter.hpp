@@ -65,7 +65,7 @@ class EntropyMeter {
   double allowance_ = 0;  // bits that are added to each cost
   KeyModel model_;
   Stretch whole_;
-  std::vector<std::uint64_t> keys_by_cost_ = std::vector<std::uint64_t>(greatest_cost + 1);
+  std::vector<std::array<std::uint64_t, bettor_count>> keys_by_cost_{greatest_cost + 1};
   std::uint64_t ipv6_flows_ = 0;
   std::uint64_t replies_ = 0;
   FieldBits field_bits_{};

@@ -3,7 +3,9 @@
 #include <cmath>
 #include <optional>
 
+#include "audit/entropy/betting.hpp"
 #include "audit/entropy/byte_model.hpp"
+#include "audit/entropy/focus.hpp"
 
 namespace flowtab::audit {
 
@@ -35,6 +37,9 @@ class FieldPanel {
     add_expert(reason, candidates == 0 ? abstain : static_cast<double>(hits) / candidates);
   }
 
+  /// An expert from outside the panel, whose guesses need no sharpening.
+  void add_expert(Reason reason, double said) { add_expert(reason, Prediction{said, said}); }
+
   /// As far from `base` as the last time in this context.
   void same_offset(Reason reason, Word base, std::uint64_t context = 0) {
     const Word offset = (value_ - base) & mask_;
@@ -45,60 +50,75 @@ class FieldPanel {
   void last_in(Reason reason, std::uint64_t context, Word guessed,
                std::optional<std::uint64_t> lesson_context, Word lesson) {
     const Word* last = recall_.find(name(context));
-    if (last == nullptr) {
-      said_[experts_] = abstain;
-    } else {
-      said_[experts_] = *last == guessed ? 1 : 0;
-    }
     if (lesson_context) recall_.store(name(*lesson_context), lesson);
-    reasons_[experts_++] = reason;
+    among(reason, last != nullptr && *last == guessed ? 1 : 0, last != nullptr ? 1 : 0);
   }
 
   /// As often as the value has come in this context.
   void frequency(Reason reason, std::uint64_t context) {
-    const std::uint32_t total = counts_.bump(name(context));
-    const std::uint32_t count = counts_.bump(context_of(name(context), value_));
-    add_expert(reason, total == 0 ? abstain : count / static_cast<double>(total));
+    const CountTable::Node root = counts_.root(expert(), context_of(0, context));
+    CountTable::Node node = root;
+    for (unsigned at = 0; at < bytes_; at += 4) {
+      node = counts_.child(
+          node, static_cast<std::uint32_t>(value_ >> (8 * (bytes_ - std::min(bytes_, at + 4)))));
+    }
+    add_expert(reason, counts_.observe(root, counts_.bump(root), counts_.bump(node)));
   }
 
   /// A ByteModel of `transformed`, which must be a one-to-one function of the value.
   void bytewise(Reason reason, std::optional<Word> transformed) {
     if (models_used_ == models_.size()) models_.emplace_back(bytes_);
     ByteModel& model = models_[models_used_++];
-    add_expert(reason,
-               transformed ? model.observe(*transformed & mask_, name(0), counts_) : abstain);
+    add_expert(reason, transformed ? model.observe(*transformed & mask_, expert(), counts_)
+                                   : Prediction{abstain, abstain});
   }
 
   /// A ByteModel of the step from the last value in this context: a counter per host, for example.
-  void step_within(std::uint64_t context) {
+  /// Returns that value.
+  std::optional<Word> step_within(std::uint64_t context) {
     const std::uint64_t counter = name(context);
     const Word* last = recall_.find(counter);
-    bytewise(stepped, last == nullptr ? std::nullopt : std::optional<Word>(value_ - *last));
     recall_.store(counter, value_);
+    bytewise(stepped, last == nullptr ? std::nullopt : std::optional<Word>(value_ - *last));
+    return last == nullptr ? std::nullopt : std::optional(*last);
   }
 
-  /// The panel's probability for the value. `reason` comes in as the previous field's, and goes out
-  /// as this one's.
-  double conclude(Reason& reason) {
-    constexpr std::uint32_t memory = 128;
-    const std::span<const double> said(said_.data(), experts_);
+  /// As `same_offset`, if there is a value to step from.
+  void same_step(std::optional<Word> last, std::uint64_t context) {
+    last ? same_offset(stepped, *last, context) : add_expert(stepped, abstain);
+  }
+
+  /// Each bettor's probability for the value. `reason` comes in as the previous field's, and goes
+  /// out as this one's.
+  PerBettor conclude(Reason& reason) {
+    constexpr float memory = 128;
     Mixture<max_experts>& gated = gated_[reason][last_reason_];
     if (gated.untrained()) gated.start_from(*last_mixture_);
     last_mixture_ = &gated;
-    const auto outcome = gated.mix_and_learn(said, memory);
+    const double sharp = gated.mix_sharply(said_sharply());
+    const auto outcome = gated.mix_and_learn({said_.data(), experts_}, memory);
     reason = last_reason_ = reasons_[outcome.best];
-    return outcome.probability;
+    focused_probability_ = focused_.mix(said_sharply()).probability;
+    return {outcome.probability, sharp, focused_probability_};
+  }
+
+  /// Once the whole key is known: see Focus.
+  void focus_on_last(float importance) {
+    focused_.learn(said_sharply(), focused_probability_, Focus::memory, importance);
   }
 
  private:
-  static constexpr std::size_t max_experts = 32;
+  static constexpr unsigned max_experts = 40;
 
-  std::uint64_t name(std::uint64_t context) const {
-    return context_of((id_ * max_experts) + experts_ + 1, context);
+  std::uint8_t expert() const {
+    return static_cast<std::uint8_t>((id_ * max_experts) + experts_ + 1);
   }
+  std::uint64_t name(std::uint64_t context) const { return context_of(expert(), context); }
+  std::span<const double> said_sharply() const { return {said_sharply_.data(), experts_}; }
 
-  void add_expert(Reason reason, double said) {
-    said_.at(experts_) = said;
+  void add_expert(Reason reason, Prediction said) {
+    said_.at(experts_) = said.plain;
+    said_sharply_[experts_] = said.sharp;
     reasons_[experts_++] = reason;
   }
 
@@ -111,11 +131,14 @@ class FieldPanel {
   std::array<std::array<Mixture<max_experts>, reason_count>, reason_count> gated_;
   const Mixture<max_experts>* last_mixture_ = gated_[0].data();
   Reason last_reason_ = fresh;
+  Mixture<max_experts> focused_;
+  double focused_probability_ = 1;
 
   Word value_ = 0;
   std::size_t experts_ = 0;
   std::size_t models_used_ = 0;
   std::array<double, max_experts> said_{};
+  std::array<double, max_experts> said_sharply_{};
   std::array<Reason, max_experts> reasons_{};
 };
 

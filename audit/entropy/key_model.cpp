@@ -28,11 +28,31 @@ struct KeyModel::State {
   std::optional<VersionModel<Uint128>> ipv6;
   std::array<Mixture<2>, 4> version;  // by the versions of the last two keys
   unsigned last_versions = 0;
+  Mixture<2> focused_version;
+  Focus focus;
 
   template <class Word>
-  Surprise observe(std::optional<VersionModel<Word>>& model, const FiveTuple& key) {
-    if (!model) model.emplace(expected_keys);
-    return model->observe(fields_of<Word>(key));
+  Surprise observe(std::optional<VersionModel<Word>>& slot, const FiveTuple& key) {
+    VersionModel<Word>& model = slot ? *slot : slot.emplace(expected_keys);
+    Surprise surprise = model.observe(fields_of<Word>(key));
+
+    const std::array<double, 2> said{key.ipv6 ? 0.0 : 1.0, key.ipv6 ? 1.0 : 0.0};
+    PerBettor of_version{};
+    of_version[tempered] = version[last_versions].mix_sharply(said);
+    of_version[plain] = version[last_versions].mix_and_learn(said, 128).probability;
+    of_version[focused] = focused_version.mix(said).probability;
+    last_versions = (last_versions << 1 | (key.ipv6 ? 1U : 0U)) & 3;
+    surprise.bits[proto] -= std::log2(of_version[plain]);
+    for (unsigned b = 0; b < bettor_count; ++b) surprise.costs[b] -= std::log2(of_version[b]);
+
+    // What the plain model foresees, the focused one can learn to foresee.
+    const float importance =
+        focus.importance(std::min(surprise.costs[plain], surprise.costs[focused]));
+    if (importance != 0) {
+      model.focus_on_last(importance);
+      focused_version.learn(said, of_version[focused], Focus::memory, importance);
+    }
+    return surprise;
   }
 };
 
@@ -44,12 +64,7 @@ KeyModel::~KeyModel() = default;
 
 Surprise KeyModel::observe(const FiveTuple& key) {
   State& state = *state_;
-  Surprise surprise = key.ipv6 ? state.observe(state.ipv6, key) : state.observe(state.ipv4, key);
-  const std::array<double, 2> said{key.ipv6 ? 0.0 : 1.0, key.ipv6 ? 1.0 : 0.0};
-  surprise.bits[proto] -=
-      std::log2(state.version[state.last_versions].mix_and_learn(said, 128).probability);
-  state.last_versions = (state.last_versions << 1 | (key.ipv6 ? 1U : 0U)) & 3;
-  return surprise;
+  return key.ipv6 ? state.observe(state.ipv6, key) : state.observe(state.ipv4, key);
 }
 
 }  // namespace flowtab::audit

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string_view>
 
+#include "audit/entropy/betting.hpp"
 #include "record/five_tuple.hpp"
 
 namespace flowtab::audit {
@@ -15,9 +16,10 @@ constexpr std::array<std::string_view, field_count> field_names{"proto", "src_ip
 using FieldBits = std::array<double, field_count>;
 
 struct Surprise {
-  FieldBits
-      bits;  ///< -log2 of the probability given to each field; the IP version counts with `proto`
-  bool is_reply;  ///< to a key that the model remembers
+  /// -log2 of the plain probability of each field. The IP version counts with `proto`.
+  FieldBits bits;
+  PerBettor costs;  ///< -log2 of each bettor's probability for the whole key
+  bool is_reply;    ///< to a key that the model remembers
 };
 
 /// An adaptive model of a stream of flow keys. It commits to a probability distribution over the

@@ -3,5 +3,6 @@ audit_sources += files(
   'causes.cpp',
   'entropy_meter.cpp',
   'key_model.cpp',
+  'scan_tracker.cpp',
   'window_search.cpp',
 )

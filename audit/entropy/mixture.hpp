@@ -5,10 +5,9 @@
 #include <cstdint>
 #include <span>
 
-namespace flowtab::audit {
+#include "audit/entropy/prediction.hpp"
 
-/// What an expert says when it has nothing to go on.
-constexpr double abstain = -1;
+namespace flowtab::audit {
 
 /// A weighted mean of experts' probabilities, which is again a distribution whatever the weights.
 /// They follow each expert's recent share of the credit (online expectation-maximisation).
@@ -26,8 +25,8 @@ class Mixture {
   void start_from(const Mixture& other) { weights_ = other.weights_; }
 
   /// `said` is what each expert gave to the value that came; whether one abstains must not depend
-  /// on that value. `memory` is about how many steps the weights look back.
-  Outcome mix_and_learn(std::span<const double> said, std::uint32_t memory) {
+  /// on that value.
+  Outcome mix(std::span<const double> said) const {
     double awake = 0;
     double sum = 0;
     double most = 0;
@@ -40,21 +39,44 @@ class Mixture {
       best = share > most ? i : best;
       most = std::max(most, share);
     }
-    const double probability = sum / awake;
-    steps_ = std::min(steps_ + 1, memory);
-    const double rate = 1.0 / (steps_ + 3);
+    return {sum / awake, best};
+  }
+
+  /// With the weights squared, which leaves nearly all to the leading expert.
+  double mix_sharply(std::span<const double> said) const {
+    double awake = 0;
+    double sum = 0;
+    for (std::size_t i = 0; i < said.size(); ++i) {
+      if (said[i] < 0) continue;
+      const double weight = double{weights_[i]} * weights_[i];
+      awake += weight;
+      sum += weight * said[i];
+    }
+    return sum / awake;
+  }
+
+  /// `probability` is what `mix` gave. The weights look about `memory` steps back, and this value
+  /// counts as `importance` steps, at most 3.
+  void learn(std::span<const double> said, double probability, float memory, float importance = 1) {
+    steps_ = std::min(steps_ + importance, memory);
+    const double rate = importance / (steps_ + 3.0);
     const double gain = rate / probability;
     for (std::size_t i = 0; i < said.size(); ++i) {
       if (said[i] < 0) continue;
       // The floor lets an expert come back at once when the traffic changes.
       weights_[i] = static_cast<float>(std::max(weights_[i] * (1 - rate + (gain * said[i])), 1e-5));
     }
-    return {probability, best};
+  }
+
+  Outcome mix_and_learn(std::span<const double> said, float memory) {
+    const Outcome outcome = mix(said);
+    learn(said, outcome.probability, memory);
+    return outcome;
   }
 
  private:
   std::array<float, MaxExperts> weights_{};
-  std::uint32_t steps_ = 0;
+  float steps_ = 0;
 };
 
 }  // namespace flowtab::audit

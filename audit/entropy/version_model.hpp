@@ -1,12 +1,10 @@
 #pragma once
 
 #include "audit/entropy/field_panel.hpp"
-#include "audit/entropy/key_model.hpp"
+#include "audit/entropy/recent_keys.hpp"
+#include "audit/entropy/scan_tracker.hpp"
 
 namespace flowtab::audit {
-
-template <class Word>
-using Fields = std::array<Word, field_count>;
 
 /// What real traffic does, as experts on the keys of one IP version. Word holds an address.
 ///
@@ -30,9 +28,13 @@ class VersionModel {
     const Fields<Word> reply = mirror(key);
     // The whole key decides what is learnt from it, and never what was predicted for it.
     const bool is_reply = recall_.find(identity(reply)) != nullptr;
-    Walk walk{.same_prefix = filled_, .mirror_prefix = unanswered_, .is_reply = is_reply};
+    Walk walk{.same_prefix = recent_.filled(),
+              .mirror_prefix = unanswered_,
+              .exemplar_prefix = exemplars_.filled(),
+              .is_reply = is_reply};
 
     FieldBits bits{};
+    PerBettor probability{1, 1, 1};
     Reason reason = fresh;
     for (unsigned f = 0; f < field_count; ++f) {
       const auto field = static_cast<Field>(f);
@@ -45,20 +47,33 @@ class VersionModel {
         predict_from_sequences(field, key);
         predict_from_relatives(field, key);
       }
-      bits[f] = -std::log2(panels_[f].conclude(reason));
+      const PerBettor of_field = panels_[f].conclude(reason);
+      bits[f] = -std::log2(of_field[plain]);
+      for (unsigned b = 0; b < bettor_count; ++b) probability[b] *= of_field[b];
     }
     remember(key, reply, walk);
-    return {bits, is_reply};
+    for (double& each : probability) each = -std::log2(each);
+    return {bits, probability, is_reply};
+  }
+
+  /// See Focus.
+  void focus_on_last(float importance) {
+    for (FieldPanel<Word>& panel : panels_) panel.focus_on_last(importance);
+    exemplar_credit_ += importance;
+    if (exemplar_credit_ < 1) return;
+    exemplar_credit_ = 0;
+    exemplars_.add(last_key_);
   }
 
  private:
-  static constexpr unsigned window = 64;  // a bit for each in a mask
+  static constexpr bool is_ipv4 = sizeof(Word) == 4;
 
-  /// What the fields so far say. Bit i of a mask stands for the key i + 1 places back.
+  /// What the fields so far say, as masks of RecentKeys.
   struct Walk {
     std::uint64_t same_prefix;    // keys that agree so far
     std::uint64_t mirror_prefix;  // unanswered keys whose reply would agree so far
-    std::uint64_t prefix = 0;     // as a context
+    std::uint64_t exemplar_prefix;
+    std::uint64_t prefix = 0;  // as a context
     std::uint64_t reply_prefix = 0;
     bool is_reply;
   };
@@ -74,11 +89,7 @@ class VersionModel {
     return context_of(0, key[0], key[1], key[2], key[3], key[4]);
   }
 
-  std::uint64_t recently_equal(Field field, Word value) const {
-    std::uint64_t mask = 0;
-    for (unsigned i = 0; i < window; ++i) mask |= std::uint64_t{recent_[field][i] == value} << i;
-    return std::rotr(mask, static_cast<int>(newest_));
-  }
+  static std::uint64_t last_port_of(const Fields<Word>& key) { return context_of(0, key[src_ip]); }
 
   void among(Field field, Reason reason, std::uint64_t equal, std::uint64_t candidates) {
     panels_[field].among(reason, std::popcount(equal & candidates), std::popcount(candidates));
@@ -86,20 +97,24 @@ class VersionModel {
 
   // Hosts and ports that were active a moment ago.
   void predict_from_neighbours(Field field, const Fields<Word>& key, Walk& walk) {
-    const std::uint64_t equal = recently_equal(field, key[field]);
-    among(field, repeated, equal, filled_ & 1);
-    among(field, repeated, equal, filled_ & 0xff);
-    among(field, repeated, equal, filled_);
+    const std::uint64_t equal = recent_.equal(field, key[field]);
+    among(field, repeated, equal, recent_.filled() & 1);
+    among(field, repeated, equal, recent_.filled() & 0xff);
+    among(field, repeated, equal, recent_.filled());
     among(field, repeated, equal, walk.same_prefix & -walk.same_prefix);
     among(field, repeated, equal, walk.same_prefix);
     walk.same_prefix &= equal;
+
+    const std::uint64_t equal_exemplars = exemplars_.equal(field, key[field]);
+    among(field, repeated, equal_exemplars, walk.exemplar_prefix);
+    walk.exemplar_prefix &= equal_exemplars;
   }
 
   // A reply to the newest unanswered key, to any recent one, to the last one that fits so far, or
   // to the request after the one that was answered last.
   void predict_from_replies(Field field, const Fields<Word>& key, const Fields<Word>& reply,
                             Walk& walk) {
-    const std::uint64_t equal = recently_equal(opposite[field], key[field]);
+    const std::uint64_t equal = recent_.equal(opposite[field], key[field]);
     among(field, mirrored, equal, walk.mirror_prefix & -walk.mirror_prefix);
     among(field, mirrored, equal, walk.mirror_prefix);
     walk.mirror_prefix &= equal;
@@ -118,7 +133,7 @@ class VersionModel {
   // Subnets, ranges and popular values; counters, strides and cycles.
   void predict_from_sequences(Field field, const Fields<Word>& key) {
     FieldPanel<Word>& panel = panels_[field];
-    const Word last = recent_[field][newest_];
+    const Word last = recent_.last(field);
     panel.bytewise(fresh, key[field]);
     panel.frequency(repeated, context_of(0, key[proto]));
     panel.bytewise(stepped, key[field] - last);
@@ -126,7 +141,7 @@ class VersionModel {
     panel.same_offset(stepped, last, step_history_[field]);
     panel.same_offset(stepped, 0, context_of(0, last));
     // Nested loops: one field steps when another wraps.
-    panel.same_offset(stepped, last, context_of(0, recent_[dst_port][newest_]));
+    panel.same_offset(stepped, last, context_of(0, recent_.last(dst_port)));
     // The last eight steps, a byte of each.
     step_history_[field] = step_history_[field] << 8 | context_of(0, key[field] - last) >> 56;
   }
@@ -136,8 +151,17 @@ class VersionModel {
     if (field == src_ip) return;
     FieldPanel<Word>& panel = panels_[field];
     const std::uint64_t source = context_of(0, key[src_ip]);
-    panel.step_within(source);
+    // A scan among other traffic repeats its own steps, perhaps one for each of a few ports.
+    const std::optional<Word> last = panel.step_within(source);
+    const Word* last_port = recall_.find(last_port_of(key));
+    panel.same_step(last, source);
+    panel.same_step(last, context_of(source, last_port != nullptr ? *last_port : 0));
     if (field == dst_ip) {
+      if constexpr (is_ipv4) {
+        const ScanTracker::Guesses guesses = scans_.predict(key[src_ip], key[dst_ip]);
+        panel.add_expert(fresh, guesses.unvisited);
+        panel.add_expert(stepped, guesses.congruent);
+      }
       panel.frequency(repeated, source);
       panel.same_offset(copied, key[src_ip]);
       panel.bytewise(copied, key[dst_ip] ^ key[src_ip]);
@@ -153,13 +177,31 @@ class VersionModel {
     }
     panel.frequency(repeated, source);
     panel.same_offset(copied, key[dst_port]);
-    panel.step_within(context_of(source, key[dst_ip], key[dst_port]));  // as Linux counts
+    predict_ephemeral_port(key[src_port],
+                           panel.step_within(context_of(source, key[dst_ip], key[dst_port])));
+  }
+
+  // Linux takes ports from 32768 to 60999, even ones for connect(). Towards one service it goes up
+  // by a random even step of 2 to 16. Most other systems use IANA's range (RFC 6335).
+  void predict_ephemeral_port(Word port, std::optional<Word> last_to_service) {
+    constexpr unsigned first = 32768;
+    constexpr unsigned count = 28232;
+    FieldPanel<Word>& panel = panels_[src_port];
+    const bool of_linux = port - first < count;
+    panel.among(fresh, of_linux, count);
+    panel.among(fresh, of_linux && port % 2 == 0, count / 2);
+    panel.among(fresh, port >= 49152, 16384);
+    const Word last = last_to_service.value_or(0);
+    const Word step = (port + count - last) % count;
+    panel.among(stepped, of_linux && step % 2 == 0 && step >= 2 && step <= 16,
+                last - first < count ? 8 : 0);
   }
 
   void remember(const Fields<Word>& key, const Fields<Word>& reply, const Walk& walk) {
-    newest_ = (newest_ + window - 1) % window;
-    for (unsigned f = 0; f < field_count; ++f) recent_[f][newest_] = key[f];
-    filled_ = filled_ << 1 | 1;
+    recent_.add(key);
+    last_key_ = key;
+    if constexpr (is_ipv4) scans_.add(key[src_ip], key[dst_ip]);
+    recall_.store(last_port_of(key), key[dst_port]);
     unanswered_ = (unanswered_ & ~walk.mirror_prefix) << 1 | (walk.is_reply ? 0 : 1);
     if (walk.is_reply) {
       last_reply_ = identity(key);
@@ -173,9 +215,11 @@ class VersionModel {
   CountTable counts_;
   RecallTable<Word> recall_;
   std::array<FieldPanel<Word>, field_count> panels_;
-  std::array<std::array<Word, window>, field_count> recent_{};  // a ring, filled backwards
-  unsigned newest_ = 0;
-  std::uint64_t filled_ = 0;
+  RecentKeys<Word, 64> recent_;
+  RecentKeys<Word, 16> exemplars_;  // of the keys that the focused bettor learns from
+  float exemplar_credit_ = 0;
+  Fields<Word> last_key_{};
+  ScanTracker scans_;
   std::uint64_t unanswered_ = 0;
   std::array<std::uint64_t, field_count> step_history_{};
   std::uint64_t last_reply_ = 0;

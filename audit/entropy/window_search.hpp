@@ -31,17 +31,17 @@ class WindowSearch {
   /// All windows together take this risk.
   explicit WindowSearch(double risk) : risk_(risk) {}
 
-  void add(const ForeseenKey& key, std::uint64_t time);
+  void add(const ForeseenKey& key, const PerBettor& costs, std::uint64_t time);
 
   const Worst& worst() const { return worst_; }
 
  private:
-  void try_last(std::size_t length);
+  void try_last(std::span<const Steps> costs);
 
   double risk_;
   std::uint64_t flows_ = 0;
   double windows_ = 0;
-  std::vector<Steps> costs_;
+  std::array<std::vector<Steps>, bettor_count> costs_;
   std::deque<std::pair<ForeseenKey, std::uint64_t>> recent_;
   Worst worst_;
 };

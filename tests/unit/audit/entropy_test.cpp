@@ -5,8 +5,10 @@
 #include <numeric>
 #include <random>
 
-#include "audit/entropy/entropy_meter.hpp"
-#include "tests/unit/keys.hpp"
+#include "audit/auditor.hpp"
+#include "audit/entropy/field_panel.hpp"
+#include "audit/entropy/scan_tracker.hpp"
+#include "tests/unit/audit/skewed_sources.hpp"
 
 namespace flowtab::audit {
 namespace {
@@ -130,24 +132,162 @@ TEST(Entropy, NoBoundFallsBelowTheTruthAtAnyLengthOrSeed) {
 // The bound rests on this alone: whatever came before, the probabilities of all possible next keys
 // add up to at most 1. A small alphabet makes every expert fire, and allows all of it to be added
 // up.
-TEST(Entropy, TheModelNeverSpendsMoreThanAllOfItsProbability) {
-  const auto key_number = [](std::uint64_t n) {
-    return tcp4(n & 1, (n >> 1) & 1, (n >> 2) & 1, (n >> 3) & 1);
-  };
-  for (std::uint64_t seed = 0; seed < 6; ++seed) {
-    double sum = 0;
+TEST(Entropy, NoBettorSpendsMoreThanAllOfItsProbability) {
+  for (std::uint64_t seed = 0; seed < 9; ++seed) {
+    // IPv4, IPv6 with a bit in each quarter of an address in turn, or both.
+    const auto key_number = [&](std::uint64_t n) {
+      FiveTuple key = tcp4(n & 1, (n >> 1) & 1, 32768 + (n & 4), (n >> 3) & 1);
+      key.ipv6 = seed % 3 == 1 || (seed % 3 == 2 && (n & 8) != 0);
+      if (key.ipv6) std::swap(key.src[3], key.src[(4 * (seed % 4)) + 3]);
+      if (key.ipv6) std::swap(key.dst[3], key.dst[15 - (4 * (seed % 4))]);
+      return key;
+    };
+    PerBettor sums{};
     for (std::uint64_t next = 0; next < 16; ++next) {
       KeyModel model(0);
       RandomSource random(seed);
       for (std::uint64_t i = 0; i < 300 + seed; ++i) {
-        model.observe(key_number(seed % 2 == 0 ? random() : i * 3));
+        model.observe(key_number(seed % 2 == 0 ? random() & random() : i * 3));
       }
-      const FieldBits bits = model.observe(key_number(next)).bits;
-      sum += std::exp2(-std::accumulate(bits.begin(), bits.end(), 0.0));
+      const PerBettor costs = model.observe(key_number(next)).costs;
+      for (unsigned b = 0; b < bettor_count; ++b) sums[b] += std::exp2(-costs[b]);
     }
-    EXPECT_LE(sum, 1 + 1e-9);
-    EXPECT_GT(sum, 0.9);
+    for (const double sum : sums) {
+      EXPECT_LE(sum, 1 + 1e-9) << seed;
+      EXPECT_GT(sum, 0.5) << seed;  // or little of it has been added up
+    }
+    EXPECT_GT(sums[plain], 0.85) << seed;
   }
+}
+
+TEST(Entropy, IPv6AddressesThatShareADigestAreToldApart) {
+  const auto mixed = [](std::uint64_t seed) {
+    seed = (seed ^ (seed >> 29)) * 0xbf58476d1ce4e5b9;
+    return seed ^ (seed >> 32);
+  };
+  // As the second expert of the first panel would name its context.
+  for (const std::uint64_t name : {std::uint64_t{0}, context_of(2, 0)}) {
+    CountTable counts(1 << 10);
+    RecallTable<Uint128> recall(1 << 10);
+    FieldPanel<Uint128> panel(16, 0, counts, recall);
+    for (std::uint64_t low = 0; low < 20; ++low) {
+      const Uint128 address = Uint128{-mixed(mixed(name) + low)} << 64 | low;
+      ASSERT_EQ(context_of(name, address), 0);
+      panel.begin(address);
+      panel.frequency(repeated, 0);
+      Reason reason = fresh;
+      EXPECT_LE(std::ranges::max(panel.conclude(reason)), std::ldexp(1.0, -128));
+    }
+  }
+}
+
+EntropyReport measure(test::SkewedSource source, std::size_t flows, std::uint64_t seed = 1) {
+  return measure({source.name, source.bits, [&](auto& r, auto, auto&) { return source.next(r); }},
+                 flows, seed);
+}
+
+std::vector<test::SkewedSource> skewed_sources() {
+  return {test::zipf_hosts(),    test::quarter_of_replies(), test::rare_scan(false),
+          test::rare_scan(true), test::cyclic_scan(),        test::linux_clients()};
+}
+
+TEST(Entropy, OnSkewedSourcesTheBoundIsNeverBelowRenyi2) {
+  for (std::uint64_t seed = 0; seed < 5; ++seed) {
+    for (const test::SkewedSource& source : skewed_sources()) {
+      EXPECT_GE(measure(source, std::size_t{200} << seed, seed).bound_bits(), source.bits)
+          << source.name;
+    }
+  }
+}
+
+TEST(Entropy, OnSkewedSourcesTheBoundComesCloseToRenyi2) {
+#ifndef __OPTIMIZE__
+  GTEST_SKIP() << "too slow without optimisation";
+#endif
+  for (const test::SkewedSource& source : skewed_sources()) {
+    const double bound = measure(source, 100'000).bound_bits();
+    EXPECT_GE(bound, source.bits) << source.name;
+    EXPECT_LE(bound, source.bits + 1.5) << source.name;
+  }
+  // Most of its collisions come from keys too rare for this many flows: a bettor who knows the
+  // source gets 2.4 bits above the truth.
+  const double bound = measure(test::biased_bits(), 100'000).bound_bits();
+  EXPECT_GE(bound, test::biased_bits().bits);
+  EXPECT_LE(bound, test::biased_bits().bits + 2.6);
+}
+
+TEST(Entropy, AScanInAnyOrderIsNamed) {
+  const test::SkewedSource anywhere{"", 0,
+                                    [](auto& r) { return tcp4(5, r(), test::linux_port(r), 80); }};
+  for (const test::SkewedSource& source : {test::cyclic_scan(), anywhere}) {
+    const EntropyReport report = measure(source, 2048);
+    ASSERT_FALSE(report.causes.empty());
+    EXPECT_EQ(report.causes[0].kind, LowEntropyCause::Kind::scan);
+    EXPECT_EQ(report.causes[0].host, scan_key(0).src);
+  }
+  const EntropyReport report = measure(test::zipf_hosts(), 4096);
+  ASSERT_FALSE(report.causes.empty());
+  EXPECT_EQ(report.causes[0].kind, LowEntropyCause::Kind::recurring);
+}
+
+TEST(ScanTracker, TheTargetsThatAreLeftShareAllOfTheProbability) {
+  constexpr std::uint32_t first = 0x0a000400;
+  for (const std::uint32_t ports : {1U, 3U}) {
+    std::vector<std::uint32_t> order(std::size_t{256} * ports);
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::shuffle(order, std::mt19937(ports));
+    ScanCoverage coverage;
+    for (std::size_t done = 0; done < order.size(); ++done) {
+      const std::uint32_t target = first + (order[done] % 256);
+      if (done + 10 == order.size() && ports == 1) {
+        EXPECT_DOUBLE_EQ(coverage.probability(target), 0.1);
+      }
+      ASSERT_TRUE(coverage.add(target, 256));
+      double sum = 0;
+      for (std::uint32_t any = first - 9; any < first + 265; ++any)
+        sum += coverage.probability(any);
+      ASSERT_NEAR(sum, 1, 1e-9);
+    }
+    EXPECT_FALSE(coverage.add(first + 256, 256));
+  }
+}
+
+TEST(ScanTracker, LearnsACongruenceWithAnyModulusAndOffset) {
+  struct Law {
+    std::uint64_t modulus, factor, addend, offset;
+  };
+  for (const Law& law : {Law{4'294'967'311, 3'000'000'019, 0, 0}, Law{65537, 75, 0, 0x0a000000},
+                         Law{std::uint64_t{1} << 32, 1664525, 1013904223, 0}}) {
+    ScanCongruence congruence;
+    int right = 0;
+    for (std::uint64_t i = 0, at = 7; i < 500; ++i) {
+      at = ((at * law.factor) + law.addend) % law.modulus;
+      const auto target = static_cast<std::uint32_t>(at + law.offset);
+      right += congruence.next() == target ? 1 : 0;
+      congruence.add(target);
+    }
+    EXPECT_GT(right, 450) << law.modulus;
+  }
+}
+
+TEST(Entropy, KeysThatReturnPastTheCensusLimitAreNotNewAgain) {
+  AuditOptions options;
+  options.sizing.flows = 256;
+  options.trials.seeds = 1;
+  options.sample = 256;
+  options.census_limit = 1000;
+  Auditor auditor(options);
+  constexpr std::uint64_t keys = 2500;
+  for (std::uint64_t i = 0; i < 2 * keys; ++i) {
+    RandomSource random(scrambled(i % keys));
+    auditor.add(any_key(random), 1, 40, i, i);
+  }
+  const Audit audit = auditor.finish({});
+  EXPECT_GE(audit.entropy.bound_bits(), 96);
+  // Fewer than one key in 20,000 is missed at this fill.
+  EXPECT_LT(audit.census_miss_rate, 5e-5);
+  EXPECT_LE(audit.entropy.flows, keys);
+  EXPECT_GE(audit.entropy.flows, keys - 2);
 }
 
 TEST(Entropy, AScanHiddenInRandomTrafficShowsInTheWorstWindow) {
@@ -173,7 +313,7 @@ TEST(Entropy, AQuarterOfRepliesLeavesFourBitsAndIsNamed) {
   const EntropyReport report = measure({"", 4, next}, 32768);
   EXPECT_GT(report.average_bits, 70);
   EXPECT_GE(report.bound_bits(), 4);
-  EXPECT_LE(report.upper_bound_bits, 8);
+  EXPECT_LE(report.upper_bound_bits, 6);
   ASSERT_FALSE(report.causes.empty());
   EXPECT_EQ(report.causes[0].kind, LowEntropyCause::Kind::replies);
 }
