@@ -1,176 +1,218 @@
 #include "audit/flowlog/log_row.hpp"
 
-#include <arpa/inet.h>
 #include <fmt/core.h>
-#include <netdb.h>
 
 #include <algorithm>
-#include <charconv>
-#include <map>
+#include <cmath>
 
-#include "audit/flowlog/bad_cell.hpp"
-#include "audit/flowlog/log_time.hpp"
-#include "record/biflow.hpp"
-#include "record/protocol_names.hpp"
-#include "support/text.hpp"
+#include "audit/flowlog/log_cells.hpp"
+#include "support/clock.hpp"
 
 namespace flowtab {
 namespace {
 
-using enum LogColumn;
+struct DirectedCounts {
+  std::uint64_t forward;
+  std::uint64_t reverse;
+  std::uint64_t unsplit;  ///< a total of which the log gives neither part
+};
 
-std::string letters_and_digits(std::string_view text) {
-  std::string plain;
-  for (const char c : text) {
-    const auto letter = static_cast<unsigned char>(c);
-    if (std::isalnum(letter) != 0) plain += static_cast<char>(std::tolower(letter));
+// Any two of the three give the third.
+DirectedCounts read_directed(const LogRow& row, LogColumn forward, LogColumn reverse,
+                             LogColumn total, std::string_view what) {
+  DirectedCounts counts{count_in(row, forward, what), count_in(row, reverse, what), 0};
+  const std::uint64_t both = count_in(row, total, what);
+  if (!row.has(forward) && !row.has(reverse)) {
+    counts.unsplit = both;
+  } else if (!row.has(reverse)) {
+    counts.reverse = both - std::min(both, counts.forward);
+  } else if (!row.has(forward)) {
+    counts.forward = both - std::min(both, counts.reverse);
   }
-  return plain;
+  return counts;
 }
 
-bool is_unset(const std::string& cell) { return cell.empty() || cell == "-" || cell == "null"; }
-
-[[noreturn]] void refuse_cell(std::string_view cell, std::string_view what, std::string_view cure) {
-  throw BadCell(cell, fmt::format("is no {}; {}", what, cure));
-}
-
-// 1024, 1,024, 1.024, 1 024 and 1024.0. Counts have no fractions, so three digits make a group.
-std::optional<std::uint64_t> whole_number(const std::string& text) {
-  std::uint64_t number = 0;
-  const char* const last = text.data() + text.size();
-  auto [at, error] = std::from_chars(text.data(), last, number);
-  if (error != std::errc()) return std::nullopt;
-  while (at != last) {
-    const char* const digits = std::find_if(at, last, [](char c) { return c >= '0' && c <= '9'; });
-    if (std::string_view(at, digits).find_first_not_of(" ,.'") != std::string_view::npos) return {};
-    unsigned group = 0;
-    const auto [after, fault] = std::from_chars(digits, last, group);
-    if (fault != std::errc()) return std::nullopt;
-    if (after - digits != 3)
-      return group == 0 && after == last ? std::optional(number) : std::nullopt;
-    number = (number * 1000) + group;
-    at = after;
-  }
-  return number;
-}
-
-std::uint64_t count_in(const std::string& cell, std::string_view what, std::uint64_t most) {
-  if (is_unset(cell)) return 0;
-  const auto number = whole_number(cell);
-  if (!number || *number > most) refuse_cell(cell, what, "write it as a plain whole number");
-  return *number;
-}
-
-bool read_address(std::string cell, Address& address) {
-  if (cell.starts_with('[') && cell.ends_with(']')) cell = cell.substr(1, cell.size() - 2);
-  if (inet_pton(AF_INET, cell.c_str(), address.data()) == 1) return false;
-  if (inet_pton(AF_INET6, cell.c_str(), address.data()) == 1) return true;
-  refuse_cell(cell, "IP address",
-              cell.find("..") != std::string::npos ? "have nfdump write it whole, with -6"
-                                                   : "save the column as text, one address a cell");
-}
-
-std::uint8_t read_protocol(const LogRow& row, bool ipv6) {
-  const std::string& cell = is_unset(row[proto_number]) ? row[proto] : row[proto_number];
-  if (const auto number = whole_number(cell); number && *number < 256) {
-    return static_cast<std::uint8_t>(*number);
-  }
-  const std::string name = letters_and_digits(cell);
-  if (name == "icmp6" || (name == "icmp" && ipv6)) return ip_proto::icmpv6;
-  if (name == "unknowntransport") return 255;  // Zeek's, with no ip_proto column
-  for (const auto& [number, known] : protocol_names) {
-    if (name == known) return number;
-  }
-  protoent entry{};
-  protoent* found = nullptr;
-  std::array<char, 1024> room{};
-  getprotobyname_r(name.c_str(), &entry, room.data(), room.size(), &found);
-  if (found == nullptr)
-    refuse_cell(cell, "IP protocol", "write its number, as 'nfdump -o json' does");
-  return static_cast<std::uint8_t>(entry.p_proto);
-}
-
-// flowtab has type * 256 + code as the destination port, and nfdump that or "type.code". Zeek has
-// the type as the source port, and then the code, or the counterpart of a request or a reply.
-std::uint16_t read_icmp(const LogRow& row, std::uint8_t protocol) {
-  const auto join = [](const std::string& type, const std::string& code) {
-    return static_cast<std::uint16_t>((count_in(type, "ICMP type", 255) << 8) |
-                                      count_in(code, "ICMP code", 255));
-  };
-  if (!is_unset(row[icmp_type])) return join(row[icmp_type], row[icmp_code]);
-  const std::vector<std::string> parts = split(row[dst_port], '.');
-  const std::uint64_t type = count_in(row[src_port], "port", 65535);
-  if (type == 0 && parts.size() == 2 && parts[0].size() <= 3 && parts[1].size() < 3) {
-    return join(parts[0], parts[1]);
-  }
-  const std::uint64_t second = count_in(row[dst_port], "port", 65535);
-  if (type == 0 || type > 255) return static_cast<std::uint16_t>(second);
-  const bool paired =
-      icmp_request_for(protocol, static_cast<std::uint8_t>(second)) == static_cast<int>(type) ||
-      (protocol == ip_proto::icmpv6 && second >= 128);
-  return static_cast<std::uint16_t>((type << 8) | (paired ? 0 : second & 0xff));
+std::uint64_t part_of(std::uint64_t whole, std::uint64_t part, std::uint64_t rest) {
+  const double share =
+      static_cast<double>(part) / (static_cast<double>(part) + static_cast<double>(rest));
+  return std::min(whole, static_cast<std::uint64_t>(
+                             std::min(std::round(static_cast<double>(whole) * share), 1e19)));
 }
 
 }  // namespace
 
-std::optional<LogColumn> log_column_named(std::string_view name) {
-  static const auto columns = [] {
-    constexpr std::array<std::string_view, log_column_count> names{
-        "srcip sa srcaddr src4addr src6addr idorigh sourceip sourceipv4address sourceipv6address",
-        "dstip da dstaddr dst4addr dst6addr idresph destinationip destinationipv4address "
-        "destinationipv6address",
-        "srcport sp idorigp sourceport sourcetransportport",
-        "dstport dp idrespp destinationport destinationtransportport",
-        "proto pr protocol protocolidentifier",
-        "ipproto",
-        "icmptype",
-        "icmpcode",
-        "firsttime ts first tfirst firstseen starttime flowstartmilliseconds",
-        "lasttime te last tlast lastseen endtime flowendmilliseconds",
-        "duration td",
-        "packets ipkt inpackets origpkts packetdeltacount",
-        "revpackets opkt outpackets resppkts",
-        "endreason"};
-    std::map<std::string, LogColumn> all;
-    for (std::size_t i = 0; i < names.size(); ++i) {
-      for (const std::string& each : split(names[i], ' ')) all[each] = static_cast<LogColumn>(i);
-    }
-    return all;
-  }();
-  const auto found = columns.find(letters_and_digits(name));
-  return found == columns.end() ? std::nullopt : std::optional(found->second);
+bool RowReader::is_flow_record(const LogRow& row) {
+  const auto left_out = [&](std::string_view what) {
+    log_.skip(what);
+    return false;
+  };
+  if (letters_and_digits(row[LogColumn::end_reason]) == "merged") return left_out("sums of flows");
+  const std::string status = letters_and_digits(row[LogColumn::log_status]);
+  if (status == "nodata") return left_out("NODATA records, which stand for no traffic");
+  if (status == "skipdata")
+    return left_out("SKIPDATA records, which stand for flows that AWS lost");
+
+  const std::string event = letters_and_digits(row[LogColumn::event_type]);
+  if (event.empty() || event == "purge") return true;
+  if (event != "flow" && event != "netflow") {
+    return left_out("events that are no flow records; only 'flow', 'netflow' and 'purge' are read");
+  }
+  // With both of its flow loggers on, Suricata writes every flow in both ways.
+  if (eve_kind_.empty()) eve_kind_ = event;
+  if (event == eve_kind_) return true;
+  return left_out(event == "flow" ? "'flow' events, which repeat the 'netflow' ones"
+                                  : "'netflow' events, which repeat the 'flow' ones");
 }
 
-void add_log_row(const LogRow& row, FlowLog& log) {
-  // Such as a row of totals.
-  if (is_unset(row[dst]) && row[src].find_first_of("0123456789:") == std::string::npos)
-    return log.skip("records with no IP addresses");
-  if (letters_and_digits(row[end_reason]) == "merged") return log.skip("sums of flows");
-  LoggedFlow flow{{}, count_in(row[packets], "number of packets", UINT64_MAX), UINT64_MAX, 0};
-  FiveTuple& tuple = flow.tuple;
-  tuple.ipv6 = read_address(row[src], tuple.src);
-  if (read_address(row[dst], tuple.dst) != tuple.ipv6) {
-    refuse_cell(row[dst], "address of the source's IP version", "check the columns");
+void RowReader::read_counts(const LogRow& row, Record& record) {
+  const DirectedCounts packets = read_directed(row, LogColumn::packets, LogColumn::reverse_packets,
+                                               LogColumn::total_packets, "number of packets");
+  const DirectedCounts bytes = read_directed(row, LogColumn::bytes, LogColumn::reverse_bytes,
+                                             LogColumn::total_bytes, "number of bytes");
+  record.flow.packets = packets.forward;
+  record.flow.bytes = bytes.forward;
+  record.reply = {packets.reverse, bytes.reverse};
+  if (packets.unsplit != 0) {
+    share_out(row, packets.unsplit, record);
+  } else if (packets.forward != 0 && bytes.reverse != 0 && packets.reverse == 0 &&
+             !row.has(LogColumn::reverse_packets)) {
+    record.reply.packets = 1;
+    log_.assume_for_flow("whose replies have bytes but no count of packets, taken as one each");
   }
-  tuple.proto = read_protocol(row, tuple.ipv6);
-  if (ip_proto::is_icmp(tuple.proto)) {
-    tuple.dst_port = read_icmp(row, tuple.proto);
-  } else if (ip_proto::has_ports(tuple.proto)) {
-    for (const LogColumn column : {src_port, dst_port}) {
-      if (row[column].empty()) throw Damage("a port is missing; write both ports of every flow");
-      (column == src_port ? tuple.src_port : tuple.dst_port) =
-          static_cast<std::uint16_t>(count_in(row[column], "port", 65535));
+  if (bytes.unsplit == 0) return;
+  if (record.reply.packets != 0) {
+    record.reply.bytes = part_of(bytes.unsplit, record.reply.packets, record.flow.packets);
+    log_.assume_for_flow("with one count of bytes for both directions, shared out by packets");
+  }
+  record.flow.bytes = bytes.unsplit - record.reply.bytes;
+}
+
+// For TCP, Argus's "->" says who began, so bytes are the better sign of a reply.
+void RowReader::share_out(const LogRow& row, std::uint64_t packets, Record& record) {
+  const std::string& arrow = row[LogColumn::direction];
+  std::uint64_t& reverse = record.reply.packets;
+  if (record.flow.bytes != 0 || record.reply.bytes != 0) {
+    reverse = part_of(packets, record.reply.bytes, record.flow.bytes);
+    if (record.flow.bytes != 0 && record.reply.bytes != 0 && packets > 1) {
+      reverse = std::clamp<std::uint64_t>(reverse, 1, packets - 1);
+      log_.assume_for_flow(
+          "with one count of packets for both directions, shared out by bytes; export each "
+          "direction's, as 'ra -s +spkts +dpkts' does");
     }
+  } else if (arrow.starts_with('<')) {
+    reverse = arrow.ends_with('>') ? packets / 2 : packets;
+    log_.assume_for_flow("with one count of packets for both directions, shared out by the arrow");
+  } else {
+    log_.assume_for_flow(
+        "with one count of packets for both directions, taken to have no reply; export each "
+        "direction's");
   }
-  if (!is_unset(row[start])) {
-    flow.first_time = read_log_time(row[start]);
-    if (!is_unset(row[end])) {
-      flow.last_time = read_log_time(row[end]);
-    } else if (!is_unset(row[duration])) {
-      flow.last_time = flow.first_time + read_log_duration(row[duration]);
-    }
+  record.flow.packets = packets - reverse;
+}
+
+std::uint64_t RowReader::duration_of(const LogRow& row) {
+  const ColumnMeaning& meaning = row.meaning(LogColumn::duration);
+  if (meaning.cic) {
+    log_.assume("'Flow Duration' was taken as microseconds, as CICFlowMeter writes it");
+    if (row[LogColumn::duration].starts_with('-')) return 0;  // its packets came out of order
   }
-  log.add(flow, count_in(row[reverse_packets], "number of packets", UINT64_MAX));
+  return read_log_duration(row[LogColumn::duration], meaning.unit);
+}
+
+void RowReader::read_times(const LogRow& row, Record& record) {
+  if (row.meaning(LogColumn::packets).cic || row.meaning(LogColumn::duration).cic) {
+    clock_.expect_cicflowmeter();
+  }
+  const auto time = [&](LogColumn column) {
+    return row.has(column) ? clock_.read(row[column], row.meaning(column).unit) : TimeReadings{};
+  };
+  if (row.has(LogColumn::start)) record.first = time(LogColumn::start);
+  record.last = time(LogColumn::end);
+  record.reply_first = time(LogColumn::reverse_start);
+
+  // Collectors write 0 for a time that the exporter did not send, in their own zone.
+  const bool ends = record.last[0] != 0;
+  const bool starts = row.has(LogColumn::start) &&
+                      (record.first[0] >= 86400 * ns_per_second || !row.has(LogColumn::logged));
+  if (starts && ends) return;
+  const std::uint64_t length = row.has(LogColumn::duration) ? duration_of(row) : 0;
+  if (starts) {
+    record.last = {record.first[0] + length, record.first[1] + length};
+    return;
+  }
+  if (row.has(LogColumn::logged) && record.last[0] < 86400 * ns_per_second) {
+    record.last = time(LogColumn::logged);
+    log_.assume_for_flow("with no start time, taken to end when they were logged");
+  } else if (!ends) {
+    return;
+  } else if (!row.has(LogColumn::duration)) {
+    log_.assume_for_flow("with no start time, taken to start when they end");
+  }
+  for (const std::size_t i : {0U, 1U}) {
+    record.first[i] = record.last[i] - std::min(length, record.last[i]);
+  }
+}
+
+bool RowReader::add(const LogRow& row) {
+  if (!is_flow_record(row)) return false;
+  const auto tuple = read_five_tuple(row, log_);
+  if (!tuple) return false;
+  Record record{{*tuple, 0, 0, 0}, {}};
+  read_counts(row, record);
+  read_times(row, record);
+  log_.note_sampling(std::strtoull(row[LogColumn::sampling].c_str(), nullptr, 10));
+  for (std::size_t i = 0; i < log_column_count; ++i) {
+    filled_[i] |= !row[static_cast<LogColumn>(i)].empty();
+  }
+  waiting_.push_back(record);
+  if (const auto reading = clock_.reading()) release(*reading);
+  if (waiting_.size() > FlowLog::most_flows) release(clock_.settle());
+  return true;
+}
+
+void RowReader::release(std::size_t reading) {
+  for (; !waiting_.empty(); waiting_.pop_front()) {
+    Record& record = waiting_.front();
+    record.flow.first_time = record.first[reading];
+    record.flow.last_time = record.last[reading];
+    record.reply.first_time = record.reply_first[reading];
+    log_.add(record.flow, record.reply);
+  }
+}
+
+void RowReader::note_unread(std::string_view name) {
+  name = name.substr(0, 60);
+  if (unread_.size() < 4096 && !unread_.contains(name)) unread_.emplace(name);
+}
+
+void RowReader::report_unread() {
+  const auto filled = [&](LogColumn column) { return filled_[static_cast<std::size_t>(column)]; };
+  const auto complete = [&](LogColumn forward, LogColumn reverse, LogColumn total) {
+    return (filled(forward) ? 1 : 0) + (filled(reverse) ? 1 : 0) + (filled(total) ? 1 : 0) >= 2;
+  };
+  const bool packets =
+      complete(LogColumn::packets, LogColumn::reverse_packets, LogColumn::total_packets);
+  const bool bytes = complete(LogColumn::bytes, LogColumn::reverse_bytes, LogColumn::total_bytes);
+  std::erase_if(unread_, [&](const std::string& name) {
+    const LogColumn kind = seems_to_count(name);
+    return kind == LogColumn::unknown || (kind == LogColumn::packets ? packets : bytes);
+  });
+  if (unread_.empty() || !filled(LogColumn::src)) return;
+  std::string names;
+  std::size_t shown = 0;
+  for (const std::string& name : unread_) {
+    if (++shown > 4 || !log_.quotes_cells()) break;
+    names += fmt::format("{} '{}'", shown == 1 ? ", such as" : ",", name);
+  }
+  log_.assume(fmt::format(
+      "columns that seem to hold counts were not read{}; name them packets, bytes, rev_packets or "
+      "rev_bytes",
+      names));
+}
+
+void RowReader::finish() {
+  release(clock_.settle());
+  report_unread();
 }
 
 }  // namespace flowtab

@@ -1,45 +1,52 @@
 #pragma once
 
-// What the columns of a text log mean, and how their values are spelt.
+#include <deque>
+#include <set>
 
-#include <optional>
-
-#include "audit/flowlog/flow_log.hpp"
+#include "audit/flowlog/log_columns.hpp"
+#include "audit/flowlog/log_time.hpp"
 
 namespace flowtab {
 
-enum class LogColumn : std::uint8_t {
-  src,
-  dst,
-  src_port,
-  dst_port,
-  proto,
-  proto_number,  ///< Zeek's, where `proto` may say only "unknown_transport"
-  icmp_type,
-  icmp_code,
-  start,
-  end,
-  duration,
-  packets,
-  reverse_packets,
-  end_reason,
+/// Turns the rows of one file into flows.
+class RowReader {
+ public:
+  explicit RowReader(FlowLog& log) : log_(log), clock_(log) {}
+
+  /// False if the row is left out. Throws Damage for a value that is wrong.
+  bool add(const LogRow& row);
+
+  /// For a column with no known meaning, in case it holds a count that the rows lack.
+  void note_unread(std::string_view name);
+
+  /// Adds the rows that waited to learn how their times are meant. Throws Damage if that is open.
+  void finish();
+
+  FlowLog& log() { return log_; }
+
+ private:
+  struct Record {
+    LoggedFlow flow;
+    LoggedReply reply;
+    TimeReadings first{LoggedFlow::no_time, LoggedFlow::no_time};
+    TimeReadings last{};
+    TimeReadings reply_first{};
+  };
+
+  bool is_flow_record(const LogRow& row);
+  void read_counts(const LogRow& row, Record& record);
+  void share_out(const LogRow& row, std::uint64_t packets, Record& record);
+  void read_times(const LogRow& row, Record& record);
+  std::uint64_t duration_of(const LogRow& row);
+  void release(std::size_t reading);
+  void report_unread();
+
+  FlowLog& log_;
+  LogClock clock_;
+  std::deque<Record> waiting_;
+  std::string eve_kind_;
+  std::array<bool, log_column_count> filled_{};
+  std::set<std::string, std::less<>> unread_;
 };
-constexpr std::size_t log_column_count = 14;
-
-/// By the names of flowtab, nfdump, Zeek and IANA, whatever their case and punctuation.
-std::optional<LogColumn> log_column_named(std::string_view name);
-
-/// A row's cells, without spaces around them. Those that the log lacks are empty.
-struct LogRow {
-  std::array<std::string, log_column_count> cells;
-
-  std::string& operator[](LogColumn column) { return cells[static_cast<std::size_t>(column)]; }
-  const std::string& operator[](LogColumn column) const {
-    return cells[static_cast<std::size_t>(column)];
-  }
-};
-
-/// Throws Damage for a value that is wrong or could mean two things.
-void add_log_row(const LogRow& row, FlowLog& log);
 
 }  // namespace flowtab

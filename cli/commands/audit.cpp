@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "audit/flowlog/flow_log.hpp"
+#include "audit/flowlog/export_capture.hpp"
 #include "audit/report/json_report.hpp"
 #include "audit/report/sections.hpp"
 #include "cli/anonymize.hpp"
@@ -14,6 +14,7 @@
 #include "support/input/decompress.hpp"
 #include "support/input/file_source.hpp"
 #include "support/log.hpp"
+#include "support/text.hpp"
 #include "support/threads.hpp"
 
 namespace flowtab {
@@ -69,24 +70,64 @@ class AuditReports {
   std::optional<OutputFile> html_;
 };
 
+void audit_flows(const Settings& settings, FlowLog& log, AuditReports& reports) {
+  const std::vector<LoggedFlow> flows = log.take_sorted();
+  flowtable::RandomSource random(settings.seed);
+  audit::Auditor auditor(audit_options(settings, random));
+  PacketCounts packets;
+  for (const LoggedFlow& flow : flows) {
+    auditor.add(flow.tuple, flow.packets, flow.bytes, flow.first_time, flow.last_time);
+    packets.total += flow.packets;
+  }
+  reports.write(auditor, packets);
+  for (const std::string& warning : log.warnings()) warn(warning);
+}
+
+// A pipe can be read only once, so the packets and any flows that they export are taken together.
 Exit audit_captures(const Settings& settings, OpenSource first) {
   CaptureStream stream = open_captures(settings, std::move(first));
   check_output_paths(settings, stream.files());
   AuditReports reports(settings);
   flowtable::RandomSource random(settings.seed);
   audit::Auditor auditor(audit_options(settings, random));
+  FlowLog exported;
+  exported.begin("the export");
+  ExportCapture exports(exported);
   DecodeOptions decode = decode_options(settings, random);
-  decode.details = decode.payloads = false;
+  decode.details = decode.payloads = true;
   Decoder decoder(decode, random);
-  PacketBatch batch(CaptureFile::max_frames);
+  PacketBatch batch(CaptureFile::max_frames, true);
   for (auto frames = stream.next(); !frames.empty(); frames = stream.next()) {
     batch.clear();
     decoder.decode(frames, batch);
     auditor.add(batch);
+    exports.add(batch);
     show_reading_progress(stream, decoder);
   }
   require_known_link(decoder);
-  reports.write(auditor, decoder.counts());
+  const std::string messages = counted(exports.messages(), "message");
+  if (exports.is_nearly_all() && exported.size() != 0) {
+    exports.finish();
+    const std::string flows = counted(exported.size(), "flow record");
+    audit_flows(settings, exported, reports);
+    log_line(fmt::format(
+        "the capture is NetFlow or IPFIX export, so the audit is of the {} in its {}; for the "
+        "packets themselves, use 'flowtab replay CAPTURE --flows - | flowtab audit -'",
+        flows, messages));
+  } else {
+    reports.write(auditor, decoder.counts());
+    if (exports.messages() != 0 && exported.size() == 0) {
+      warn(fmt::format(
+          "the audit is of the packets: their {} of NetFlow or IPFIX export gave no flow; records "
+          "need their template, which exporters repeat, so capture for longer",
+          messages));
+    } else if (exports.messages() != 0) {
+      warn(fmt::format(
+          "the audit is of the packets, which include {} of NetFlow or IPFIX export; to audit the "
+          "exported flows instead, add --flow-filter '{}'",
+          messages, exports.filter()));
+    }
+  }
   return report_input(stream, decoder);
 }
 
@@ -105,16 +146,7 @@ Exit audit_logs(const Settings& settings, const std::vector<std::string>& files,
     throw UsageError("a filter needs packets, and the input is a flow log; filter the log first");
   }
   AuditReports reports(settings);
-  const std::vector<LoggedFlow> flows = log.take_sorted();
-  flowtable::RandomSource random(settings.seed);
-  audit::Auditor auditor(audit_options(settings, random));
-  PacketCounts packets;
-  for (const LoggedFlow& flow : flows) {
-    auditor.add(flow.tuple, flow.packets, flow.bytes, flow.first_time, flow.last_time);
-    packets.total += flow.packets;
-  }
-  reports.write(auditor, packets);
-  for (const std::string& warning : log.warnings()) warn(warning);
+  audit_flows(settings, log, reports);
   for (const std::string& damage : log.damage()) log_line(damage);
   return log.damage().empty() ? Exit::done : Exit::damaged_input;
 }
