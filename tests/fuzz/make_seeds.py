@@ -5,7 +5,9 @@ import subprocess
 import sys
 
 from captures import Pcapng, pcap, spaced
+from connections import connections, one_way
 from conversations import client_hello, crypto_frame, named_talks, records
+from exports import ipfix, netflow5, netflow9
 from packets import ether, extension, fragment6, icmp, ipv4, ipv6, tcp, udp
 from wrappings import LINKS, TUNNELS
 
@@ -18,6 +20,18 @@ def frames():
     for ip in INNER:
         for link, wrap in [*LINKS.values(), *((101, wrap) for wrap in TUNNELS.values())]:
             yield struct.pack("<HH", link, 1500) + wrap(ip)
+
+
+def logs():
+    yield b"2 12 eni-0a ::1 ::2 1 2 6 3 4 45244.5 45245 ACCEPT OK\n#N/A a b c d\n"
+    yield (b"Timestamp,Flow Duration,Proto,SrcAddr,Sport,Dir,DstAddr,Dport,TotPkts,SrcBytes,"
+           b"TotBytes\n1/2/2017 1:00:03 PM,5,udp,::1,0x35,<->,::2,domain,9,1.5E3,2000"
+           b"\n23:59:59.5,-1,icmp,::1,0x0008,->,::2,0,2,,\n1/13/17 12:00,1,6,::1,1,,::2,2,1,1,1")
+    yield (b'{"event": {"event_type": "flow", "src_ip": "::1", "12": "::2", "proto": 47, "flow": '
+           b'{"pkts_toserver": 1, "start": "2024-02-01T10:00:00+0100"}, "time_received_ns": 9}}')
+    flows = list(one_way(connections(2)))
+    for flags, export in ((0, netflow5), (0, netflow9), (0, ipfix), (1, ipfix)):
+        yield b"".join(struct.pack(">BBH", flags, 0, len(each)) + each for each in export(flows))
 
 
 def files():
@@ -33,6 +47,7 @@ def files():
     yield bytes.fromhex("1f8b0800000000000403bb7278d342260616") + b',"inner_vlan":0,"tunn'
     yield from (path.read_bytes()[:2000] for path in RELEASED.glob("flows.*"))
     yield b'ts;sa;da;sp;dp;pr;td\n2024-02-01 10:00:00,5+01:00;"::1";::2;1.024;8.0;icmp;0:01\n'
+    yield from logs()
 
 
 def conversations():

@@ -1,11 +1,11 @@
 // The input is a capture file, perhaps compressed. What is read from it must not depend on the
-// pieces in which it arrives.
+// pieces in which it arrives. It is also read as a flow log, and as packets of flow export.
 
 #include <algorithm>
 #include <cstdlib>
 #include <vector>
 
-#include "audit/flowlog/flow_log.hpp"
+#include "audit/flowlog/export_capture.hpp"
 #include "pcap/format/capture_reader.hpp"
 #include "pcap/replay/stream_clock.hpp"
 #include "support/input/decompress.hpp"
@@ -73,10 +73,37 @@ void read_as_flow_log(Bytes bytes) {
   FlowLog log;
   try {
     log.read(source, "the input");
+    if (!std::ranges::is_sorted(log.take_sorted(), {}, &LoggedFlow::first_time)) std::abort();
   } catch (const Failure&) {
     return;
   }
-  if (!std::ranges::is_sorted(log.take_sorted(), {}, &LoggedFlow::first_time)) std::abort();
+}
+
+// Each payload follows a byte of flags, a step in TCP's sequence, and its length in two bytes.
+void read_as_export(Bytes bytes) {
+  FlowLog log;
+  ExportCapture capture(log);
+  PacketBatch batch(1, true);
+  for (std::uint32_t seq = 0; bytes.size() >= 4;) {
+    const unsigned flags = bytes[0];
+    seq += static_cast<std::uint32_t>(static_cast<std::int8_t>(bytes[1]));
+    const std::size_t size =
+        std::min<std::size_t>(load_be<std::uint16_t>(&bytes[2]), bytes.size() - 4);
+    const std::vector<std::uint8_t> payload(bytes.data() + 4, bytes.data() + 4 + size);
+    bytes = bytes.subspan(4 + size);
+    batch.clear();
+    Packet<ipv4_key>& packet = batch.list<ipv4_key>().append() = {};
+    packet.key = make_key<ipv4_key>(
+        {{}, {}, 1, 4739, (flags & 1) != 0 ? ip_proto::tcp : ip_proto::udp, false});
+    store_be(packet.tcp_numbers.data(), seq);
+    PacketDetail& detail = batch.list<ipv4_key>().last_detail() = {};
+    detail.payload = payload.data();
+    detail.captured = static_cast<std::uint32_t>(size);
+    detail.length = detail.captured + (flags >> 1);
+    seq += detail.length;
+    capture.add(batch);
+  }
+  capture.finish();
 }
 
 }  // namespace
@@ -84,6 +111,7 @@ void read_as_flow_log(Bytes bytes) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   flowtab::read_as_flow_log({data, size});
+  flowtab::read_as_export({data, size});
   const auto at_once = flowtab::read_all({data, size}, size);
   const auto in_pieces = flowtab::read_all({data, size}, 1 + (size % 23));
   // How much a decompressor yields before it notices damage does depend on the pieces.
