@@ -133,6 +133,7 @@ TEST(Entropy, NoBoundFallsBelowTheTruthAtAnyLengthOrSeed) {
 // add up to at most 1. A small alphabet makes every expert fire, and allows all of it to be added
 // up.
 TEST(Entropy, NoBettorSpendsMoreThanAllOfItsProbability) {
+  PerBettor fullest{};
   for (std::uint64_t seed = 0; seed < 9; ++seed) {
     // IPv4, IPv6 with a bit in each quarter of an address in turn, or both.
     const auto key_number = [&](std::uint64_t n) {
@@ -152,12 +153,13 @@ TEST(Entropy, NoBettorSpendsMoreThanAllOfItsProbability) {
       const PerBettor costs = model.observe(key_number(next)).costs;
       for (unsigned b = 0; b < bettor_count; ++b) sums[b] += std::exp2(-costs[b]);
     }
-    for (const double sum : sums) {
-      EXPECT_LE(sum, 1 + 1e-9) << seed;
-      EXPECT_GT(sum, 0.5) << seed;  // or little of it has been added up
+    for (unsigned b = 0; b < bettor_count; ++b) {
+      EXPECT_LE(sums[b], 1 + 1e-9) << seed;
+      fullest[b] = std::max(fullest[b], sums[b]);
     }
-    EXPECT_GT(sums[plain], 0.85) << seed;
   }
+  // Predicted steps lead out of the alphabet, so only a regular stream shows nearly all of it.
+  EXPECT_GT(std::ranges::min(fullest), 0.97);
 }
 
 TEST(Entropy, IPv6AddressesThatShareADigestAreToldApart) {
