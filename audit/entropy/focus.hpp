@@ -18,11 +18,16 @@ class Focus {
   float importance(double cost_bits) {
     if (squares_ == 0) midpoint_ = cost_bits;
     const double weight = 1 / (1 + std::exp2((cost_bits - midpoint_) / 2));
-    // The midpoint falls by up to four bits for a cheap key, and rises by one in 64 dear ones.
-    midpoint_ += (1 - (weight / stake)) / 64;
     weights_ += weight - (weights_ * stake / 4);
     squares_ += (weight * weight) - (squares_ * stake / 4);
     const double importance = weight * weights_ / squares_;
+    // The midpoint falls by up to four bits for a cheap key, and rises by one in 64 dear ones. The
+    // earlier keys' weights move with it, and stay below 1.
+    const double move = (1 - (weight / stake)) / 64;
+    const double scale = std::min(std::exp2(move / 2), weights_ / squares_);
+    midpoint_ += move;
+    weights_ *= scale;
+    squares_ *= scale * scale;
     return importance < 0.01 ? 0 : static_cast<float>(std::min(importance, 3.0));
   }
 
