@@ -141,8 +141,9 @@ def random_keys(dice, count):
 
 def one_advice(flowtab, trace, *options):
     """The audit, after checking that no seed, and no effort in the trials, changes its advice."""
-    audits = [flowtab.json("audit", trace, *options, *more) for more in (
-        QUICK, ("--trials", 2, "--sample", 512, "--seed", 1), (*QUICK, "--seed", 2, "--workers", 1))]
+    efforts = (QUICK, ("--trials", 2, "--sample", 512, "--seed", 1),
+               (*QUICK, "--seed", 2, "--workers", 1))
+    audits = [flowtab.json("audit", trace, *options, *effort) for effort in efforts]
     advice = [(each["conclusion"]["all_flags"], each["conclusion"]["headline"], each["seed_panels"])
               for each in audits]
     assert advice == advice[:1] * 3
@@ -179,7 +180,7 @@ def test_a_hidden_progression_keeps_the_cheap_hash_from_being_cleared(flowtab):
     assert clean["conclusion"]["hash"] == "multiply-shift"
     fields = list(zip(*random_keys(dice, 2), (32, 32, 16, 16)))
     keys[:500] = ([(start + i * step) % 2**bits for start, step, bits in fields]
-                   for i in range(500))
+                  for i in range(500))
     dice.shuffle(keys)
     audit = one_advice(flowtab, log_of(flowtab, keys), *options)
     assert audit["conclusion"]["headline"].endswith("too regular to clear a cheap hash.")
