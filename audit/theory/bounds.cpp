@@ -24,13 +24,29 @@ void add_tails(std::vector<Bound>& all, double keys, double characters, double e
   const double spread = std::pow(keys, 2 - (1 / characters));  // m^(2 - 1/c), and m = n here
   const double by_variance = std::sqrt(keys / epsilon);        // from the term m^2 / (n t^2)
   const double azuma = 2 * std::max(std::sqrt(2 * spread * odds), by_variance);
-  const double mcdiarmid = std::max({std::sqrt(spread * odds), spread / keys * odds, by_variance});
   all.push_back({"AT 1.3", "least share of the keys that count", "tabulation", Structure::chained,
                  Measure::least_exponent, 1, std::nullopt, true});
   all.push_back({"AT 1.4", "non-empty fraction, worst error", "tabulation", Structure::chained,
                  Measure::worst_error, ideal, azuma / keys, true});
-  all.push_back({"AT 1.5", "the same, for few keys a bin", "tabulation", Structure::chained,
-                 Measure::worst_error, ideal, mcdiarmid / keys, true});
+}
+
+// It improves on 1.4 only with far fewer keys than bins.
+Bound sparse_tail(double keys, double characters, double epsilon) {
+  constexpr double bins_per_key = 64;
+  const double bins = bins_per_key * keys;
+  const double odds = std::log(1 / epsilon);
+  const double group = std::pow(keys, 1 - (1 / characters));
+  const double error = std::max({std::sqrt(group * keys * keys / bins * odds), group * odds,
+                                 keys / std::sqrt(bins * epsilon)});
+  return {.theorem = "AT 1.5",
+          .quantity = "bins used per key at load 1/64, error",
+          .hash = "tabulation",
+          .structure = Structure::chained,
+          .measure = Measure::worst_error,
+          .ideal = -bins_per_key * std::expm1(keys * std::log1p(-1 / bins)),
+          .bound = error / keys,
+          .hidden_constant = true,
+          .has_trial = false};
 }
 
 }  // namespace
@@ -80,9 +96,10 @@ std::vector<Bound> bounds_without_entropy(double keys, double bloom_keys, double
            fill + (2 * error(bloom_keys, 1 / bits))),
   };
   add_tails(all, keys, characters, epsilon);
+  all.push_back(sparse_tail(keys, characters, epsilon));
   all.push_back(rate("MV08 3.11", "Bloom rate, any 2-universal", "multiply-shift",
                      segment_hit_at_most(2, bloom_keys, bits)));
-  all.push_back(rate("MV08 3.11", "Bloom rate, any 4-universal", "poly4",
+  all.push_back(rate("MV08 3.11", "Bloom rate, any 4-wise", "poly4",
                      segment_hit_at_most(4, bloom_keys, bits)));
   all.push_back(rate("MV08 3.12", "Bloom rate, a bad 3-wise family", "tabulation",
                      segment_hit_attained(2, bloom_keys, bits)));
@@ -94,8 +111,9 @@ std::vector<Bound> bounds_without_entropy(double keys, double bloom_keys, double
 }
 
 // The paper's delta is the hidden constant of its Theorem 1.3, which is 1 for ideal hashing.
+// With ln(1 / epsilon) keys for each slot, a share epsilon of a filter stays empty.
 std::vector<std::uint32_t> filter_cascade(std::uint32_t keys, double epsilon) {
-  const double crowding = std::max(std::log2(1 / epsilon), 1.0);
+  const double crowding = std::max(std::log(1 / epsilon), 1.0);
   std::vector<std::uint32_t> sizes;
   for (std::uint32_t left = keys; left > epsilon * keys; left -= sizes.back()) {
     sizes.push_back(std::bit_floor(std::max(static_cast<std::uint32_t>(left / crowding), 1U)));

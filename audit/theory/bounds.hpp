@@ -23,6 +23,7 @@ struct Bound {
   std::optional<double> bound;   ///< absent where the theorem gives only an order
   bool hidden_constant = false;  ///< taken as 1 here
   bool is_attained = false;      ///< no upper bound: some family does this badly
+  bool has_trial = true;         ///< whether the trials measure it at its own load
 
   /// Whether it rules nothing out at this size.
   bool vacuous() const;
@@ -31,13 +32,15 @@ struct Bound {
 /// The first of the list bound means under tabulation.
 constexpr std::size_t tabulation_mean_bounds = 3;
 
-/// For keys of `characters` bytes, in as many bins as keys and in `audited_bloom(bloom_keys)`. Tail
-/// bounds may fail with probability `epsilon`.
+/// For keys of `characters` bytes, in as many bins as keys and in `audited_bloom(bloom_keys)`, but
+/// AT 1.5 in a sparse table. Tail bounds may fail with probability `epsilon`.
 std::vector<Bound> bounds_without_entropy(double keys, double bloom_keys, double characters,
                                           double epsilon);
 
-/// The chance that a new key meets one of `keys` in a segment of `bits`, under any s-universal
-/// family: inclusion and exclusion up to s - 1 keys, for an even s (MV08, proof of 3.11).
+/// The chance that a new key meets one of `keys` in a segment of `bits`, under any s-wise
+/// independent family: inclusion and exclusion up to s - 1 keys, for an even s (MV08, proof
+/// of 3.11). The paper says s-universal, but that bounds the subtracted terms from the wrong side;
+/// only s = 2 has none.
 double segment_hit_at_most(unsigned s, double keys, double bits);
 
 /// The same chance under polynomials of degree s on consecutive keys (MV08, proof of 3.12).
