@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "audit/theory/bounds.hpp"
+#include "flowtable/table/bucket_index.hpp"
 
 namespace flowtab::audit {
 namespace {
@@ -33,7 +34,7 @@ std::array<Case, 4> cases(const Sizing& sizing) {
       // (MV08, 5.1).
       {Structure::linear_probing, t, slots, 1, eps / t, 1},
       {Structure::chained, t, bins, 1, eps, 0},
-      {Structure::d_choice, t, std::pow(bins, d), d, eps, 0},
+      {Structure::d_choice, t, std::pow(sizing.buckets(), d), d, eps, 0},
       {Structure::bloom, t, segment * segment, 2, eps, 0},  // from two hash values (MV08, 5.4)
   }};
 }
@@ -103,6 +104,11 @@ std::array<Threshold, 4> thresholds_for(const Case& c) {
   rows[1].related.back().lower_bound_bits = rows[1].related.back().required_bits;
   rows[2].related.push_back(needs_about("MV08 4.10 part 2", four_wise_to_uniform(m, t, eps)));
   add_applications(c, rows[0], rows[2]);
+  // These give less: a collision probability of at most 2 / M for each hash value, given the
+  // earlier ones; in CV08 on average over the values. Over T values the factors may come to 2^T.
+  rows[0].related.push_back(needs("MV08 4.7 (per block)", m * t / eps));
+  rows[1].related.push_back(needs("CV08 3.1 (per block)", m / eps));
+  rows[2].related.push_back(needs("MV08 4.10 (per block)", m + std::sqrt(2 * m * t / eps)));
   return rows;
 }
 
@@ -122,6 +128,12 @@ std::uint64_t largest_unrefuted(const Sizing& sizing, std::size_t row, double bi
 }
 
 }  // namespace
+
+// BucketIndex::buckets_for, for a T that may exceed 32 bits.
+double Sizing::buckets() const {
+  return bins > 0 ? bins
+                  : std::ceil(std::max(flows, 1.0) / flowtable::detail::BucketIndex::mean_load);
+}
 
 flowtable::BloomShape audited_bloom(double keys) {
   return flowtable::BloomShape::for_rate(static_cast<std::uint64_t>(std::max(keys, 1.0)),

@@ -16,9 +16,14 @@ namespace flowtab::audit {
 
 struct Sizing {
   double flows = 0;  ///< T
-  double bins = 0;   ///< M of the tables; 0 for T bins, or 2T slots in linear probing
+  /// M of the tables. 0 stands for T bins in chaining, 2T slots in linear probing, and the buckets
+  /// of flowtab's own table for d choices.
+  double bins = 0;
   unsigned choices = 2;
   double epsilon = 0.01;
+
+  /// What each of the d choices picks from.
+  double buckets() const;
 };
 
 /// The Bloom filter that the thresholds and trials are about: six hashes, 1 in 64 false positives.
