@@ -7,7 +7,9 @@
 
 namespace flowtab::audit {
 
+/// At most three lines. Empty if there are too few flows to judge.
 std::string certificate_verdict(const Certificate& certificate);
+
 std::vector<Section> certificate_sections(const Certificate& certificate);
 void add_certificate(nlohmann::ordered_json& summary, const Certificate& certificate);
 
