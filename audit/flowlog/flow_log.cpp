@@ -56,7 +56,7 @@ void FlowLog::add(LoggedFlow flow, LoggedReply reply) {
   if (flow.packets == 0 && reply.packets == 0) {
     reply.packets = reply.bytes != 0 ? 1 : 0;  // firewalls may count only bytes
     flow.packets = 1;
-    assume_for_flow("with no count of packets, taken as one each");
+    assume_for_flow(uncounted);
   }
   FiveTuple& tuple = flow.tuple;
   const bool icmp = ip_proto::is_icmp(tuple.proto);

@@ -53,6 +53,8 @@ class FlowLog {
 
   // For the readers.
 
+  static constexpr std::string_view uncounted = "with no count of packets, taken as one each";
+
   /// Later remarks are about this input.
   void begin(const std::string& name) {
     name_ = name;

@@ -129,6 +129,7 @@ std::optional<std::uint8_t> read_protocol(const std::string& cell, bool ipv6) {
   if (const auto number = whole_number(cell); number && *number < 256) {
     return static_cast<std::uint8_t>(*number);
   }
+  if (cell.empty()) throw Damage("a protocol is missing; write the whole 5-tuple of every flow");
   static const auto known = protocols_by_name();
   const auto found = known.find(letters_and_digits(cell));
   if (found != known.end()) {

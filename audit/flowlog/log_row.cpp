@@ -72,12 +72,22 @@ void RowReader::read_counts(const LogRow& row, Record& record) {
   record.flow.packets = packets.forward;
   record.flow.bytes = bytes.forward;
   record.reply = {packets.reverse, bytes.reverse};
+  const auto untold = [&](LogColumn column, LogColumn total) {
+    return !row.has(column) && !row.has(total);
+  };
   if (packets.unsplit != 0) {
     share_out(row, packets.unsplit, record);
-  } else if (packets.forward != 0 && bytes.reverse != 0 && packets.reverse == 0 &&
-             !row.has(LogColumn::reverse_packets)) {
+  } else if (packets.forward != 0 && bytes.reverse != 0 &&
+             untold(LogColumn::reverse_packets, LogColumn::total_packets)) {
     record.reply.packets = 1;
     log_.assume_for_flow("whose replies have bytes but no count of packets, taken as one each");
+  } else if (packets.reverse != 0 && untold(LogColumn::packets, LogColumn::total_packets)) {
+    record.flow.packets = 1;
+    log_.assume_for_flow(FlowLog::uncounted);
+  }
+  if (record.reply.packets != 0 && bytes.forward != 0 &&
+      untold(LogColumn::reverse_bytes, LogColumn::total_bytes)) {
+    log_.assume_for_flow("whose replies have no count of bytes, taken as 0");
   }
   if (bytes.unsplit == 0) return;
   if (record.reply.packets != 0) {

@@ -75,6 +75,18 @@ std::optional<double> read_real(std::string text) {
   return error == std::errc() && *end == '\0' ? std::optional(value) : std::nullopt;
 }
 
+// 1,432,000 or 66 000. A lone mark is a decimal one, except before three digits of microseconds.
+std::string without_groups(std::string text, std::uint64_t unit) {
+  std::erase_if(text, [](char c) { return c == ' ' || c == '\''; });
+  const std::size_t mark = text.find_last_of(".,");
+  if (mark == std::string::npos) return text;
+  const char last = text[mark];
+  const bool decimal = text.find(last) == mark && (unit > 1000 || text.size() - mark != 4);
+  std::erase(text, last == '.' ? ',' : '.');
+  if (!decimal && text.size() - text.rfind(last) == 4) std::erase(text, last);
+  return text;
+}
+
 /// The start of a day, and the text after its date.
 struct Day {
   std::int64_t seconds;
@@ -130,7 +142,7 @@ TimeReadings LogClock::read(const std::string& text, std::uint64_t unit) {
     if (exponent < 14) refuse_time(text, "has been rounded, as by a spreadsheet");
     const auto number = read_real(text);
     if (!number) refuse_time(text, "cannot be read");
-    return read_count(fmt::format("{:.6f}", *number), unit);
+    return read_count(fmt::format("{:.9f}", *number), unit);
   }
   if (text.find(':') > 2) return read_date(text);
   const std::uint64_t time = read_bare_time(text);
@@ -255,7 +267,7 @@ std::size_t LogClock::settle() {
 
 std::uint64_t read_log_duration(const std::string& text, std::uint64_t unit) {
   double units = 0;
-  for (const std::string& part : split(text, ':')) {
+  for (const std::string& part : split(without_groups(text, unit), ':')) {
     const auto value = read_real(part);
     units = (units * 60) + value.value_or(0);
     if (!value || !(units >= 0 && units * static_cast<double>(unit) < 1e18)) {

@@ -169,6 +169,11 @@ std::vector<std::string> files_among(const std::vector<std::string>& operands) {
   return files;
 }
 
+bool is_empty_file(const std::string& path) {
+  std::error_code not_a_file;
+  return std::filesystem::file_size(path, not_a_file) == 0;
+}
+
 // Damage is for the reader of captures to report.
 bool holds_capture(const std::string& path, OpenSource& source) {
   try {
@@ -185,16 +190,25 @@ bool holds_capture(const std::string& path, OpenSource& source) {
 Exit audit_command(const Settings& settings) {
   if (!settings.anonymize.empty()) filter_log(HiddenPaths(settings.operands));
   check_output_paths(settings, settings.operands);
-  const std::vector<std::string> files = files_among(settings.operands);
+  // A log that has just been rotated is empty, and says nothing of the others' kind.
+  std::vector<std::string> files = files_among(settings.operands);
+  const std::size_t empty = std::erase_if(files, is_empty_file);
+  const auto as_logs = [&](OpenSource opened) {
+    const Exit status = audit_logs(settings, files, std::move(opened));
+    if (empty != 0) warn("left out " + counted(empty, "empty file"));
+    return status;
+  };
   OpenSource first;  // kept, since a pipe can be read only once
   if (files.empty()) return audit_captures(settings, nullptr);
   if (files.front() == settings.operands.front()) {
     return holds_capture(files.front(), first) ? audit_captures(settings, std::move(first))
-                                               : audit_logs(settings, files, std::move(first));
+                                               : as_logs(std::move(first));
   }
-  const bool captures =
-      std::ranges::any_of(files, [&](auto& path) { return holds_capture(path, first); });
-  return captures ? audit_captures(settings, nullptr) : audit_logs(settings, files, nullptr);
+  const bool captures = std::ranges::any_of(files, [&](auto& path) {
+    std::error_code missing;
+    return std::filesystem::is_regular_file(path, missing) && holds_capture(path, first);
+  });
+  return captures ? audit_captures(settings, nullptr) : as_logs(nullptr);
 }
 
 }  // namespace flowtab

@@ -7,6 +7,7 @@ from captures import pcap, spaced
 from collectors import Sink
 from connections import audited, connections, one_way, plain_log, says
 from exports import ipfix, netflow5, netflow9
+from harness import tool
 from packets import SYN, ether, icmp, ipv4, ipv6, tcp, udp
 
 FLOWS = list(one_way(c for c in connections() if ":" not in c.src))
@@ -63,6 +64,26 @@ def test_a_capture_of_our_own_export_has_every_flow(flowtab, option, suffix, war
     assert says(messages, "flow records", *warnings), messages
     assert audit["entropy"]["flows"] == expected["entropy"]["flows"]
     assert audit["rss"] == expected["rss"]
+
+
+@pytest.mark.plain_build
+def test_a_capture_of_pmacctds_export_has_every_flow(flowtab):
+    capture = flowtab.file(pcap(
+        (c.start, ether(ipv4(udp(c.sport, c.dport, bytes(c.packets)), 17, c.src, c.dst)))
+        for c in FLOWS))
+    sinks = {version: Sink("udp") for version in (5, 9, 10)}
+    config = f"pcap_savefile: {capture}\naggregate: src_host,dst_host,src_port,dst_port,proto\n"
+    config += "plugins: " + ", ".join(f"nfprobe[v{version}]" for version in sinks) + "\n"
+    config += "".join(f"nfprobe_receiver[v{version}]: 127.0.0.1:{sink.port}\n"
+                      f"nfprobe_version[v{version}]: {version}\n"
+                      for version, sink in sinks.items())
+    tool("/usr/sbin/pmacctd", "-f", flowtab.file(config.encode(), "conf"))
+    expected = audited(flowtab, capture, *ALL)[0]
+    for sink in sinks.values():
+        sink.stop()
+        audit, messages = audited(flowtab, pcap(spaced(datagrams(sink.chunks))), *ALL)
+        assert says(messages, NOTICE), messages
+        assert (audit["rss"], audit["judged"]) == (expected["rss"], expected["judged"])
 
 
 def test_export_among_other_traffic_is_audited_as_packets_until_the_hint_is_taken(flowtab):

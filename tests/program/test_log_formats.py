@@ -4,8 +4,11 @@ import time
 
 import pytest
 
+from captures import pcap
 from connections import (START, audited, connections, date, json_lines, name, one_way, plain_log,
                          says, table)
+from harness import tool
+from packets import ether, ipv4, ipv6, tcp, udp
 
 FLOWS = list(connections())
 ONE_WAY = list(one_way(FLOWS))
@@ -177,9 +180,11 @@ LATE = list(connections(start=1_707_782_300))
     (lambda time: date(time, "%m/%d/%y %I:%M:%S %p"), []),
     (lambda time: date(time, "%d-%b-%Y %H:%M:%S +0000 UTC"), []),
     (lambda time: f"{25569 + time / 86400:.8f}", ["a spreadsheet's days"]),
+    (lambda time: f"{25569 + time / 86400:.13E}", ["a spreadsheet's days"]),
     (lambda time: time * 10**6, ["taken as microseconds"]),
     (lambda time: date(time, "%H:%M:%S.%f"), ["no date"]),
-], ids=["day first", "month first", "month by name", "serial", "microseconds", "time of day"])
+], ids=["day first", "month first", "month by name", "serial", "serial with an exponent",
+        "microseconds", "time of day"])
 def test_times_are_read_or_their_reading_is_stated(flowtab, spell, warnings):
     audit, messages = audited(flowtab, timed(spell, LATE), "--idle-timeout", 32)
     assert says(messages, *warnings), messages
@@ -202,6 +207,8 @@ ROW = "10.0.0.1,10.0.0.2,1,2,6,1"
     (f"{KEYS},n_pkts_up,mean_packet_size\n{ROW},5,9", 1, 1,
      ["not read, such as 'n_pkts_up';", "no count of packets"]),
     (f"{KEYS},packets,pkts_back\n{ROW},5,9", 1, 5, ["such as 'pkts_back'"]),
+    (f"{KEYS},ipkt,opkt\n{ROW},,4", 2, 5, ["no count of packets"]),
+    (f"{KEYS},ipkt,opkt,ibyt\n{ROW},1,4,99", 2, 5, ["replies have no count of bytes"]),
     (f"{KEYS},TotPkts,Dir\n{ROW},5,<->", 2, 5, ["by the arrow"]),
     (f"{KEYS},total_packets\n{ROW},5", 1, 5, ["to have no reply"]),
     (f"{KEYS},ipkt\n{ROW},5\n10.0.0.1,10.0.0.2,0,0,newproto,1,1", 1, 5, ["unknown protocol"]),
@@ -233,8 +240,35 @@ def test_many_files_share_one_warning(flowtab):
     folder.mkdir()
     for number in range(3):
         (folder / f"{number}.log").write_text(LOGS["aws"][0])
+    (folder / "rotated.log").touch()
     _, messages = audited(flowtab, folder)
-    assert says(messages, "and 2 more files: left out NODATA", "flows that AWS lost: 3")
+    assert says(messages, "and 2 more files: left out NODATA", "that AWS lost: 3", "1 empty file")
+
+
+@pytest.mark.parametrize("column, cell, seconds", [
+    ("Flow Duration", "1,432,000", 1.432), ("Flow Duration", "66.000", 0.066),
+    ("Flow Duration", "66 000", 0.066), ("Flow Duration", "66000.0", 0.066),
+    ("Flow Duration", "-1", 0), ("FLOW_DURATION_MILLISECONDS", "1.432,000", 1.432),
+    ("duration", "1,432", 1.432), ("duration", "0:01:01.5", 61.5)])
+def test_a_duration_has_the_unit_of_its_column(flowtab, column, cell, seconds):
+    audit, _ = audited(flowtab, f'{KEYS},{column}\n{ROW},"{cell}"')
+    assert audit["table"]["seconds"] == pytest.approx(seconds)
+
+
+@pytest.mark.plain_build
+def test_what_pmacctd_writes_gives_the_audit_of_its_capture(flowtab):
+    capture = flowtab.file(pcap(
+        (c.start, ether((ipv6 if ":" in c.src else ipv4)(
+            (tcp if c.proto == 6 else udp)(c.sport, c.dport, data=bytes(c.packets)), c.proto,
+            c.src, c.dst))) for c in FLOWS))
+    config = f"pcap_savefile: {capture}\nplugins: print[csv], print[json]\n" + "".join(
+        f"print_output[{style}]: {style}\nprint_output_file[{style}]: {flowtab.folder}/{style}\n"
+        f"aggregate[{style}]: src_host,dst_host,src_port,dst_port,proto,timestamp_start\n"
+        for style in ("csv", "json"))
+    tool("/usr/sbin/pmacctd", "-f", flowtab.file(config.encode(), "conf"), env={"TZ": "UTC"})
+    expected = audited(flowtab, capture, *ALL)
+    for style in ("csv", "json"):
+        assert audited(flowtab, flowtab.folder / style, *ALL) == expected
 
 
 @pytest.mark.parametrize("log, words", [
