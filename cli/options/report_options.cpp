@@ -26,6 +26,35 @@ auto read_rss_key(std::string digits) {
   return key;
 }
 
+audit::JudgeRequest read_judge_request(OptionText text) {
+  const std::vector<std::string> parts = split(text, ':');
+  if (parts.size() != 2 && parts.size() != 3) {
+    throw UsageError("'" + text +
+                     "' will not do; give HASH:BUCKETS or HASH:BUCKETS:FIELDS, such as jhash:65536 "
+                     "or crc32c:8:addresses");
+  }
+  audit::JudgeRequest request{
+      static_cast<audit::JudgedHash>(read_choice(parts[0], audit::judged_hash_names)),
+      read_count_as<std::uint32_t>(parts[1], 2, audit::most_judged_buckets)};
+  if (parts.size() == 2) return request;
+  request.fields = 0;
+  for (const std::string& name : split(parts[2], ',')) {
+    request.fields |= audit::hashed::bits.at(read_choice(name, audit::hashed::names));
+  }
+  if ((request.fields & ~audit::all_fields_of(request.hash)) != 0) {
+    throw UsageError(parts[0] + " does not read the protocol; leave proto out");
+  }
+  return request;
+}
+
+void add_judge_request(Settings& s, OptionText text) {
+  if (s.judged.size() == audit::most_judge_requests) {
+    throw UsageError(fmt::format("one audit judges at most {} hashes; give the rest to another",
+                                 audit::most_judge_requests));
+  }
+  s.judged.push_back(read_judge_request(text));
+}
+
 void set_entropy(Settings& s, OptionText text) {
   s.workload.workload = Workload::entropy;
   s.workload.entropy_bits = read_count_as<unsigned>(text, 0, 96);
@@ -70,6 +99,12 @@ Options analysis_options(Settings& s) {
   using namespace binders;
   return {
       {"full", in_audit, flag(s.full), "Print all the evidence after the conclusion."},
+      {"judge",
+       in_audit,
+       {"HASH:BUCKETS[:FIELDS]", [&s](OptionText text) { add_judge_request(s, text); }, "", true},
+       "Judge crc32c, jhash, toeplitz or xor on these flows, for a table or up to 64 paths. FIELDS "
+       "is a list such as addresses or src_ip,dst_port.",
+       "judging.md"},
       {"trials", in_audit, count(s.trials, "N", 1, 10'000), "Seeds to try for each hash."},
       {"sample", in_audit, count(s.sample, "FLOWS", 256, 4'000'000),
        "The flows in each window of the trials."},
@@ -81,8 +116,10 @@ Options analysis_options(Settings& s) {
            .or_else("one bin a flow, or two slots in linear probing"),
        "The theorems' table size."},
       {"queues", in_audit, count(s.queues, "N", 1, 128), "NIC queues to spread the flows over."},
-      {"rss-key", in_audit, parsed(s.rss_key, "HEX", read_rss_key).or_else("the probe's own"),
-       "Spread them with this key, as 'ethtool -x' shows it."},
+      {"rss-key", in_audit,
+       parsed(s.rss_key, "HEX", read_rss_key)
+           .or_else("the probe's own, and Microsoft's sample for --judge"),
+       "Spread them, and judge toeplitz, with this key, as 'ethtool -x' shows it."},
       {"link-speed", in_plan, count(s.link_speed, "BITS", 1'000'000, 1'600'000'000'000),
        "Size workers, capacity and hugepages for this many bits a second, such as 100G."},
       {"frame-size", in_plan, count(s.frame_size, "BYTES", 64, 9600),
