@@ -150,7 +150,10 @@ def test_the_first_releases_table_takes_rows_before_and_after_its_upgrade(flowta
 @pytest.mark.plain_build
 def test_a_program_for_the_released_library_gives_the_same_output(flowtab):
     tool("g++", "-std=c++20", "-I", REPOSITORY, V1 / "library.cpp", "-o", flowtab.folder / "a")
-    assert tool(flowtab.folder / "a") == (V1 / "library.txt").read_text()
+    # It prints a line for each family, and later releases have more.
+    lines = [line for line in tool(flowtab.folder / "a").splitlines()
+             if not line.startswith("tabulation5 ")]
+    assert lines == (V1 / "library.txt").read_text().splitlines()
 
 
 @pytest.mark.plain_build
