@@ -167,9 +167,12 @@ def test_a_cube_that_upsets_tabulation_in_the_advised_table_gets_tabulation5(flo
     ends = [int.from_bytes(bytes(each), "big") for each in itertools.product((1, 2, 3), repeat=4)]
     ports = (257, 258, 513, 514)
     keys = itertools.islice(itertools.product(ends, ends, ports, ports), 32000)
-    audit = one_advice(flowtab, log_of(flowtab, keys), "--choices", 1, "--capacity", 65536)
+    arguments = (log_of(flowtab, keys), "--choices", 1, "--capacity", 65536)
+    audit = one_advice(flowtab, *arguments)
     assert audit["conclusion"]["all_flags"].startswith("--hash tabulation5 --choices 1")
     assert "The evidence is split: tabulation is off on" in audit["conclusion"]["text"]
+    wordy = flowtab.run("audit", *arguments, "--trials", 4, "--sample", 4096, "--seed", 1).stdout
+    assert len(wordy.splitlines()) <= 50
 
 
 @pytest.mark.plain_build
@@ -222,7 +225,7 @@ def test_replies_are_named_and_are_no_new_keys_with_biflow(flowtab):
 def test_a_refuted_bound_is_printed_below_the_threshold(flowtab):
     capture = flowtab.generate("--entropy", 36, "--packets", 2000)
     bound = flowtab.json("audit", capture, *QUICK)["entropy"]["worst_window_bits"]
-    epsilon = 1000**3 / 2**(bound + 0.001)
+    epsilon = 200**2 * 1000 / 2**(bound + 0.001)  # two choices among 200 buckets
     text = flowtab.json("audit", capture, *QUICK, "--capacity", 1000, "--epsilon",
                         f"{epsilon:.12f}")["conclusion"]["text"]
     shown = [float(text.split(words)[1].split()[0]) for words in ("and at most", "hash takes")]
