@@ -42,8 +42,8 @@ void JsonReader::read(std::string& line) {
       in_string = true;
     } else if (c == '{') {
       if (depth++ == 0) first = i;
-    } else if (c == '}' && depth > 0 && --depth == 0) {
-      read_object(std::string_view(line).substr(first, i + 1 - first));
+    } else if (c == '}' && depth > 0) {
+      if (--depth == 0) read_object(std::string_view(line).substr(first, i + 1 - first));
     }
     if (depth > 32) throw Damage("JSON is nested over 32 deep; give one flat object for each flow");
   }

@@ -223,10 +223,12 @@ std::optional<FiveTuple> read_five_tuple(const LogRow& row, FlowLog& log) {
   if (ip_proto::is_icmp(tuple.proto)) tuple.dst_port = read_icmp(row, tuple.proto);
   if (!ip_proto::has_ports(tuple.proto)) return tuple;
   if (row[LogColumn::src_port].empty() || row[LogColumn::dst_port].empty()) {
-    if (!row.has(LogColumn::direction)) {
+    // Argus has none for a stray fragment, and Suricata none for the rarer transports.
+    const bool common = tuple.proto == ip_proto::tcp || tuple.proto == ip_proto::udp;
+    if (common && !row.has(LogColumn::direction)) {
       throw Damage("a port is missing; write both ports of every flow");
     }
-    log.assume_for_flow("with a port missing, taken as 0");  // as Argus has them for fragments
+    log.assume_for_flow("with a port missing, taken as 0");
   }
   tuple.src_port = read_port(row, LogColumn::src_port, tuple.proto, log);
   tuple.dst_port = read_port(row, LogColumn::dst_port, tuple.proto, log);

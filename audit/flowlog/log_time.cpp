@@ -6,6 +6,7 @@
 #include <charconv>
 #include <cmath>
 #include <cstring>
+#include <ctime>
 
 #include "audit/flowlog/bad_cell.hpp"
 #include "support/clock.hpp"

@@ -60,8 +60,8 @@ def audited(flowtab, log, *args, status=0, **options):
     done = flowtab.run("audit", log.encode() if isinstance(log, str) else log, *QUICK, "--seed", 1,
                        "--json", "-", *args, status=status, **options)
     audit = json.loads(done.stdout)
-    parts = ("packets", "entropy", "rss", "table", "judged")
-    return {part: audit.get(part) for part in parts}, done.stderr.splitlines()
+    parts = ["packets", "entropy", "rss", "table"] + ["judged"] * ("--judge" in args)
+    return {part: audit[part] for part in parts}, done.stderr.splitlines()
 
 
 def says(messages, *phrases):

@@ -12,7 +12,7 @@ from packets import SYN, ether, icmp, ipv4, ipv6, tcp, udp
 
 FLOWS = list(one_way(c for c in connections() if ":" not in c.src))
 NOTICE = f"the audit is of the {len(FLOWS)} flow records"
-ALL = ()
+BYTES = ("--judge", "crc32c:4")  # which reports the bytes of each path
 
 
 def datagrams(messages, port=2055, src="192.0.2.1"):
@@ -47,9 +47,9 @@ CAPTURES = {
 
 @pytest.mark.parametrize("kind", CAPTURES)
 def test_a_capture_of_export_gives_the_audit_of_its_flows(flowtab, kind):
-    audit, messages = audited(flowtab, pcap(spaced(CAPTURES[kind])), *ALL)
+    audit, messages = audited(flowtab, pcap(spaced(CAPTURES[kind])), *BYTES)
     assert says(messages, NOTICE), messages
-    assert audit == audited(flowtab, plain_log(FLOWS), *ALL)[0]
+    assert audit == audited(flowtab, plain_log(FLOWS), *BYTES)[0]
 
 
 @pytest.mark.plain_build
@@ -59,11 +59,11 @@ def test_a_capture_of_our_own_export_has_every_flow(flowtab, option, suffix, war
     office, sink = flowtab.generate("--packets", 3000), Sink("udp")
     flowtab.run("replay", office, "--biflow", option, sink.url + suffix)
     sink.stop()
-    audit, messages = audited(flowtab, pcap(spaced(datagrams(sink.chunks))))
-    expected = audited(flowtab, office)[0]
+    audit, messages = audited(flowtab, pcap(spaced(datagrams(sink.chunks))), *BYTES)
+    expected = audited(flowtab, office, *BYTES)[0]
     assert says(messages, "flow records", *warnings), messages
     assert audit["entropy"]["flows"] == expected["entropy"]["flows"]
-    assert audit["rss"] == expected["rss"]
+    assert (audit["rss"], audit["judged"]) == (expected["rss"], expected["judged"])
 
 
 @pytest.mark.plain_build
@@ -78,10 +78,10 @@ def test_a_capture_of_pmacctds_export_has_every_flow(flowtab):
                       f"nfprobe_version[v{version}]: {version}\n"
                       for version, sink in sinks.items())
     tool("/usr/sbin/pmacctd", "-f", flowtab.file(config.encode(), "conf"))
-    expected = audited(flowtab, capture, *ALL)[0]
+    expected = audited(flowtab, capture, *BYTES)[0]
     for sink in sinks.values():
         sink.stop()
-        audit, messages = audited(flowtab, pcap(spaced(datagrams(sink.chunks))), *ALL)
+        audit, messages = audited(flowtab, pcap(spaced(datagrams(sink.chunks))), *BYTES)
         assert says(messages, NOTICE), messages
         assert (audit["rss"], audit["judged"]) == (expected["rss"], expected["judged"])
 

@@ -152,18 +152,20 @@ LOGS = {
         (date(c.start), date(c.end), *c[:5], *c[7:]) for c in FLOWS))
         + "Summary\nflows,bytes,packets\n1,2,3\n",),
 }
-ALL = ()
+BYTES = ("--judge", "crc32c:4")  # which reports the bytes of each path
 
 
 @pytest.mark.parametrize("program", [
     pytest.param(each, marks=pytest.mark.plain_build if " " in each else ()) for each in LOGS])
 def test_each_programs_log_gives_the_same_audit(flowtab, program):
     log, *warnings = LOGS[program]
-    audit, messages = audited(flowtab, log, *ALL)
+    audit, messages = audited(flowtab, log, *BYTES)
     assert says(messages, *warnings), messages
-    assert audit == audited(flowtab, plain_log(FLOWS), *ALL)[0]
+    assert audit == audited(flowtab, plain_log(FLOWS), *BYTES)[0]
     assert audit["entropy"]["flows"] == len(ONE_WAY)
     assert audit["packets"]["total"] == sum(c.packets for c in ONE_WAY)
+    assert sum(path["bytes"] for path in audit["judged"][0]["paths"]) == sum(
+        c.bytes for c in ONE_WAY)
 
 
 def timed(spell, flows=FLOWS):
@@ -209,6 +211,7 @@ ROW = "10.0.0.1,10.0.0.2,1,2,6,1"
     (f"{KEYS},packets,pkts_back\n{ROW},5,9", 1, 5, ["such as 'pkts_back'"]),
     (f"{KEYS},ipkt,opkt\n{ROW},,4", 2, 5, ["no count of packets"]),
     (f"{KEYS},ipkt,opkt,ibyt\n{ROW},1,4,99", 2, 5, ["replies have no count of bytes"]),
+    (f"{KEYS},ipkt\n10.0.0.1,10.0.0.2,,,dccp,1,5", 1, 5, ["a port missing"]),
     (f"{KEYS},TotPkts,Dir\n{ROW},5,<->", 2, 5, ["by the arrow"]),
     (f"{KEYS},total_packets\n{ROW},5", 1, 5, ["to have no reply"]),
     (f"{KEYS},ipkt\n{ROW},5\n10.0.0.1,10.0.0.2,0,0,newproto,1,1", 1, 5, ["unknown protocol"]),
@@ -266,9 +269,9 @@ def test_what_pmacctd_writes_gives_the_audit_of_its_capture(flowtab):
         f"aggregate[{style}]: src_host,dst_host,src_port,dst_port,proto,timestamp_start\n"
         for style in ("csv", "json"))
     tool("/usr/sbin/pmacctd", "-f", flowtab.file(config.encode(), "conf"), env={"TZ": "UTC"})
-    expected = audited(flowtab, capture, *ALL)
+    expected = audited(flowtab, capture, *BYTES)
     for style in ("csv", "json"):
-        assert audited(flowtab, flowtab.folder / style, *ALL) == expected
+        assert audited(flowtab, flowtab.folder / style, *BYTES) == expected
 
 
 @pytest.mark.parametrize("log, words", [
