@@ -142,6 +142,7 @@ void add_thresholds(Json& summary, std::span<const Threshold> thresholds, const 
   summary["sizing"] = {
       {"flows", static_cast<std::uint64_t>(sizing.flows)},
       {"bins", static_cast<std::uint64_t>(sizing.bins > 0 ? sizing.bins : sizing.flows)},
+      {"buckets", static_cast<std::uint64_t>(sizing.buckets())},
       {"choices", sizing.choices},
       {"epsilon", sizing.epsilon}};
   for (const Threshold& threshold : thresholds) {
@@ -172,7 +173,7 @@ void add_bounds(Json& summary, std::span<const Bound> bounds, const Audit* audit
              {"vacuous", bound.vacuous()},
              {"hidden_constant", bound.hidden_constant}};
     if (bound.bound) row[bound.is_attained ? "attained" : "bound"] = *bound.bound;
-    if (audit != nullptr) row["measured"] = audit->measured(bound);
+    if (audit != nullptr && bound.has_trial) row["measured"] = audit->measured(bound);
     summary[i < tabulation_mean_bounds ? "tabulation_bounds" : "further_bounds"].push_back(row);
   }
 }

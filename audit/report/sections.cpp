@@ -165,10 +165,14 @@ Section thresholds_section(std::span<const Threshold> thresholds, const Sizing& 
           "Bits per key that each theorem asks for, at T = {}, M = {}, d = {} and epsilon = {:g}. "
           "MV08 is Mitzenmacher-Vadhan, CV08 Chung-Vadhan. Below the floor, less a constant, no "
           "family serves every source. ! marks more bits than an IPv4 key has, and ~ a hidden "
-          "constant, taken as 1.{}",
+          "constant, taken as 1. A per-block form promises less: that each hash value, given the "
+          "earlier ones, has at most twice the ideal collision probability (in CV08, on "
+          "average).{}",
           grouped(static_cast<std::uint64_t>(sizing.flows)),
-          sizing.bins > 0 ? grouped(static_cast<std::uint64_t>(sizing.bins))
-                          : "T (2T for linear probing)",
+          sizing.bins > 0
+              ? grouped(static_cast<std::uint64_t>(sizing.bins))
+              : fmt::format("T (2T for linear probing, the table's {} buckets for d choices)",
+                            grouped(static_cast<std::uint64_t>(sizing.buckets()))),
           sizing.choices, sizing.epsilon,
           judged ? " Refuted means that the theorem does not cover this traffic, not that the hash "
                    "fails."
@@ -206,11 +210,11 @@ Section bounds_section(std::span<const Bound> bounds, const Audit* audit) {
       "llrrlrl",
       {{"theorem", "quantity", "ideal", "bound", "", audit != nullptr ? "measured" : "", ""}}};
   for (const Bound& bound : bounds) {
-    section.rows.push_back({std::string(bound.theorem), std::string(bound.quantity),
-                            figure(bound.ideal), bound.bound ? figure(*bound.bound) : "> 0",
-                            marks(bound.vacuous(), bound.hidden_constant),
-                            audit != nullptr ? figure(audit->measured(bound)) : "",
-                            std::string(audit != nullptr ? bound.hash : "")});
+    const bool tried = audit != nullptr && bound.has_trial;
+    section.rows.push_back(
+        {std::string(bound.theorem), std::string(bound.quantity), figure(bound.ideal),
+         bound.bound ? figure(*bound.bound) : "> 0", marks(bound.vacuous(), bound.hidden_constant),
+         tried ? figure(audit->measured(bound)) : "", std::string(tried ? bound.hash : "")});
   }
   return section;
 }
