@@ -31,7 +31,7 @@ std::vector<std::string_view> hashed_field_names(unsigned fields) {
 
 /// As it would be typed.
 std::string request_text(const JudgeRequest& request) {
-  const std::string text = fmt::format("{}:{}", request.hash_name(), request.buckets);
+  std::string text = fmt::format("{}:{}", request.hash_name(), request.buckets);
   if (request.has_all_fields()) return text;
   return fmt::format("{}:{}", text, fmt::join(hashed_field_names(request.fields), ","));
 }

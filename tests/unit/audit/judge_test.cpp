@@ -165,6 +165,7 @@ TEST(Judge, AKeyThatReturnsAddsItsBytesAndNoFlow) {
 
 TEST(Judge, SaysWhenItHasLeftFlowsOut) {
   std::vector<FlowTotal> flows;
+  flows.reserve(11);
   for (unsigned i = 0; i < 11; ++i) flows.push_back({test::tcp4(i, 0, 0, 0), 1, UINT64_MAX, false});
   const Judged judged = judged_on(flows, {JudgedHash::jhash, 4}, 10);
   EXPECT_TRUE(judged.truncated);
