@@ -24,8 +24,8 @@ bool one_step_on(const FiveTuple& before, const FiveTuple& key) {
   return step != 0 && step <= 256;
 }
 
-// A scan in any order hardly ever repeats a target, and keeps to few ports or to few hosts. A
-// server that answers many clients keeps to neither, and one that answers few has a low port.
+// A scan in any order never repeats a target, keeps to few ports or to few hosts, and goes where
+// others do not. A server that answers few clients has a low port.
 std::set<Source> scanning_sources(std::span<const ForeseenKey> keys) {
   struct Targets {
     std::size_t keys = 0;
@@ -35,19 +35,22 @@ std::set<Source> scanning_sources(std::span<const ForeseenKey> keys) {
     std::set<std::uint16_t> ports;
   };
   std::map<Source, Targets> by_source;
+  std::map<std::pair<Address, std::uint16_t>, std::size_t> visitors;
   for (const auto& [key, bits, is_reply] : keys) {
     if (is_reply) continue;
     Targets& targets = by_source[{key.src, key.ipv6}];
     ++targets.keys;
     targets.from_low_ports += key.src_port < 1024 ? 1 : 0;
-    targets.pairs.emplace(key.dst, key.dst_port);
+    if (targets.pairs.emplace(key.dst, key.dst_port).second) ++visitors[{key.dst, key.dst_port}];
     targets.hosts.insert(key.dst);
     targets.ports.insert(key.dst_port);
   }
   std::set<Source> sources;
   for (const auto& [source, each] : by_source) {
     const std::size_t few = each.keys / 8;
-    if (each.keys >= 32 && 10 * each.pairs.size() >= 9 * each.keys &&
+    const auto own = static_cast<std::size_t>(
+        std::ranges::count_if(each.pairs, [&](auto& target) { return visitors[target] == 1; }));
+    if (each.keys >= 32 && 100 * each.pairs.size() >= 98 * each.keys && 10 * own >= 9 * each.keys &&
         (each.ports.size() <= few || (each.hosts.size() <= few && each.from_low_ports <= few))) {
       sources.insert(source);
     }

@@ -227,9 +227,14 @@ TEST(Entropy, AScanInAnyOrderIsNamed) {
     EXPECT_EQ(report.causes[0].kind, LowEntropyCause::Kind::scan);
     EXPECT_EQ(report.causes[0].host, scan_key(0).src);
   }
-  const EntropyReport report = measure(test::zipf_hosts(), 4096);
-  ASSERT_FALSE(report.causes.empty());
-  EXPECT_EQ(report.causes[0].kind, LowEntropyCause::Kind::recurring);
+  const test::SkewedSource office{
+      "", 0,
+      [](auto& r) { return tcp4(r() % 8, scrambled(r() % 5000), test::linux_port(r), 443); }};
+  for (const test::SkewedSource& source : {test::zipf_hosts(), office}) {
+    const EntropyReport report = measure(source, 4096);
+    ASSERT_FALSE(report.causes.empty());
+    EXPECT_EQ(report.causes[0].kind, LowEntropyCause::Kind::recurring);
+  }
 }
 
 TEST(ScanTracker, TheTargetsThatAreLeftShareAllOfTheProbability) {
