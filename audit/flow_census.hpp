@@ -73,11 +73,12 @@ class FlowCensus {
   bool make_room(std::size_t keys) {
     if (table_.size() + keys <= limit_) return false;
     report_totals();
+    previous_.reset();
     if (!earlier_) earlier_ = empty_filter();
     for (std::uint32_t entry = 0; entry < table_.size(); ++entry) {
       earlier_->insert(table_[entry].key);
     }
-    table_ = empty_table();
+    previous_ = std::make_unique<Table>(std::exchange(table_, empty_table()));
     return true;
   }
 
@@ -90,18 +91,18 @@ class FlowCensus {
     while (table_.size() + sightings.size() > table_.capacity()) {
       table_.grow(std::min(4 * table_.capacity(), limit_));
     }
-    table_.find_burst(sightings,
-                      [&](const Sighting<N>& seen, std::uint32_t entry, const auto& hashed) {
-                        if (entry == Table::none) {
-                          entry = table_.insert(seen.key, hashed);
-                          const bool returned = earlier_ && earlier_->contains(seen.key);
-                          table_[entry] = {seen.key, returned, 0, 0, 0};
-                          if (!returned) on_new(seen);
-                        }
-                        table_[entry].packets += seen.packets;
-                        table_[entry].bytes += seen.bytes;
-                        occupancy_.note(table_[entry].leaves, seen.clock, seen.last_clock);
-                      });
+    table_.find_burst(
+        sightings, [&](const Sighting<N>& seen, std::uint32_t entry, const auto& hashed) {
+          if (entry == Table::none) {
+            entry = table_.insert(seen.key, hashed);
+            const bool returned = earlier_ && earlier_->contains(seen.key);
+            table_[entry] = {seen.key, returned, 0, 0, returned ? leaves_of(seen.key) : 0};
+            if (!returned) on_new(seen);
+          }
+          table_[entry].packets += seen.packets;
+          table_[entry].bytes += seen.bytes;
+          occupancy_.note(table_[entry].leaves, seen.clock, seen.last_clock);
+        });
   }
 
   /// Call once more at the end.
@@ -138,6 +139,12 @@ class FlowCensus {
         flowtable::IndependentHashes<N>(flowtable::Family::tabulation5, filter_hashes, random));
   }
 
+  // So that a flow which outlives a fresh start is not held twice.
+  std::int64_t leaves_of(const flowtable::Key<N>& key) {
+    const std::uint32_t entry = previous_->find(key);
+    return entry == Table::none ? 0 : (*previous_)[entry].leaves;
+  }
+
   Table empty_table() const {
     flowtable::RandomSource random;
     return Table(std::min(1U << 14, limit_), 2, flowtable::Family::tabulation, random);
@@ -146,6 +153,7 @@ class FlowCensus {
   std::uint32_t limit_;
   OnTotal on_total_;
   Table table_;
+  std::unique_ptr<Table> previous_;
   std::unique_ptr<Filter> earlier_;
   Occupancy occupancy_;
 };

@@ -297,6 +297,19 @@ TEST(Entropy, KeysThatReturnPastTheCensusLimitAreNotNewAgain) {
   EXPECT_GE(audit.entropy.flows, keys - 2);
 }
 
+TEST(Census, FlowsThatOutliveAFreshStartAreHeldOnce) {
+  FlowCensus<ipv4_key> census(1000, 1'000'000, [](const FlowTotal&) {});
+  constexpr std::uint64_t flows = 1200;
+  for (std::uint64_t i = 0; i < flows + 700; ++i) {
+    const auto clock = static_cast<std::int64_t>(i);
+    const std::array seen{
+        Sighting<ipv4_key>{make_key<ipv4_key>(scan_key(i % flows)), false, 1, 40, i, clock, clock}};
+    census.make_room(1);
+    census.add(seen, [](auto&) {});
+  }
+  EXPECT_EQ(census.peak_flows(), flows);
+}
+
 TEST(Entropy, AScanHiddenInRandomTrafficShowsInTheWorstWindow) {
   const auto next = [](RandomSource& r, std::uint64_t i, const Past&) {
     return i - 30'001 < 4096 ? scan_key(i) : any_key(r);
