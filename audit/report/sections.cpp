@@ -255,8 +255,8 @@ std::string text_report(const Audit& audit, bool full) {
   }
   for (const Section& section : judged_sections(audit.judged)) text += report::as_text(section);
   if (!audit.trials.hashes.empty()) {
-    text +=
-        report::as_text(safety_section(audit)) + "\n--full and --html PATH have the evidence.\n";
+    if (audit.judged.empty()) text += report::as_text(safety_section(audit));
+    text += "\n--full and --html PATH have the evidence.\n";
   }
   return text;
 }

@@ -113,7 +113,8 @@ Options analysis_options(Settings& s) {
        "The theorems' distance from ideal hashing."},
       {"bins", in_audit | in_plan,
        count(s.bins, "M", 2, std::uint64_t{1} << 40)
-           .or_else("one bin a flow, or two slots in linear probing"),
+           .or_else("one bin a flow, two slots in linear probing, or the table's own buckets for d "
+                    "choices"),
        "The theorems' table size."},
       {"queues", in_audit, count(s.queues, "N", 1, 128), "NIC queues to spread the flows over."},
       {"rss-key", in_audit,
