@@ -217,32 +217,53 @@ void explain_paths(Judged& result, const JudgedFlows& flows, const RssKey& key) 
   }
 }
 
+void sort_into_buckets(DistinctInputs& inputs, std::uint32_t buckets) {
+  for (DistinctInput& input : inputs) input.value %= buckets;
+  std::ranges::sort(inputs, {}, [](const DistinctInput& input) { return input.value; });
+}
+
+// The fields are to blame if all of them would halve the ideal maximum load.
+void explain_table(Judged& result, const JudgedFlows& flows, const RssKey& key) {
+  const JudgeRequest all_fields{result.request.hash, result.request.buckets};
+  DistinctInputs whole = distinct_inputs(DeployedHash(all_fields, key), flows);
+  sort_into_buckets(whole, all_fields.buckets);
+  result.ideal_on_all_fields = weigh_buckets(all_fields, whole, weigh_flows).summary.ideal_busiest;
+  if (result.flows.ideal_busiest > 2 * result.ideal_on_all_fields) {
+    result.ideal_cause = Judged::Cause::fields;
+  }
+}
+
 void judge_flows(Judged& result, const JudgedFlows& flows, const RssKey& key) {
   const JudgeRequest& request = result.request;
   const DeployedHash hash(request, key);
   DistinctInputs inputs = distinct_inputs(hash, flows);
   result.values = distinct_values(inputs);
   result.joins_replies = joins_replies(hash, flows, inputs);
-  for (DistinctInput& input : inputs) input.value %= request.buckets;
-  std::ranges::sort(inputs, {}, [](const DistinctInput& input) { return input.value; });
+  sort_into_buckets(inputs, request.buckets);
   judge_empty_buckets(result, inputs);
   judge_loads(result, inputs);
-  if (!request.has_paths()) return;
-
   inputs = DistinctInputs();
-  find_large_flows(result, hash, flows);
-  explain_paths(result, flows, key);
+  if (request.has_paths()) {
+    find_large_flows(result, hash, flows);
+    explain_paths(result, flows, key);
+  } else if (!request.has_all_fields()) {
+    explain_table(result, flows, key);
+  }
 }
 
 }  // namespace
 
 Judged::Cause Judged::cause() const {
   if (off()) return Cause::hash;
-  return imbalance(traffic().busiest, traffic()) > uneven_paths ? ideal_cause : Cause::none;
+  if (paths.empty()) return ideal_cause;
+  if (imbalance(traffic().busiest, traffic()) <= uneven_paths) return Cause::none;
+  // A margin, since an ideal hash passes its own 95th percentile by a little now and then.
+  return traffic().busiest > 1.1 * traffic().ideal_busiest_95 ? Cause::unlucky : ideal_cause;
 }
 
 bool Judged::uneven_when_ideal() const {
-  return !paths.empty() && imbalance(traffic().ideal_busiest, traffic()) > uneven_paths;
+  if (paths.empty()) return ideal_cause != Cause::none;
+  return imbalance(traffic().ideal_busiest, traffic()) > uneven_paths;
 }
 
 Judge::Judge(std::span<const JudgeRequest> requests, const std::optional<RssKey>& key,

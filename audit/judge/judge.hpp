@@ -37,7 +37,7 @@ struct JudgedPath {
 
 struct Judged {
   /// Why the load is uneven.
-  enum class Cause : std::uint8_t { none, hash, fields, large_flows, few_flows };
+  enum class Cause : std::uint8_t { none, hash, fields, large_flows, few_flows, unlucky };
 
   JudgeRequest request;
   bool given_key = false;
@@ -54,7 +54,7 @@ struct Judged {
 
   std::vector<JudgedPath> paths = {};  ///< empty for a table
   std::uint64_t large_flows = 0;       ///< the fewest that carry half of the bytes
-  double ideal_on_all_fields = 0;      ///< of the busiest path's traffic
+  double ideal_on_all_fields = 0;      ///< of the busiest path's traffic, or bucket's flows
   Cause ideal_cause = Cause::none;     ///< what would leave the paths uneven under an ideal hash
 
   bool off() const { return too_many_empty || inputs.off || flows.off || bytes.off; }

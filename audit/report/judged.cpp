@@ -83,9 +83,11 @@ std::string cure_for_the_hash(const Judged& one) {
 std::string cure_beyond_the_hash(const Judged& one) {
   if (one.ideal_cause == JudgedCause::fields) {
     return fmt::format(
-        " The fields tie flows together: {} make {}. Hash all fields, for an ideal of {:.2f}.",
+        " The fields tie flows together: {} make {}. Hash all fields, for an ideal of {:.{}f}.",
         counted(as_whole(one.flows.total), "flow"), counted(as_whole(one.inputs.total), "input"),
-        one.imbalance(one.ideal_on_all_fields, one.traffic()));
+        one.paths.empty() ? one.ideal_on_all_fields
+                          : one.imbalance(one.ideal_on_all_fields, one.traffic()),
+        one.paths.empty() ? 1 : 2);
   }
   if (one.ideal_cause == JudgedCause::large_flows) {
     return fmt::format(" Half of the bytes are in {} of {}, and no hash can split a flow.",
@@ -96,11 +98,13 @@ std::string cure_beyond_the_hash(const Judged& one) {
 }
 
 std::string judged_verdict(const Judged& one) {
-  constexpr std::array<std::string_view, 5> findings{
-      "is sound on these flows", "is OFF: the hash is at fault",
+  constexpr std::array<std::string_view, 6> findings{
+      "is sound on these flows",
+      "is OFF: the hash is at fault",
       "is uneven because of its fields, not the hash",
       "is uneven because of a few large flows, not the hash",
-      "is uneven because the flows are few, not because of the hash"};
+      "is uneven because the flows are few, not because of the hash",
+      "is uneven, and 19 ideal hashes in 20 do better, but too few flows matter to prove a fault"};
   std::string text = request_text(one.request);
   if (one.request.hash == JudgedHash::toeplitz) {
     text += one.given_key ? " with the given key" : " with Microsoft's sample key";
@@ -109,11 +113,12 @@ std::string judged_verdict(const Judged& one) {
   const JudgedCause cause = one.cause();
   text += fmt::format(" {}. {}", findings[static_cast<std::size_t>(cause)],
                       one.paths.empty() ? table_evidence(one) : paths_evidence(one));
-  if (one.off()) text += cure_for_the_hash(one);
-  if (one.off() ? one.uneven_when_ideal() : cause != JudgedCause::none) {
+  const bool blames_hash = one.off() || cause == JudgedCause::unlucky;
+  if (blames_hash) text += cure_for_the_hash(one);
+  if (blames_hash ? one.uneven_when_ideal() : cause != JudgedCause::none) {
     text += cure_beyond_the_hash(one);
   }
-  if (!one.off() && cause != JudgedCause::none &&
+  if (!blames_hash && !one.paths.empty() && cause != JudgedCause::none &&
       one.traffic().busiest > one.traffic().ideal_busiest_95) {
     text += " Still, it is unlucky: 19 ideal hashes in 20 do better.";
   }
@@ -175,7 +180,7 @@ Section judged_paths_section(const Judged& one) {
 
 nlohmann::ordered_json judged_json(const Judged& one) {
   using nlohmann::ordered_json;
-  constexpr std::array causes{"none", "hash", "fields", "large-flows", "few-flows"};
+  constexpr std::array causes{"none", "hash", "fields", "large-flows", "few-flows", "unlucky"};
   const auto of_bytes = [&](double load) {
     return one.bytes.total > 0 ? ordered_json(one.imbalance(load, one.bytes)) : ordered_json();
   };

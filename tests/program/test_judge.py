@@ -174,6 +174,18 @@ def test_a_few_large_flows_are_told_from_a_bad_hash(flowtab):
     assert row["ideal_byte_imbalance"] < 1.15 and "the hash is at fault" in screen
 
 
+def test_large_flows_that_the_hash_puts_on_one_path_do_not_clear_it(flowtab):
+    large = [(number, 256 + number, 1000, 443) for number in range(5)]  # with one XOR
+    (row,), screen = judge(flowtab, capture_of(flowtab, random_flows(400) + large * 900), "xor:4")
+    assert (row["off"], row["cause"]) == (False, "unlucky") and "not the hash" not in screen
+
+
+def test_a_table_that_its_fields_ruin_is_not_sound(flowtab):
+    flows = random_flows(300) + [(1, 2, port, 443) for port in range(600)]
+    rows, _ = judge(flowtab, capture_of(flowtab, flows), "jhash:4096:addresses", "jhash:4096")
+    assert [row["cause"] for row in rows] == ["fields", "none"]
+
+
 def test_too_few_fields_or_flows_are_no_fault_of_the_hash(flowtab):
     proxy = capture_of(flowtab, [(number % 3, 9, 1024 + number, 443) for number in range(900)])
     (narrow, wide), screen = judge(flowtab, proxy, "jhash:8:dst_ip,src_ip", "jhash:8")

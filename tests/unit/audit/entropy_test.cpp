@@ -173,7 +173,7 @@ TEST(Entropy, IPv6AddressesThatShareADigestAreToldApart) {
     RecallTable<Uint128> recall(1 << 10);
     FieldPanel<Uint128> panel(16, 0, counts, recall);
     for (std::uint64_t low = 0; low < 20; ++low) {
-      const Uint128 address = Uint128{-mixed(mixed(name) + low)} << 64 | low;
+      const Uint128 address = Uint128{0 - mixed(mixed(name) + low)} << 64 | low;
       ASSERT_EQ(context_of(name, address), 0);
       panel.begin(address);
       panel.frequency(repeated, 0);
