@@ -8,6 +8,14 @@ namespace {
 
 std::size_t characters_in_key(bool ipv6) { return ipv6 ? ipv6_key : ipv4_key; }
 
+void widen(Proven& proven, const Proven& other) {
+  const auto hull = [](const Proven::Range& a, const Proven::Range& b) {
+    return Proven::Range{std::min(a.least, b.least), std::max(a.most, b.most)};
+  };
+  proven.mean = hull(proven.mean, other.mean);
+  proven.tail = hull(proven.tail, other.tail);
+}
+
 }  // namespace
 
 double VersionCertificate::general_error() const {
@@ -35,11 +43,20 @@ void Certifier::certify(Version& version) const {
   VersionCertificate& worst = version.worst;
   KeyGroups groups = group_keys(version.ring, characters_in_key(worst.ipv6));
   const Proven non_empty = proven_fill(groups, groups.keys, epsilon_);
-  if (worst.windows++ != 0 && non_empty.mean_error() <= worst.non_empty.mean_error()) return;
-  worst.first_flow = worst.flows - std::min<std::uint64_t>(worst.flows, window_);
-  worst.non_empty = non_empty;
-  worst.bloom = proven_bloom(
+  const ProvenBloom bloom = proven_bloom(
       groups, flowtable::RotatingBloom::shape_for(groups.keys, MeterOptions::bloom_rate), epsilon_);
+  if (worst.windows++ == 0) {
+    worst.non_empty = non_empty;
+    worst.bloom = bloom;
+  } else {
+    // Each figure may have its own worst window.
+    const bool worse = non_empty.mean_error() > worst.non_empty.mean_error();
+    widen(worst.non_empty, non_empty);
+    widen(worst.bloom.fill, bloom.fill);
+    widen(worst.bloom.false_positives, bloom.false_positives);
+    if (!worse) return;
+  }
+  worst.first_flow = worst.flows - std::min<std::uint64_t>(worst.flows, window_);
   worst.groups = std::move(groups);
 }
 

@@ -10,13 +10,13 @@
 
 namespace flowtab::audit {
 
-/// For one IP version, since each has its own table and hash function. The figures are those of
-/// the window with the largest error.
+/// For one IP version, since each has its own table and hash function. The proven ranges hold for
+/// every window. `first_flow` and `groups` are of the one with the largest mean error.
 struct VersionCertificate {
   bool ipv6 = false;
   std::uint64_t flows = 0;       ///< in all windows
   std::uint64_t windows = 0;     ///< the last may overlap the one before it
-  std::uint64_t first_flow = 0;  ///< of this window, among the version's flows
+  std::uint64_t first_flow = 0;  ///< among the version's flows
   KeyGroups groups;
   Proven non_empty;   ///< in as many bins as keys
   ProvenBloom bloom;  ///< a generation of the meter's filter, sized for these keys

@@ -29,25 +29,40 @@ std::string most_seeds(double epsilon) {
 std::string certified_keys(const VersionCertificate& version) {
   const std::string keys = counted(version.groups.keys, version.ipv6 ? "IPv6 key" : "IPv4 key");
   if (version.windows == 1) return "these " + keys;
-  return fmt::format("this trace's worst run of {}", keys);
+  return fmt::format("each of {} of {}", counted(version.windows, "window"), keys);
+}
+
+// No share is further from its ideal, which is over a half, than 0 is.
+std::string tail_clause(const Proven& non_empty, double epsilon) {
+  if (std::ceil(100 * non_empty.tail_error()) >= 100 * non_empty.ideal) return {};
+  return fmt::format(", and {} on {}", upper_figure(non_empty.tail_error()), most_seeds(epsilon));
+}
+
+std::string bloom_sentence(const Proven& false_positives) {
+  const double percent = 100 * false_positives.mean.most;
+  if (percent > 99) return "Nothing is proven for the Bloom filter.";
+  return fmt::format("Bloom false positives average at most {}% (ideal: {:.2f}%).",
+                     upper_figure(percent), 100 * false_positives.ideal);
 }
 
 Section version_section(const VersionCertificate& version, double epsilon) {
   const KeyGroups& groups = version.groups;
   std::string keys = fmt::format("the trace's {}", counted(groups.keys, "key"));
+  std::string grouped_keys = "They";
   if (version.windows > 1) {
-    keys = fmt::format("flows {} to {} of {}, the worst of {}", grouped(version.first_flow + 1),
-                       grouped(version.first_flow + groups.keys), grouped(version.flows),
-                       counted(version.windows, "window"));
+    keys = certified_keys(version);
+    grouped_keys = fmt::format("The worst for the mean, flows {} to {} of {},",
+                               grouped(version.first_flow + 1),
+                               grouped(version.first_flow + groups.keys), grouped(version.flows));
   }
   Section section{
       fmt::format("Certificate for tabulation, {}", version.ipv6 ? "IPv6" : "IPv4"),
-      fmt::format("Proven for {}, and for no others. They fall into {} of up to {}, which puts the "
+      fmt::format("Proven for {}, and for no others. {} fall into {} of up to {}, which puts the "
                   "mean share of non-empty bins within {} of ideal, where AT 1.1 gives {} for any "
                   "keys. There are as many bins as keys. The filter is a generation of the "
                   "meter's own, with double hashing, that these keys just fill.",
-                  keys, counted(groups.sizes.size(), "group"), counted(groups.largest, "key"),
-                  upper_figure(version.non_empty.mean_error()),
+                  keys, grouped_keys, counted(groups.sizes.size(), "group"),
+                  counted(groups.largest, "key"), upper_figure(version.non_empty.mean_error()),
                   upper_figure(version.general_error())),
       "lrrr",
       {{"quantity", "ideal", "mean of all seeds", "on " + most_seeds(epsilon)}}};
@@ -98,12 +113,10 @@ std::string certificate_verdict(const Certificate& certificate) {
                         upper_figure(versions.back().non_empty.mean_error()));
   }
   return fmt::format(
-      "On {}, tabulation's share of non-empty bins is provably within {} of ideal on average{}, "
-      "and {} on {}. Bloom false positives average at most {}% (ideal: {:.2f}%).",
+      "On {}, in as many bins as keys, tabulation's share of non-empty bins is provably within {} "
+      "of ideal on average{}{}. {}",
       certified_keys(main), upper_figure(main.non_empty.mean_error()), other,
-      upper_figure(main.non_empty.tail_error()), most_seeds(certificate.epsilon),
-      upper_figure(100 * main.bloom.false_positives.mean.most),
-      100 * main.bloom.false_positives.ideal);
+      tail_clause(main.non_empty, certificate.epsilon), bloom_sentence(main.bloom.false_positives));
 }
 
 std::vector<Section> certificate_sections(const Certificate& certificate) {

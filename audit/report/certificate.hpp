@@ -7,7 +7,7 @@
 
 namespace flowtab::audit {
 
-/// At most three lines. Empty if there are too few flows to judge.
+/// Two sentences. Empty if there are too few flows to judge.
 std::string certificate_verdict(const Certificate& certificate);
 
 std::vector<Section> certificate_sections(const Certificate& certificate);

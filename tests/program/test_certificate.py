@@ -1,4 +1,5 @@
 """The audit's certificate for simple tabulation."""
+import itertools
 import math
 import random
 
@@ -33,7 +34,7 @@ def test_a_sweep_gets_the_error_of_the_papers_proof(flowtab):
 
 
 def test_it_leads_the_findings_and_no_figure_is_rounded_down(flowtab):
-    capture = flowtab.file(pcap(spaced(ipv4_sweep(20, 20) + ipv6_sweep(10, 30))))
+    capture = flowtab.file(pcap(spaced(ipv4_sweep(4, 100) + ipv6_sweep(10, 30))))
     certificate = flowtab.json("audit", capture, *QUICK)["certificate"]
     text = flowtab.run("audit", capture, *QUICK, "--full").stdout
     findings = " ".join(text.split("\n\n")[2].split())
@@ -63,7 +64,38 @@ def test_a_longer_trace_than_the_table_is_certified_by_its_worst_window(flowtab)
     audit = flowtab.json("audit", pcap(spaced(frames)), *QUICK, "--capacity", 400)
     assert [audit["certificate"][name] for name in
             ("windows", "first_flow", "keys", "largest_group")] == [4, 800, 400, 20]
-    assert "worst run of 400 IPv4 keys" in audit["conclusion"]["text"]
+    assert "each of 4 windows of 400 IPv4 keys, in as many bins" in audit["conclusion"]["text"]
+
+
+def test_every_range_holds_for_every_window(flowtab):
+    def certify(frames):
+        return flowtab.json("audit", pcap(spaced(frames)), *QUICK, "--capacity", 400)["certificate"]
+
+    def ranges(certificate):
+        return [certificate["non_empty_fraction"], certificate["bloom"]["fill"],
+                certificate["bloom"]["false_positive_rate"]]
+
+    dice = random.Random(1)
+    wide = sweep(ipv4, ["10.2.0.0", "10.2.0.1"], 200)
+    square = ipv4_sweep(8, 8) + [
+        ether(ipv4(tcp(1000, dice.getrandbits(16), SYN), src=dice.getrandbits(32)))
+        for _ in range(336)]
+    one, other = certify(wide), certify(square)
+    assert one["non_empty_error"] > other["non_empty_error"]
+    assert ranges(one)[-1]["mean_max"] < ranges(other)[-1]["mean_max"]
+    for frames in (wide + square, square + wide):
+        for both, *each in zip(ranges(certify(frames)), ranges(one), ranges(other)):
+            for name, value in both.items():
+                assert value == (min if name.endswith("min") else max)(row[name] for row in each)
+
+
+def test_a_bound_that_rules_nothing_out_is_not_offered_as_proof(flowtab):
+    hosts = [bytes(each) for each in itertools.product((1, 2), repeat=4)]
+    frames = [ether(ipv4(tcp(1000, port, SYN), src=int.from_bytes(src, "big"),
+                         dst=int.from_bytes(dst, "big")))
+              for src, dst, port in itertools.product(hosts, hosts, (80, 81))]
+    text = flowtab.json("audit", pcap(spaced(frames)), *QUICK)["conclusion"]["text"]
+    assert "of ideal on average. Nothing is proven for the Bloom filter." in text
 
 
 @pytest.mark.parametrize("flows", [1, 2])
