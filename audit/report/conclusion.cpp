@@ -51,17 +51,55 @@ std::string interval_text(const SeedShare& share) {
                      std::ceil(share.high() * steps) * 100 / steps);
 }
 
+struct Failure {
+  std::string where;
+  SeedShare share;
+};
+
+/// The meter's trials have their own seeds, and may have fewer.
+std::optional<Failure> failure_in_the_meter(const Audit& audit, std::string_view hash) {
+  for (const Structure part : {Structure::meter_table, Structure::meter_bloom}) {
+    for (const TrialSet& set : audit.meter_trials) {
+      const HashTrials* const all = set.find(hash);
+      if (all == nullptr || !all->off_in(part)) continue;
+      HashTrials trials = *all;
+      std::erase_if(trials.spreads, [&](const Spread& s) { return s.metric.structure != part; });
+      const SeedShare share = trials.bad_among(set.seeds);
+      return Failure{
+          fmt::format("in the meter's {} on {} of {}",
+                      part == Structure::meter_table ? "table" : "filter", share.bad, share.seeds),
+          share};
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<Failure> failure_of(const Audit& audit, const HashTrials& trials) {
+  const SeedShare share = trials.bad_among(audit.trials.seeds);
+  if (share.bad != 0) return Failure{fmt::format("on {}", share.bad), share};
+  if (auto failure = failure_in_the_meter(audit, trials.hash.name)) return failure;
+  if (trials.off_anywhere()) return Failure{"on a further seed", share};
+  return std::nullopt;
+}
+
+// Tabulation gets no fixed seeds unless the keys' differences repeat.
+std::string_view what_decides(const Advice& advice) {
+  const bool tried = std::ranges::any_of(advice.panels, [&](const SeedPanel& panel) {
+    return panel.family == advice.hash && panel.bad.seeds != 0;
+  });
+  return tried ? " The advice rests on the fixed seeds." : " The advice does not rest on these.";
+}
+
 std::string trials_verdict(const Audit& audit) {
   std::vector<std::string> unsafe;
   bool split = false;
   bool advised_is_off = false;
   for (const HashTrials& trials : audit.trials.hashes) {
     if (trials.hash.kind != TrialHash::Kind::family) continue;
-    if (!trials.off_anywhere() && !audit.off_in_the_meter(trials.hash.name)) continue;
-    const SeedShare share = trials.bad_among(audit.trials.seeds);
-    unsafe.push_back(fmt::format("{} on {} ({})", trials.hash.name,
-                                 share.bad == 0 ? "a further seed" : std::to_string(share.bad),
-                                 interval_text(share)));
+    const auto failure = failure_of(audit, trials);
+    if (!failure) continue;
+    const auto& [where, share] = *failure;
+    unsafe.push_back(fmt::format("{} {} ({})", trials.hash.name, where, interval_text(share)));
     split |= share.bad != share.seeds;
     advised_is_off |= trials.hash.family == audit.advice.hash;
   }
@@ -73,8 +111,7 @@ std::string trials_verdict(const Audit& audit) {
       "{} these did not behave like ideal hashing: {}. {} {:g}% intervals for the share of bad "
       "seeds.{}",
       over, fmt::join(unsafe, ", "), split ? "The evidence is split; those are" : "Those are",
-      100 * SeedShare::confidence,
-      advised_is_off ? " The advice rests on the probe's own table." : "");
+      100 * SeedShare::confidence, advised_is_off ? what_decides(audit.advice) : "");
 }
 
 std::string panel_text(const SeedPanel& panel) {
@@ -107,6 +144,17 @@ const SeedPanel* deciding_panel(const Advice& advice) {
   return found == advice.panels.end() || found->bad.seeds == 0 ? nullptr : &*found;
 }
 
+/// Empty unless the advised table gets another verdict than the one that was asked about.
+std::string other_verdict_text(const Audit& audit) {
+  const Requirement& need = audit.advice.cheap_hash_needs;
+  if (need.verdict == cheap_hash_threshold(audit.thresholds).main.verdict) return {};
+  return fmt::format(
+      " At this size a 2-universal hash takes {:.{}f} bits, which is {}.{}", need.required_bits,
+      decimals_between(audit.entropy.bound_bits(), need.required_bits),
+      need.verdict == Verdict::refuted ? "refuted" : "not refuted",
+      audit.advice.hash == Family::multiply_shift ? " In a larger table, keep tabulation." : "");
+}
+
 std::string table_text(const Audit& audit) {
   const Advice& advice = audit.advice;
   const std::uint64_t capacity = advice.table.capacity;
@@ -125,12 +173,7 @@ std::string table_text(const Audit& audit) {
   if (audit.keys_not_kept != 0) {
     text += fmt::format(" They left out the first {}.", counted(audit.keys_not_kept, "flow"));
   }
-  if (advice.cheap_hash_needs.verdict == Verdict::refuted &&
-      cheap_hash_threshold(audit.thresholds).main.verdict != Verdict::refuted) {
-    text += fmt::format(" At this size a 2-universal hash takes {:.1f} bits, which is refuted.",
-                        advice.cheap_hash_needs.required_bits);
-  }
-  return text;
+  return text + other_verdict_text(audit);
 }
 
 std::string capacity_text(const Audit& audit) {
@@ -209,8 +252,8 @@ std::string entropy_verdict(const EntropyReport& entropy, std::span<const Thresh
   const Requirement& need = cheap_hash_threshold(thresholds).main;
   const int decimals = decimals_between(entropy.bound_bits(), need.required_bits);
   return fmt::format(
-      "New flows carry at most {1:.{0}f} bits of entropy each, and at most {2:.{0}f} in the worst "
-      "window. To cover a 2-universal hash takes {3:.{0}f} for {4} with {5} ({6}): {7}",
+      "New flows can be relied on for at most {1:.{0}f} bits of entropy, and at most {2:.{0}f} in "
+      "the worst window. To cover a 2-universal hash takes {3:.{0}f} for {4} with {5} ({6}): {7}",
       decimals, rounded_up(entropy.upper_bound_bits, decimals),
       rounded_up(entropy.worst_window_bits, decimals), need.required_bits,
       counted(static_cast<std::uint64_t>(sizing.flows), "flow"), counted(sizing.choices, "choice"),

@@ -12,18 +12,19 @@ std::uint64_t capacity_with_room(const Grounds& grounds) {
                   grounds.saw_the_peak ? 0 : given);
 }
 
+// With the table's own buckets, whatever --capacity and --bins were given.
 Requirement cheap_hash_needs(const Grounds& grounds, std::uint64_t capacity) {
   Sizing sizing = grounds.sizing;
   sizing.flows = static_cast<double>(capacity);
-  sizing.bins *= sizing.flows / grounds.sizing.flows;
+  sizing.bins = 0;
   return cheap_hash_threshold(thresholds(sizing, grounds.entropy)).main;
 }
 
-/// What rules multiply-shift out before any trial. The entropy must also do for the table that the
-/// user asked about, if that is the larger.
+/// What rules multiply-shift out before any trial. Only this table counts, so that an audit with
+/// the advised capacity gives the same advice.
 std::optional<Reason> obstacle(const Grounds& grounds, const MeterTable& table) {
-  const auto larger = std::max(table.capacity, static_cast<std::uint64_t>(grounds.sizing.flows));
-  if (cheap_hash_needs(grounds, larger).verdict == Verdict::refuted) return Reason::low_entropy;
+  if (cheap_hash_needs(grounds, table.capacity).verdict == Verdict::refuted)
+    return Reason::low_entropy;
   if (grounds.most_flows < table.capacity) return Reason::short_trace;
   if (std::max(grounds.ipv4.size(), grounds.ipv6.size()) < table.capacity) {
     return Reason::too_few_kept;

@@ -3,6 +3,7 @@ import html.parser
 import itertools
 import os
 import random
+import re
 from ipaddress import ip_address
 
 import pytest
@@ -173,6 +174,43 @@ def test_a_cube_that_upsets_tabulation_in_the_advised_table_gets_tabulation5(flo
     assert "The evidence is split: tabulation is off on" in audit["conclusion"]["text"]
     wordy = flowtab.run("audit", *arguments, "--trials", 4, "--sample", 4096, "--seed", 1).stdout
     assert len(wordy.splitlines()) <= 50
+
+
+@pytest.mark.plain_build
+def test_a_failure_in_the_meter_alone_is_counted_among_the_meters_seeds(flowtab):
+    ends = [int.from_bytes(bytes(each), "big") for each in itertools.product((1, 2, 3), repeat=4)]
+    keys = list(itertools.product(ends, ends, (257, 258), (257, 258, 513, 514)))
+    random.Random(1).shuffle(keys)  # so that a small window looks random
+    audit = flowtab.json("audit", log_of(flowtab, keys), "--choices", 1, "--capacity", 65536,
+                         "--trials", 4, "--sample", 256, "--seed", 1)
+    in_meter, in_windows = ({row["hash"] for row in rows if row["off"]}
+                            for rows in (audit["meter_trials"][0]["trials"], audit["trials"]))
+    assert in_meter - in_windows
+    for name in in_meter - in_windows:
+        bad, interval = re.search(rf"{name} in the meter's \w+ on (.) of 4 \((.*?)%",
+                                  audit["conclusion"]["text"]).groups()
+        assert interval == {"1": "0 to 81", "2": "6 to 94", "3": "19 to 100", "4": "39 to 100"}[bad]
+
+
+@pytest.mark.plain_build
+def test_an_audit_with_the_advised_capacity_gives_the_same_advice(flowtab):
+    """56 bits are too few for the default capacity, and enough for the one that the peak needs."""
+    keys = [(src >> 16, dst & ~255, sport, 443)
+            for src, dst, sport, _ in random_keys(random.Random(1), 66000)]
+    log = log_of(flowtab, keys, gap=0.01)
+    first = flowtab.json("audit", log, *QUICK)["conclusion"]
+    again = flowtab.json("audit", log, *QUICK, "--capacity", first["capacity"])["conclusion"]
+    assert first["all_flags"] == again["all_flags"]
+    assert first["all_flags"] == "--hash multiply-shift --choices 2 --capacity 65536"
+    assert ": refuted" in first["text"] and "50.0 bits, which is not refuted" in first["text"]
+    assert "At this size" not in again["text"]
+
+
+def test_a_table_too_large_for_the_entropy_is_said_to_be(flowtab):
+    capture = flowtab.generate("--entropy", 40, "--packets", 1500)
+    text = flowtab.json("audit", capture, *QUICK, "--capacity", 1000)["conclusion"]["text"]
+    assert ": not refuted" in text and "50.0 bits, which is refuted" in text
+    assert "New flows can be relied on for at most 40." in text
 
 
 @pytest.mark.plain_build
