@@ -182,9 +182,9 @@ Audit Auditor::finish(const std::function<void(double)>& progress) {
   audit_.trials = trials_.finish(progress);
   if (const std::uint32_t keys = audit_.trials.keys; keys != 0) {
     const bool mostly_ipv6 = 2 * audit_.entropy.ipv6_flows > audit_.entropy.flows;
-    audit_.bounds =
-        bounds_without_entropy(keys, bloom_members(keys), mostly_ipv6 ? ipv6_key : ipv4_key,
-                               audit_.options.sizing.epsilon);
+    audit_.bounds = bounds_without_entropy(keys, bloom_members(keys),
+                                           static_cast<double>(mostly_ipv6 ? ipv6_key : ipv4_key),
+                                           audit_.options.sizing.epsilon);
   }
   return std::move(audit_);
 }

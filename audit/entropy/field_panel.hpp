@@ -111,7 +111,7 @@ class FieldPanel {
   static constexpr unsigned max_experts = 40;
 
   std::uint8_t expert() const {
-    return static_cast<std::uint8_t>((id_ * max_experts) + experts_ + 1);
+    return static_cast<std::uint8_t>((std::size_t{id_} * max_experts) + experts_ + 1);
   }
   std::uint64_t name(std::uint64_t context) const { return context_of(expert(), context); }
   std::span<const double> said_sharply() const { return {said_sharply_.data(), experts_}; }

@@ -54,7 +54,7 @@ bool ScanCoverage::add(std::uint32_t target, std::size_t most_bytes) {
   ++total_;
   most_ = std::max<std::uint32_t>(most_, ++visits_[target - first_]);
   // A scan may try a few ports on one address before it goes on.
-  return most_ < 255 && most_ <= 16 + (2 * total_ / visits_.size());
+  return most_ < 255 && most_ <= 16 + (std::size_t{2} * total_ / visits_.size());
 }
 
 std::optional<std::uint32_t> ScanCongruence::next() const {

@@ -3,8 +3,6 @@
 namespace flowtab::audit {
 namespace {
 
-using Reason = Advice::Reason;
-
 // Twice the peak leaves room for a busier day. A short trace has not shown its peak.
 std::uint64_t capacity_with_room(const Grounds& grounds) {
   const auto given = static_cast<std::uint64_t>(grounds.sizing.flows);
@@ -22,12 +20,12 @@ Requirement cheap_hash_needs(const Grounds& grounds, std::uint64_t capacity) {
 
 /// What rules multiply-shift out before any trial. Only this table counts, so that an audit with
 /// the advised capacity gives the same advice.
-std::optional<Reason> obstacle(const Grounds& grounds, const MeterTable& table) {
+std::optional<Advice::Reason> obstacle(const Grounds& grounds, const MeterTable& table) {
   if (cheap_hash_needs(grounds, table.capacity).verdict == Verdict::refuted)
-    return Reason::low_entropy;
-  if (grounds.most_flows < table.capacity) return Reason::short_trace;
+    return Advice::Reason::low_entropy;
+  if (grounds.most_flows < table.capacity) return Advice::Reason::short_trace;
   if (std::max(grounds.ipv4.size(), grounds.ipv6.size()) < table.capacity) {
-    return Reason::too_few_kept;
+    return Advice::Reason::too_few_kept;
   }
   return std::nullopt;
 }
@@ -54,10 +52,10 @@ void weigh_cheap_hash(const Grounds& grounds, unsigned threads, Advice& advice) 
   }
   advice.panels = panels_for(grounds, table, flowtable::Family::multiply_shift, threads);
   if (std::ranges::any_of(advice.panels, [](auto& p) { return p.regular() || p.bad.bad != 0; })) {
-    advice.reason = Reason::regular_keys;
+    advice.reason = Advice::Reason::regular_keys;
     return;
   }
-  advice.reason = Reason::cleared;
+  advice.reason = Advice::Reason::cleared;
   advice.hash = flowtable::Family::multiply_shift;
   advice.table = table;
 }
@@ -67,7 +65,7 @@ void weigh_tabulation(const Grounds& grounds, unsigned threads, Advice& advice) 
        panels_for(grounds, advice.table, flowtable::Family::tabulation, threads)) {
     advice.panels.push_back(panel);
     if (panel.bad.bad == 0) continue;
-    advice.reason = Reason::tabulation_off;
+    advice.reason = Advice::Reason::tabulation_off;
     advice.hash = flowtable::Family::tabulation5;
   }
 }
@@ -80,7 +78,7 @@ Advice advise(const Grounds& grounds, unsigned threads) {
   advice.table = {advice.roomy_capacity, grounds.sizing.choices};
   if (grounds.entropy.enough_flows()) {
     weigh_cheap_hash(grounds, threads, advice);
-    if (advice.reason != Reason::cleared) weigh_tabulation(grounds, threads, advice);
+    if (advice.reason != Advice::Reason::cleared) weigh_tabulation(grounds, threads, advice);
   }
   advice.cheap_hash_needs = cheap_hash_needs(grounds, advice.table.capacity);
   return advice;

@@ -148,7 +148,7 @@ TEST(Entropy, NoBettorSpendsMoreThanAllOfItsProbability) {
       KeyModel model(0);
       RandomSource random(seed);
       for (std::uint64_t i = 0; i < 300 + seed; ++i) {
-        model.observe(key_number(seed % 2 == 0 ? random() & random() : i * 3));
+        model.observe(key_number(seed % 2 == 0 ? std::min(random() % 16, random() % 24) : i * 3));
       }
       const PerBettor costs = model.observe(key_number(next)).costs;
       for (unsigned b = 0; b < bettor_count; ++b) sums[b] += std::exp2(-costs[b]);
