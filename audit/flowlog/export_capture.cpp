@@ -11,8 +11,12 @@ namespace flowtab {
 namespace {
 
 constexpr std::uint16_t ipfix_tcp_port = 4739;
+constexpr std::uint16_t sflow_port = 6343;
 constexpr std::string_view cut_messages =
-    "the ends of messages that were cut short, fragmented or damaged; capture with 'tcpdump -s 0'";
+    "the ends of messages that were cut short or damaged; capture with 'tcpdump -s 0'";
+constexpr std::string_view fragmented_messages =
+    "the ends of messages that were split into IP fragments; lower the exporter's packet size to "
+    "fit the MTU";
 
 unsigned u16_at(Bytes bytes, std::size_t at) { return load_be<std::uint16_t>(&bytes[at]); }
 
@@ -47,6 +51,16 @@ bool starts_export(const FiveTuple& tuple, Bytes payload, std::size_t length) {
          (tuple.dst_port == ipfix_tcp_port || u16_at(payload, 16) < 256);
 }
 
+bool is_sflow(const FiveTuple& tuple, Bytes payload) {
+  return tuple.proto == ip_proto::udp && tuple.dst_port == sflow_port && payload.size() >= 20 &&
+         load_be<std::uint32_t>(payload.data()) == 5;
+}
+
+// UDP states the length of the whole datagram, and IP only that of the fragment.
+bool is_first_fragment(const FiveTuple& tuple, std::size_t length, std::size_t ip_bytes) {
+  return ip_bytes < (tuple.ipv6 ? 48U : 28U) + length;
+}
+
 }  // namespace
 
 void ExportCapture::add(const PacketBatch& batch) {
@@ -56,18 +70,19 @@ void ExportCapture::add(const PacketBatch& batch) {
       const Bytes payload(details[i].payload, details[i].captured);
       if (sessions_.empty() && (payload.size() < 20 || payload[0] != 0)) continue;
       add_packet(as_on_the_wire(packets[i].key, packets[i].against_key), packets[i].seq(), payload,
-                 details[i].length);
+                 details[i].length, packets[i].bytes);
     }
   });
 }
 
 void ExportCapture::add_packet(const FiveTuple& tuple, std::uint32_t seq, Bytes payload,
-                               std::size_t length) {
+                               std::size_t length, std::size_t ip_bytes) {
   const bool tcp = tuple.proto == ip_proto::tcp;
   const SessionKey key{tuple.src, tuple.dst, tuple.src_port, tuple.dst_port, tuple.proto};
   auto found = sessions_.find(key);
   if (found == sessions_.end()) {
     if (!starts_export(tuple, payload, length)) {
+      sflow_packets_ += is_sflow(tuple, payload) ? 1U : 0U;
       export_packets_ += answers_export(tuple) ? 1U : 0U;
       return;
     }
@@ -76,11 +91,20 @@ void ExportCapture::add_packet(const FiveTuple& tuple, std::uint32_t seq, Bytes 
   }
   ++export_packets_;
   if (length == 0) return;  // as in a later fragment
-  if (tcp) {
-    add_segment(found->second, seq, payload, length);
-  } else {
-    read(found->second, payload, payload.size() == length);
+  if (tcp) return add_segment(found->second, seq, payload, length);
+  std::string_view loss;
+  if (payload.size() != length) {
+    loss = is_first_fragment(tuple, length, ip_bytes) ? fragmented_messages : cut_messages;
   }
+  read(reader_for(tuple, found->second, payload), payload, loss);
+}
+
+// IPFIX's templates belong to a session, but NetFlow v9's to the exporter's address (RFC 3954,
+// section 5.1), whichever port it sends from.
+ExportReader& ExportCapture::reader_for(const FiveTuple& tuple, Session& session, Bytes datagram) {
+  if (datagram.size() < 2 || u16_at(datagram, 0) != 9) return session.reader;
+  const SessionKey key{tuple.src, tuple.dst, 0, tuple.dst_port, tuple.proto};
+  return version9_readers_.try_emplace(key, log_).first->second;
 }
 
 // TCP's acknowledgements, and ICMP from a collector that is down.
@@ -113,24 +137,24 @@ void ExportCapture::add_segment(Session& session, std::uint32_t seq, Bytes paylo
   Bytes rest = session.stream;
   while (rest.size() >= 4 && u16_at(rest, 2) <= rest.size()) {
     if (u16_at(rest, 0) != 10 || u16_at(rest, 2) < 16) return lose_step(gaps);
-    read(session, rest.first(u16_at(rest, 2)), true);
+    read(session.reader, rest.first(u16_at(rest, 2)));
     rest = rest.subspan(u16_at(rest, 2));
   }
   session.stream.erase(session.stream.begin(), session.stream.end() - std::ssize(rest));
   if (payload.size() < length) lose_step(cut_messages);
 }
 
-void ExportCapture::read(Session& session, Bytes message, bool whole) {
+void ExportCapture::read(ExportReader& reader, Bytes message, std::string_view loss) {
   ++messages_;
   if (overflow_) return;
   try {
-    session.reader.read_message(message);
+    reader.read_message(message);
   } catch (const Damage&) {
-    whole = false;
+    if (loss.empty()) loss = cut_messages;
   } catch (const Failure&) {
     overflow_ = std::current_exception();  // it matters only if these flows are to be audited
   }
-  if (!whole) log_.skip(cut_messages);
+  if (!loss.empty()) log_.skip(loss);
 }
 
 std::string ExportCapture::filter() const {
@@ -152,6 +176,7 @@ void ExportCapture::finish() {
     if (!session.stream.empty()) log_.skip(cut_messages);
     session.reader.finish();
   }
+  for (auto& [key, reader] : version9_readers_) reader.finish();
 }
 
 }  // namespace flowtab

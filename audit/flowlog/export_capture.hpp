@@ -18,6 +18,9 @@ class ExportCapture {
     return export_packets_ != 0 && export_packets_ * 20 >= packets_ * 19;
   }
 
+  /// sFlow samples packets, and has no flow records to read.
+  bool is_mostly_sflow() const { return sflow_packets_ * 2 > packets_; }
+
   std::uint64_t messages() const { return messages_; }
   /// A tcpdump expression that keeps the export. It has no address.
   std::string filter() const;
@@ -36,14 +39,19 @@ class ExportCapture {
     bool in_step = false;                   ///< whether `stream` starts where a message does
   };
 
-  void add_packet(const FiveTuple& tuple, std::uint32_t seq, Bytes payload, std::size_t length);
+  void add_packet(const FiveTuple& tuple, std::uint32_t seq, Bytes payload, std::size_t length,
+                  std::size_t ip_bytes);
+  ExportReader& reader_for(const FiveTuple& tuple, Session& session, Bytes datagram);
   bool answers_export(const FiveTuple& tuple) const;
   void add_segment(Session& session, std::uint32_t seq, Bytes payload, std::size_t length);
-  void read(Session& session, Bytes message, bool whole);
+  /// `loss` says why the message is not whole, or is empty.
+  void read(ExportReader& reader, Bytes message, std::string_view loss = {});
 
   FlowLog& log_;
   std::map<SessionKey, Session> sessions_;
+  std::map<SessionKey, ExportReader> version9_readers_;  // with no source port
   std::uint64_t packets_ = 0;
+  std::uint64_t sflow_packets_ = 0;
   std::uint64_t export_packets_ = 0;
   std::uint64_t messages_ = 0;
   std::exception_ptr overflow_;
