@@ -18,7 +18,21 @@ ColumnMeaning meaning_of_member(const std::string& parent, const std::string& na
     return log_column_named("element" + name);
   }
   const ColumnMeaning joined = parent.empty() ? ColumnMeaning{} : log_column_named(parent + name);
-  return joined.column != LogColumn::unknown ? joined : log_column_named(name);
+  if (parent == "id" && joined.column != LogColumn::unknown) return joined;
+  ColumnMeaning meaning = joined.column != LogColumn::unknown ? joined : log_column_named(name);
+  meaning.strict &= parent.empty();
+  return meaning;
+}
+
+// In other programs' logs, event_type may say anything, such as "allow".
+bool is_of_suricata_or_pmacct(const nlohmann::json& outer, const LogRow& row) {
+  if (!row.has(LogColumn::dst)) return true;
+  if (row.meaning(LogColumn::dst).strict) return false;
+  const auto wrapped = outer.find("event");
+  const nlohmann::json& object = wrapped != outer.end() && wrapped->is_object() ? *wrapped : outer;
+  const auto body = object.find(row[LogColumn::event_type]);
+  return object.contains("flow_id") || object.contains("writer_id") ||
+         (body != object.end() && body->is_object());
 }
 
 }  // namespace
@@ -56,6 +70,7 @@ void JsonReader::read_object(std::string_view text) {
   unread_.clear();
   take_members(object, "");
   recognised_ |= !row_[LogColumn::src].empty() || row_.has(LogColumn::event_type);
+  if (!is_of_suricata_or_pmacct(object, row_)) row_.drop(LogColumn::event_type);
   if (rows_.add(row_)) {
     for (const std::string& name : unread_) rows_.note_unread(name);
   }
@@ -63,7 +78,6 @@ void JsonReader::read_object(std::string_view text) {
 
 void JsonReader::take_members(const nlohmann::json& object, const std::string& parent) {
   for (const auto& [name, value] : object.items()) {
-    if (value.is_object() && holds_fields_of_flow(name)) take_members(value, name);
     if (!value.is_string() && !value.is_number()) continue;
     const ColumnMeaning meaning = meaning_of_member(parent, name);
     if (meaning.column == LogColumn::unknown) {
@@ -73,6 +87,10 @@ void JsonReader::take_members(const nlohmann::json& object, const std::string& p
     } else {
       row_.set(meaning, name, value.dump());
     }
+  }
+  // These come last, since of two equals the first holds.
+  for (const auto& [name, value] : object.items()) {
+    if (value.is_object() && holds_fields_of_flow(name)) take_members(value, name);
   }
 }
 

@@ -29,20 +29,34 @@ class LineReader {
   bool append_line(std::string& line) {
     const std::size_t before = line.size();
     ++number_;
+    ended_ = true;
     while (source_.ensure(width_)) {
       const char c = next_character();
       if (c == '\n' && std::exchange(after_return_, false)) continue;
       after_return_ = c == '\r';
       if (c == '\n' || c == '\r') return true;
-      if (line.size() == longest_line) throw Damage("a line is over 1 MiB long; give a flow log");
+      if (line.size() == longest_line) refuse_long(line);
       line += c;
     }
+    ended_ = false;
     return line.size() != before;
   }
 
   std::uint64_t number() const { return number_; }
+  /// Whether the latest line had a line ending.
+  bool ended() const { return ended_; }
 
  private:
+  [[noreturn]] static void refuse_long(const std::string& line) {
+    const std::size_t first = line.find_first_not_of(" \t");
+    if (first != std::string::npos && (line[first] == '[' || line[first] == '{')) {
+      throw Damage(
+          "a line of JSON is over 1 MiB long; put each flow on a line of its own, as "
+          "jq -c '.[]' does for an array");
+    }
+    throw Damage("a line is over 1 MiB long; give a flow log");
+  }
+
   char next_character() {
     std::uint32_t unit = 0;
     for (std::size_t i = 0; i < width_; ++i) {
@@ -56,6 +70,7 @@ class LineReader {
   std::size_t width_ = 1;
   bool big_endian_ = false;
   bool after_return_ = false;
+  bool ended_ = true;
   std::uint64_t number_ = 0;
 };
 

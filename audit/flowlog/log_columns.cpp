@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <unordered_map>
+#include <utility>
 
 #include "audit/flowlog/bad_cell.hpp"
 #include "support/text.hpp"
@@ -15,6 +16,15 @@ struct ColumnNames {
   ColumnMeaning meaning;
   std::string_view names;
 };
+
+constexpr std::string_view strict_names =
+    "srcip sa srcaddr src4addr src6addr idorigh sourceip sourceipv4address sourceipv6address "
+    "dstip da dstaddr dst4addr dst6addr idresph destinationip destinationipv4address "
+    "destinationipv6address srcport sp idorigp sourceport sourcetransportport dstport dp idrespp "
+    "destinationport destinationtransportport proto pr protocol protocolidentifier ipproto "
+    "icmptype icmpcode firsttime ts first tfirst firstseen starttime flowstartmilliseconds "
+    "lasttime te last tlast lastseen endtime flowendmilliseconds duration td packets ipkt "
+    "inpackets origpkts packetdeltacount revpackets opkt outpackets resppkts";
 
 std::unordered_map<std::string, ColumnMeaning> known_columns() {
   using enum LogColumn;
@@ -115,6 +125,7 @@ std::unordered_map<std::string, ColumnMeaning> known_columns() {
   for (const auto& [meaning, names] : table) {
     for (const std::string& name : split(names, ' ')) all[name] = meaning;
   }
+  for (const std::string& name : split(strict_names, ' ')) all.at(name).strict = true;
   return all;
 }
 
@@ -172,20 +183,43 @@ void LogRow::set(const ColumnMeaning& meaning, std::string_view name, std::strin
   const int before = worth(held.text, held.meaning.rank);
   const int now = worth(value, meaning.rank);
   if (now == before && now > 2 && held.text != value) {
-    throw BadCell(value, fmt::format("in the column '{}' differs from another column for the "
-                                     "same thing; remove one of them",
-                                     trimmed(name)));
+    clash_ = true;
+    if (meaning.strict && held.meaning.strict) {
+      clashing_name_ = trimmed(name);
+      clashing_value_ = value;
+    }
   }
-  if (now <= before) return;
-  held.text = value;
-  held.meaning = meaning;
+  Cell& outranked = strict_cells_[static_cast<std::size_t>(meaning.column)];
+  if (now > before || (now == before && meaning.strict)) {
+    if (held.meaning.strict) outranked = held;
+    held.text = value;
+    held.meaning = meaning;
+  } else if (meaning.strict) {
+    outranked = {std::string(value), meaning};
+  }
+}
+
+void LogRow::drop(LogColumn column) {
+  const auto index = static_cast<std::size_t>(column);
+  cells_[index] = std::exchange(strict_cells_[index], {});
 }
 
 void LogRow::clear() {
-  for (Cell& each : cells_) {
-    each.text.clear();
-    each.meaning = {};
+  for (auto* cells : {&cells_, &strict_cells_}) {
+    for (Cell& each : *cells) {
+      each.text.clear();
+      each.meaning = {};
+    }
   }
+  clash_ = false;
+  clashing_value_.clear();
+}
+
+bool LogRow::check_clash() const {
+  if (clashing_value_.empty()) return clash_;
+  throw BadCell(clashing_value_, fmt::format("in the column '{}' differs from another column for "
+                                             "the same thing; remove one of them",
+                                             clashing_name_));
 }
 
 bool LogRow::has(LogColumn column) const { return !is_unset((*this)[column]); }

@@ -45,6 +45,9 @@ struct ColumnMeaning {
   std::uint32_t unit = 0;
   /// Named as CICFlowMeter does, whose habits with times are known.
   bool cic = false;
+  /// Named as flowtab, nfdump or Zeek does, so a wrong cell is damage. Under any other name, a
+  /// column may just hold something else.
+  bool strict = false;
 };
 
 /// In lower case.
@@ -59,9 +62,16 @@ LogColumn seems_to_count(std::string_view name);
 /// A row's cells, without spaces around them. Those that the log lacks are empty.
 class LogRow {
  public:
-  /// Throws BadCell if another column of the same rank says something else.
   void set(const ColumnMeaning& meaning, std::string_view name, std::string_view value);
+  /// Puts the cell of a strict column in its place, if the row has one.
+  void drop(LogColumn column);
   void clear();
+
+  /// Whether two columns of one rank say different things. Throws BadCell if both are strict.
+  bool check_clash() const;
+  bool has_fallback(LogColumn column) const {
+    return !strict_cells_[static_cast<std::size_t>(column)].text.empty();
+  }
 
   const std::string& operator[](LogColumn column) const { return cell(column).text; }
   const ColumnMeaning& meaning(LogColumn column) const { return cell(column).meaning; }
@@ -77,6 +87,10 @@ class LogRow {
   const Cell& cell(LogColumn column) const { return cells_[static_cast<std::size_t>(column)]; }
 
   std::array<Cell, log_column_count> cells_;
+  std::array<Cell, log_column_count> strict_cells_;  // those that others outrank
+  bool clash_ = false;
+  std::string clashing_name_;  // of a strict column
+  std::string clashing_value_;
 };
 
 }  // namespace flowtab

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "audit/flowlog/bad_cell.hpp"
 #include "audit/flowlog/log_cells.hpp"
 #include "support/clock.hpp"
 
@@ -47,7 +48,8 @@ bool RowReader::is_flow_record(const LogRow& row) {
     return false;
   };
   if (letters_and_digits(row[LogColumn::end_reason]) == "merged") return left_out("sums of flows");
-  const std::string status = letters_and_digits(row[LogColumn::log_status]);
+  const std::string status =
+      row.has(LogColumn::src) ? "" : letters_and_digits(row[LogColumn::log_status]);
   if (status == "nodata") return left_out("NODATA records, which stand for no traffic");
   if (status == "skipdata")
     return left_out("SKIPDATA records, which stand for flows that AWS lost");
@@ -62,6 +64,76 @@ bool RowReader::is_flow_record(const LogRow& row) {
   if (event == eve_kind_) return true;
   return left_out(event == "flow" ? "'flow' events, which repeat the 'netflow' ones"
                                   : "'netflow' events, which repeat the 'flow' ones");
+}
+
+// Throws BadCell if the cell cannot be read.
+void RowReader::try_cell(const LogRow& row, LogColumn column) {
+  using enum LogColumn;
+  switch (column) {
+    case src:
+    case dst:
+      // A flow cannot do without its key.
+      if (!row.has_fallback(column) || is_ip_address(row[column])) break;
+      throw BadCell(row[column], "is no IP address");
+    case src_port:
+    case dst_port:
+      if (row.has_fallback(column)) count_in(row, column, "port", 65535);
+      break;
+    case icmp_type:
+      count_in(row, column, "ICMP type", 65535);
+      break;
+    case icmp_code:
+      count_in(row, column, "ICMP code", 255);
+      break;
+    case start:
+    case reverse_start:
+    case end:
+    case logged:
+      // On a copy, so that a wrong time shows nothing about the others.
+      LogClock(clock_).read(row[column], row.meaning(column).unit);
+      break;
+    case duration:
+      duration_of(row);
+      break;
+    case packets:
+    case reverse_packets:
+    case total_packets:
+      count_in(row, column, "number of packets");
+      break;
+    case bytes:
+    case reverse_bytes:
+    case total_bytes:
+      count_in(row, column, "number of bytes");
+      break;
+    default:
+      break;
+  }
+}
+
+void RowReader::drop_unreadable(LogRow& row) {
+  if (row.meaning(LogColumn::packets).cic || row.meaning(LogColumn::duration).cic) {
+    clock_.expect_cicflowmeter();
+  }
+  const auto strict_start = [&] {
+    return row.has(LogColumn::start) && row.meaning(LogColumn::start).strict;
+  };
+  const auto lenient = [&](LogColumn column) {
+    const bool follows_start = column == LogColumn::end || column == LogColumn::duration;
+    return !row.meaning(column).strict || (follows_start && !strict_start());
+  };
+  for (std::size_t i = 0; i < log_column_count; ++i) {
+    const auto column = static_cast<LogColumn>(i);
+    while (row.has(column) && lenient(column)) {
+      try {
+        try_cell(row, column);
+        break;
+      } catch (const BadCell& bad) {
+        log_.assume_for_flow("with a value taken as absent, since " + bad.unquoted);
+        row.drop(column);
+      }
+    }
+  }
+  strict_times_ |= strict_start();
 }
 
 void RowReader::read_counts(const LogRow& row, Record& record) {
@@ -122,17 +194,15 @@ void RowReader::share_out(const LogRow& row, std::uint64_t packets, Record& reco
 
 std::uint64_t RowReader::duration_of(const LogRow& row) {
   const ColumnMeaning& meaning = row.meaning(LogColumn::duration);
-  if (meaning.cic) {
-    log_.assume("'Flow Duration' was taken as microseconds, as CICFlowMeter writes it");
-    if (row[LogColumn::duration].starts_with('-')) return 0;  // its packets came out of order
-  }
-  return read_log_duration(row[LogColumn::duration], meaning.unit);
+  if (!meaning.cic) return read_log_duration(row[LogColumn::duration], meaning.unit);
+  const bool negative = row[LogColumn::duration].starts_with('-');  // packets came out of order
+  const std::uint64_t length =
+      negative ? 0 : read_log_duration(row[LogColumn::duration], meaning.unit);
+  log_.assume("'Flow Duration' was taken as microseconds, as CICFlowMeter writes it");
+  return length;
 }
 
 void RowReader::read_times(const LogRow& row, Record& record) {
-  if (row.meaning(LogColumn::packets).cic || row.meaning(LogColumn::duration).cic) {
-    clock_.expect_cicflowmeter();
-  }
   const auto time = [&](LogColumn column) {
     return row.has(column) ? clock_.read(row[column], row.meaning(column).unit) : TimeReadings{};
   };
@@ -163,8 +233,12 @@ void RowReader::read_times(const LogRow& row, Record& record) {
   }
 }
 
-bool RowReader::add(const LogRow& row) {
+bool RowReader::add(LogRow& row) {
   if (!is_flow_record(row)) return false;
+  if (row.check_clash()) {
+    log_.assume_for_flow("with two columns that differ on one thing, of which one was read");
+  }
+  if (row.has(LogColumn::dst)) drop_unreadable(row);
   const auto tuple = read_five_tuple(row, log_);
   if (!tuple) return false;
   Record record{{*tuple, 0, 0, 0}, {}};
@@ -176,7 +250,7 @@ bool RowReader::add(const LogRow& row) {
   }
   waiting_.push_back(record);
   if (const auto reading = clock_.reading()) release(*reading);
-  if (waiting_.size() > FlowLog::most_flows) release(clock_.settle());
+  if (waiting_.size() > FlowLog::most_flows) release(clock_.settle(strict_times_));
   return true;
 }
 
@@ -221,7 +295,7 @@ void RowReader::report_unread() {
 }
 
 void RowReader::finish() {
-  release(clock_.settle());
+  release(clock_.settle(strict_times_));
   report_unread();
 }
 

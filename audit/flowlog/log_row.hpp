@@ -14,7 +14,7 @@ class RowReader {
   explicit RowReader(FlowLog& log) : log_(log), clock_(log) {}
 
   /// False if the row is left out. Throws Damage for a value that is wrong.
-  bool add(const LogRow& row);
+  bool add(LogRow& row);
 
   /// For a column with no known meaning, in case it holds a count that the rows lack.
   void note_unread(std::string_view name);
@@ -34,6 +34,8 @@ class RowReader {
   };
 
   bool is_flow_record(const LogRow& row);
+  void try_cell(const LogRow& row, LogColumn column);
+  void drop_unreadable(LogRow& row);
   void read_counts(const LogRow& row, Record& record);
   void share_out(const LogRow& row, std::uint64_t packets, Record& record);
   void read_times(const LogRow& row, Record& record);
@@ -45,6 +47,7 @@ class RowReader {
   LogClock clock_;
   std::deque<Record> waiting_;
   std::string eve_kind_;
+  bool strict_times_ = false;
   std::array<bool, log_column_count> filled_{};
   std::set<std::string, std::less<>> unread_;
 };

@@ -247,7 +247,7 @@ std::optional<std::size_t> LogClock::reading() const {
   return std::nullopt;
 }
 
-std::size_t LogClock::settle() {
+std::size_t LogClock::settle(bool strict) {
   constexpr std::uint32_t noon_and_one = (1U << 12) | (1U << 1);
   if ((plain_hours_ & noon_and_one) == noon_and_one && plain_hours_ >> 13 == 0 &&
       (plain_hours_ & 1) == 0) {
@@ -260,6 +260,8 @@ std::size_t LogClock::settle() {
     log_.assume("times were taken as a spreadsheet's days since 1900, going by their size");
   } else if (cic_) {
     log_.assume("dates were taken with the day first, as CICFlowMeter writes them");
+  } else if (!strict) {
+    log_.assume("dates may have the day or the month first, and were taken with the day first");
   } else {
     refuse_time(doubtful_, "may have the day or the month first");
   }

@@ -28,8 +28,9 @@ class LogClock {
   /// Which of the two readings holds. Absent while the file has not shown it.
   std::optional<std::size_t> reading() const;
 
-  /// At the end of the file: takes the likelier reading, with a warning, or throws Damage.
-  std::size_t settle();
+  /// At the end of the file: takes the likelier reading, with a warning, or, if `strict` and
+  /// neither is likelier, throws Damage.
+  std::size_t settle(bool strict);
 
  private:
   enum class Doubt : std::uint8_t { none, date_order, days_or_seconds };

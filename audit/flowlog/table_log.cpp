@@ -128,8 +128,14 @@ void TableReader::take_header(char separator) {
   in_trailer_ = false;
   columns_.clear();
   for (const std::string& name : names_) {
-    columns_.push_back(log_column_named(name));
-    if (columns_.back().column == LogColumn::unknown) rows_.note_unread(trimmed(name));
+    ColumnMeaning& meaning = columns_.emplace_back(log_column_named(name));
+    if (meaning.column == LogColumn::event_type) meaning = {};  // only JSON mixes kinds of event
+    if (!trimmed(name).empty()) fewest_cells_ = columns_.size();
+    if (meaning.column == LogColumn::unknown) {
+      rows_.note_unread(trimmed(name));
+    } else {
+      known_cells_ = columns_.size();
+    }
   }
 }
 
@@ -215,7 +221,22 @@ void TableReader::read_row(std::string& line) {
     }
     if (i < columns_.size()) row_.set(columns_[i], names_[i], cell);
   }
-  rows_.add(row_);
+  if (separator_ == ' ' && cells_.size() > 1 && cells_.back().empty()) cells_.pop_back();
+  if (is_cut_short()) throw Damage("the file ends within a row; get a fresh copy");
+  if (!rows_.add(row_)) return;
+  fewest_cells_ = std::min(fewest_cells_, cells_.size());
+  if (cells_.size() < known_cells_) {
+    rows_.log().assume_for_flow("with fewer cells than the header, the rest taken as absent");
+  }
+}
+
+// Some writers leave out empty cells at the end of any row, and a row of totals may be short too.
+bool TableReader::is_cut_short() const {
+  if (lines_.ended() || cells_.size() >= fewest_cells_) return false;
+  const auto has_digit = [](const std::string& cell) {
+    return cell.find_first_of("0123456789") != std::string::npos;
+  };
+  return has_digit(cells_.front()) || has_digit(row_[LogColumn::src]);
 }
 
 }  // namespace flowtab

@@ -27,6 +27,7 @@ class TableReader {
   void pass_title(std::string_view line);
   bool is_remark(std::string_view line, std::size_t start);
   void read_row(std::string& line);
+  bool is_cut_short() const;
 
   LineReader& lines_;
   RowReader& rows_;
@@ -34,6 +35,8 @@ class TableReader {
   std::vector<std::string> names_;
   std::vector<std::string> cells_;
   LogRow row_;
+  std::size_t known_cells_ = 0;   // up to the last column that is read
+  std::size_t fewest_cells_ = 0;  // in the header and the flows under it
   char separator_ = ',';
   bool in_trailer_ = false;
   bool saw_bare_rows_ = false;
