@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <filesystem>
+#include <map>
 
 #include "audit/flowlog/export_capture.hpp"
 #include "audit/report/json_report.hpp"
@@ -116,7 +117,11 @@ Exit audit_captures(const Settings& settings, OpenSource first) {
         flows, messages));
   } else {
     reports.write(auditor, decoder.counts());
-    if (exports.messages() != 0 && exported.size() == 0) {
+    if (exports.is_mostly_sflow()) {
+      warn(
+          "the audit is of the packets, which are mostly sFlow; to audit the traffic that it "
+          "samples, have a collector such as sfcapd or goflow2 write a flow log");
+    } else if (exports.messages() != 0 && exported.size() == 0) {
       warn(fmt::format(
           "the audit is of the packets: their {} of NetFlow or IPFIX export gave no flow; records "
           "need their template, which exporters repeat, so capture for longer",
@@ -151,27 +156,56 @@ Exit audit_logs(const Settings& settings, const std::vector<std::string>& files,
   return log.damage().empty() ? Exit::done : Exit::damaged_input;
 }
 
-/// The operands, with each folder's visible files in its place.
-std::vector<std::string> files_among(const std::vector<std::string>& operands) {
+struct Listing {
   std::vector<std::string> files;
-  for (const std::string& path : operands) {
-    std::error_code not_a_folder;
-    std::vector<std::string> inside;
-    for (const auto& entry : std::filesystem::directory_iterator(path, not_a_folder)) {
-      if (entry.is_regular_file() && !entry.path().filename().string().starts_with('.')) {
-        inside.push_back(entry.path());
-      }
+  std::vector<std::string> warnings;  ///< of what the folders hold besides
+};
+
+void list_folder(const std::string& folder, std::filesystem::directory_iterator entries,
+                 Listing& listing) {
+  std::vector<std::filesystem::path> paths(std::move(entries), {});
+  std::ranges::sort(paths);
+  std::map<std::string_view, std::vector<std::string>> skipped;
+  for (const auto& path : paths) {
+    if (path.filename().string().starts_with('.')) {
+      skipped["hidden"].push_back(path);
+    } else if (std::error_code ignored; std::filesystem::is_regular_file(path, ignored)) {
+      listing.files.push_back(path);
+    } else {
+      skipped["folders or special files"].push_back(path);
     }
-    std::ranges::sort(inside);
-    if (not_a_folder) inside = {path};
-    files.insert(files.end(), inside.begin(), inside.end());
   }
-  return files;
+  for (const auto& [cause, names] : skipped) {
+    listing.warnings.push_back(
+        fmt::format("skipping {} in '{}', such as '{}', which are {}; name them to read them",
+                    counted(names.size(), "item"), folder, names.front(), cause));
+  }
 }
 
+/// The operands, with each folder's visible files in its place.
+Listing files_among(const std::vector<std::string>& operands) {
+  Listing listing;
+  for (const std::string& path : operands) {
+    std::error_code not_a_folder;
+    std::filesystem::directory_iterator entries(path, not_a_folder);
+    if (not_a_folder) {
+      listing.files.push_back(path);
+    } else {
+      list_folder(path, std::move(entries), listing);
+    }
+  }
+  return listing;
+}
+
+// Compressed, nothing still takes a few bytes.
 bool is_empty_file(const std::string& path) {
   std::error_code not_a_file;
-  return std::filesystem::file_size(path, not_a_file) == 0;
+  if (path == "-" || std::filesystem::file_size(path, not_a_file) > 4096) return false;
+  try {
+    return !decompress_if_packed(open_file(path))->ensure(1);
+  } catch (const Damage&) {
+    return false;
+  }
 }
 
 // Damage is for the reader of captures to report.
@@ -191,14 +225,22 @@ Exit audit_command(const Settings& settings) {
   if (!settings.anonymize.empty()) filter_log(HiddenPaths(settings.operands));
   check_output_paths(settings, settings.operands);
   // A log that has just been rotated is empty, and says nothing of the others' kind.
-  std::vector<std::string> files = files_among(settings.operands);
+  Listing listing = files_among(settings.operands);
+  std::vector<std::string>& files = listing.files;
   const std::size_t empty = std::erase_if(files, is_empty_file);
   const auto as_logs = [&](OpenSource opened) {
+    for (const std::string& warning : listing.warnings) warn(warning);
     const Exit status = audit_logs(settings, files, std::move(opened));
     if (empty != 0) warn("left out " + counted(empty, "empty file"));
     return status;
   };
   OpenSource first;  // kept, since a pipe can be read only once
+  if (std::error_code ignored; files.empty() && !settings.operands.empty() &&
+                               std::filesystem::is_directory(settings.operands.front(), ignored)) {
+    for (const std::string& warning : listing.warnings) warn(warning);
+    throw Failure(fmt::format("the folder '{}' holds no capture or flow log; name one that does",
+                              settings.operands.front()));
+  }
   if (files.empty()) return audit_captures(settings, nullptr);
   if (files.front() == settings.operands.front()) {
     return holds_capture(files.front(), first) ? audit_captures(settings, std::move(first))

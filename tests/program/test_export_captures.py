@@ -8,7 +8,7 @@ from collectors import Sink
 from connections import audited, connections, one_way, plain_log, says
 from exports import ipfix, netflow5, netflow9
 from harness import tool
-from packets import SYN, ether, icmp, ipv4, ipv6, tcp, udp
+from packets import SYN, ether, icmp, ipv4, ipv6, tcp, u32, udp
 
 FLOWS = list(one_way(c for c in connections() if ":" not in c.src))
 NOTICE = f"the audit is of the {len(FLOWS)} flow records"
@@ -38,6 +38,8 @@ CAPTURES = {
     "v5": datagrams(netflow5(FLOWS)),
     "v9": datagrams(netflow9(FLOWS), 31337),
     "v9 with a late template": datagrams(netflow9(FLOWS, template_in=5)),
+    "v9 from a new port each time": [ether(ipv4(udp(5000 + number, 2055, each), 17))
+                                     for number, each in enumerate(netflow9(FLOWS))],
     "ipfix with its collector down": datagrams(ipfix(FLOWS)) + [UNREACHABLE] * 9,
     "ipfix over tcp": list(segments(b"".join(ipfix(FLOWS)))),
     "v9 and ipfix from two exporters": (
@@ -111,6 +113,21 @@ def test_what_a_capture_lacks_is_said_and_the_rest_is_kept(flowtab):
     assert audit["entropy"]["flows"] == 6
     assert says(messages, "6 flow records", "or damaged: 2", "no template: 3", "sampled"), messages
     assert says(audited(flowtab, pcap(orphans))[1], "gave no flow")
+
+
+def test_export_in_fragments_is_reported_with_its_own_cure(flowtab):
+    """A filter on the port keeps only the first fragments."""
+    frames = [ether(ipv4(udp(5000, 2055, each)[:8 + 24 + 48 * 19], 17, more=True))
+              for each in netflow5(FLOWS[:40])]
+    _, messages = audited(flowtab, pcap(spaced(frames)))
+    assert says(messages, "38 flow records", "fragments: 2; lower the exporter's"), messages
+
+
+@pytest.mark.parametrize("others, warnings", [(2, ["mostly sFlow"]), (4, [])])
+def test_a_capture_that_is_mostly_sflow_gets_a_hint(flowtab, others, warnings):
+    frames = datagrams([u32(5, 1, 0xC0000201, 0, 1, 1000, 0)] * 3, 6343)
+    frames += [ether(ipv4(tcp(port))) for port in range(others)]
+    assert says(audited(flowtab, pcap(spaced(frames)))[1], *warnings)
 
 
 def test_a_gap_in_a_tcp_stream_costs_only_the_messages_in_it(flowtab):

@@ -1,4 +1,5 @@
 """The same connections as each program logs them must give the same audit."""
+import gzip
 import json
 import time
 
@@ -34,6 +35,8 @@ def eve():
                   "bytes_toserver": c.bytes, "bytes_toclient": c.rev_bytes,
                   "start": date(c.start, EVE_TIME)}
         yield eve_event(c, "alert", flow=counts, alert={"signature": "a } {"})
+        yield eve_event(c._replace(src=c.dst, dst=c.src, sport=c.dport, dport=c.sport), "alert",
+                        flow={"src_ip": c.src, "dest_ip": c.dst, "src_port": c.sport})
         yield eve_event(c, "flow", flow={**counts, "end": date(c.end, EVE_TIME)})
         yield from map(eve_netflow, one_way([c]))
 
@@ -71,7 +74,7 @@ MICROSECONDS = "'Flow Duration' was taken as microseconds"
 
 # Each has its text, and then a phrase of every warning that is due.
 LOGS = {
-    "suricata": (json_lines(eve()), "no flow records: 350", f"'flow' ones: {len(ONE_WAY)}"),
+    "suricata": (json_lines(eve()), "no flow records: 550", f"'flow' ones: {len(ONE_WAY)}"),
     "aws network firewall": (json_lines(
         {"firewall_name": "f", "event": eve_netflow(c)} for c in ONE_WAY),),
     "aws": (table(AWS_HEADER, aws(), " "), "NODATA", "SKIPDATA"),
@@ -228,6 +231,75 @@ def test_nothing_is_left_out_or_assumed_in_silence(flowtab, log, flows, packets,
     audit, messages = audited(flowtab, log)
     assert says(messages, *warnings), messages
     assert (audit["entropy"]["flows"], audit["packets"]["total"]) == (flows, packets)
+
+
+ABSENT = "taken as absent"
+
+
+@pytest.mark.parametrize("columns, cells, warnings", [
+    ("event_type,log_status", "allow,NODATA", []),
+    ("bytes", "1.2 M", [ABSENT]),
+    ("bytes,rev_bytes,total_bytes", "-1,n/a,?", [ABSENT]),
+    ("timestamp,start,end,received", "x,y,z,yes", [ABSENT]),
+    ("flow_start,flow_duration", "soon,long", ["is a time", "is no duration"]),
+    ("pkts_toserver,pkt_srcaddr", "many,none", ["number of packets", "no IP address"]),
+    ("sip,sport", "INVITE,tennis", ["two columns that differ"]),
+    ("ibyt,in_bytes", "0,7", ["two columns that differ"]),
+])
+@pytest.mark.parametrize("style", ["table", "json"])
+def test_a_column_that_only_shares_a_name_costs_no_flow(flowtab, columns, cells, warnings, style):
+    names, row = f"{columns},{KEYS},packets", f"{cells},{ROW},5"
+    log = f"{names}\n{row}" if style == "table" else json.dumps(
+        {"flow_id": 1, **dict(zip(names.split(","), row.split(",")))})
+    audit, messages = audited(flowtab, log)
+    assert says(messages, *warnings), messages
+    assert audit == audited(flowtab, f"{KEYS},packets\n{ROW},5")[0]
+
+
+@pytest.mark.parametrize("columns, cells, warnings", [
+    ("timestamp", "Nov 14 22:13:20", [ABSENT, "the file's order"]),
+    ("last_time", "never", [ABSENT, "the file's order"]),
+    ("timestamp", "01/02/2024 10:00:00", ["with the day first"]),
+])
+def test_a_log_with_no_sure_start_time_is_read(flowtab, columns, cells, warnings):
+    _, messages = audited(flowtab, f"sa,da,sp,dp,pr,ipkt,{columns}\n{ROW},{cells}")
+    assert says(messages, *warnings), messages
+
+
+def test_event_type_in_another_programs_json_leaves_nothing_out(flowtab):
+    event = {**eve_event(FLOWS[0], "allow"), "packets": 5}
+    del event["flow_id"]
+    assert audited(flowtab, json.dumps(event))[0]["packets"]["total"] == 5
+
+
+@pytest.mark.parametrize("rows, status, packets, warning", [
+    (f"{ROW},5,500\n{ROW},12", 3, 5, "on line 3, the file ends within a row"),
+    (f"{ROW},5,500\n10.0", 3, 5, "ends within a row"),
+    (f"{ROW},5,500\n{ROW},12\n", 0, 17, "1 flow with fewer cells"),
+    (f"{ROW},5\n{ROW},12", 0, 17, "2 flows with fewer cells"),
+])
+def test_a_short_row_is_damage_only_where_the_file_is_cut(flowtab, rows, status, packets, warning):
+    audit, messages = audited(flowtab, f"{KEYS},packets,bytes\n{rows}", status=status)
+    assert audit["packets"]["total"] == packets and says(messages, warning), messages
+
+
+def test_what_a_folder_holds_besides_logs_is_reported(flowtab):
+    folder = flowtab.path("logs")
+    (folder / "2024").mkdir(parents=True)
+    refusal = flowtab.run("audit", folder, status=1).stderr.splitlines()
+    assert says(refusal, "which are folders", "no capture or flow log"), refusal
+    (folder / ".hidden").touch()
+    (folder / "a.log.gz").write_bytes(gzip.compress(b""))
+    (folder / "b.log").write_text(plain_log(FLOWS))
+    audit, messages = audited(flowtab, folder)
+    assert says(messages, "which are folders", "which are hidden", "1 empty file"), messages
+    assert audit["entropy"]["flows"] == len(ONE_WAY)
+
+
+@pytest.mark.plain_build
+def test_a_long_json_array_on_one_line_is_refused_with_the_cure(flowtab):
+    log = json.dumps([eve_netflow(FLOWS[0])] * 5000)
+    assert "jq -c '.[]'" in flowtab.refuses(1, "audit", log.encode())
 
 
 def test_each_spelling_of_icmp_gives_one_key(flowtab):
