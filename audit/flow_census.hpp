@@ -56,8 +56,9 @@ class Occupancy {
 };
 
 /// Finds the distinct keys of one IP version in order of first appearance, and counts each one's
-/// packets. At `limit` keys it reports them and keeps them only in a Bloom filter, which bounds its
-/// memory. So no key is ever new twice, and past the limit a few new ones are missed.
+/// packets. At `limit` keys it reports them and starts afresh. It keeps the table before, for the
+/// peak, and all earlier keys in a Bloom filter. So its memory is bounded, no key is ever new
+/// twice, and past the limit a few new ones are missed.
 template <std::size_t N>
 class FlowCensus {
  public:
