@@ -1,7 +1,7 @@
 #pragma once
 
-#include "dataplane/inspect/dns.hpp"
-#include "dataplane/inspect/fingerprints.hpp"
+#include "dataplane/inspect/messages/dns.hpp"
+#include "dataplane/inspect/messages/fingerprints.hpp"
 #include "dataplane/inspect/name_counts.hpp"
 #include "dataplane/inspect/name_store.hpp"
 #include "dataplane/inspect/observation.hpp"

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "dataplane/inspect/quic.hpp"
+#include "dataplane/inspect/messages/quic.hpp"
 #include "flowtable/memory/page_array.hpp"
 
 namespace flowtab::inspect {

@@ -1,8 +1,8 @@
 // The Inspector's part for TCP: finds where a message starts, and joins its segments.
 
-#include "dataplane/inspect/http.hpp"
+#include "dataplane/inspect/messages/http.hpp"
 #include "dataplane/inspect/inspector.hpp"
-#include "dataplane/inspect/ssh.hpp"
+#include "dataplane/inspect/protocols/ssh.hpp"
 
 namespace flowtab {
 

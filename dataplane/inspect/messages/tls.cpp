@@ -1,4 +1,4 @@
-#include "dataplane/inspect/tls.hpp"
+#include "dataplane/inspect/messages/tls.hpp"
 
 #include <algorithm>
 

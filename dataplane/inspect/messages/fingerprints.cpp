@@ -1,4 +1,4 @@
-#include "dataplane/inspect/fingerprints.hpp"
+#include "dataplane/inspect/messages/fingerprints.hpp"
 
 #include <charconv>
 

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "dataplane/inspect/tls.hpp"
+#include "dataplane/inspect/messages/tls.hpp"
 
 namespace flowtab::inspect {
 

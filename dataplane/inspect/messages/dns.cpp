@@ -1,4 +1,4 @@
-#include "dataplane/inspect/dns.hpp"
+#include "dataplane/inspect/messages/dns.hpp"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "dataplane/inspect/quic.hpp"
+#include "dataplane/inspect/messages/quic.hpp"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "dataplane/inspect/http.hpp"
+#include "dataplane/inspect/messages/http.hpp"
 
 #include <algorithm>
 #include <utility>
