@@ -1,6 +1,7 @@
 // The status, described once. A line here puts a counter into every view that it names.
 
 #include "monitor/readings.hpp"
+#include "dataplane/inspect/protocol.hpp"
 
 #include <fmt/core.h>
 
@@ -77,14 +78,25 @@ Json top_flows_json(const TopFlows& top) {
 }
 
 void add_names(Readings& all, const InspectionStats& names) {
-  for (std::size_t app = 1; app < app_names.size(); ++app) {
-    all.add(fmt::format("names/flows/{}", app_names[app]), names.flows[app])
+  for (std::size_t number = 1; number <= inspect::protocols().size(); ++number) {
+    const inspect::Protocol& protocol = inspect::protocol_by_number(number);
+    const std::string_view app = protocol.app;
+    all.add(fmt::format("names/flows/{}", app), names.flows[number])
         .metric("named_flows_total", "Flows whose protocol was told from their payload.")
-        .label("app", app_names[app]);
+        .label("app", app);
+    if (!protocol.has_parser()) continue;
+    all.add(fmt::format("names/missed_by_app/{}", app),
+            names.over_work_budget[number] + names.over_memory_budget[number])
+        .metric("app_name_misses_total",
+                "Flows that lost their names to a budget of work or memory.")
+        .label("app", app);
   }
+  all.add("names/forgotten_connections", names.forgotten_connections)
+      .metric("forgotten_connections_total",
+              "Paused connections whose names made room for others.");
   for (const auto& [budget, flows] : {std::pair{"flow", names.over_flow_budget},
-                                      {"memory", names.over_memory_budget},
-                                      {"work", names.over_work_budget}}) {
+                                      {"memory", inspect::total(names.over_memory_budget)},
+                                      {"work", inspect::total(names.over_work_budget)}}) {
     all.add(fmt::format("names/missed/{}", budget), flows)
         .metric("name_misses_total",
                 "Flows whose inspection was given up, by the budget that ran out.")

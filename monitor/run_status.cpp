@@ -11,10 +11,15 @@ void RunStatus::gather_names() {
   HeavyHitters<ServerName> flows(std::bit_ceil(cores.size() * leading_names));  // room for all
   for (const CoreStatus& core : cores) {
     const InspectionStats& own = core.meter.inspection;
-    for (std::size_t app = 0; app < all.flows.size(); ++app) all.flows[app] += own.flows[app];
+    for (std::size_t account = 0; account < inspect::accounts; ++account) {
+      all.flows[account] += own.flows[account];
+      all.over_memory_budget[account] += own.over_memory_budget[account];
+      all.over_work_budget[account] += own.over_work_budget[account];
+    }
     all.over_flow_budget += own.over_flow_budget;
-    all.over_memory_budget += own.over_memory_budget;
-    all.over_work_budget += own.over_work_budget;
+    for (const TableStats& table : core.meter.tables) {
+      all.forgotten_connections += table.forgotten_connections;
+    }
     for (const NameCount& each : own.leading) flows.add(each.name.view(), each.flows);
   }
   const auto top = flows.top<TopFlows::capacity>();

@@ -46,7 +46,9 @@ std::string totals(const RunStatus& status, const nlohmann::ordered_json& summar
   if_any("No ports", packets.orphan_fragments, "fragment", " with no first fragment before");
   if_any("Copies", packets.duplicates, "packet", " left out by --dedup");
   if (const auto& names = status.names) {
-    if_any("Unnamed", names->over_flow_budget + names->over_memory_budget + names->over_work_budget,
+    if_any("Unnamed",
+           names->over_flow_budget + inspect::total(names->over_memory_budget) +
+               inspect::total(names->over_work_budget),
            "flow", " past a budget");
   }
   for (std::size_t i = 0;

@@ -135,9 +135,9 @@ constexpr auto name_fields = group<group_names, table_v2>(
     Field{"server_name", text, name<&Names::server_name>}
         .means("Of the first request, in lower case: the SNI, the DNS question without a final "
                "dot, or the HTTP Host without its port")
-        .sent_as(ntop(188).in_bytes(v9_text).as(domain).via(only_for<App::tls, App::quic>),
-                 ntop(205).in_bytes(v9_text).as(domain).via(only_for<App::dns>),
-                 iana(460).in_bytes(v9_text).as(domain).via(only_for<App::http>)),
+        .sent_as(ntop(188).in_bytes(v9_text).as(domain).via(only_for<has_hellos>),
+                 ntop(205).in_bytes(v9_text).as(domain).via(only_for<is_dns>),
+                 iana(460).in_bytes(v9_text).as(domain).via(only_for<is_http>)),
     Field{"alpn", text, name<&Names::alpn>}
         .means(
             "The first protocol that the client offers; with no ClientHello, the server's choice")
@@ -167,8 +167,8 @@ constexpr auto name_fields = group<group_names, table_v2>(
     Field{"software", text, name<&Names::software>}
         .means("The User-Agent, or the SSH banner: the client's if it was seen. The own element "
                "has the banner")
-        .sent_as(iana(468).in_bytes(v9_text).via(not_for<App::ssh>),
-                 own(4).in_bytes(v9_text).via(only_for<App::ssh>)));
+        .sent_as(iana(468).in_bytes(v9_text).via(not_for<is_ssh>),
+                 own(4).in_bytes(v9_text).via(only_for<is_ssh>)));
 
 constexpr auto tcp_fields = group<group_tcp, table_v2>(
     Field{"client_rtt", duration, round_trip<true>}
@@ -272,9 +272,15 @@ constexpr auto geo_fields = group<group_geo, table_v2>(
     Field{"src_asn", u32, asn<0>}.means("The source's autonomous system").sent_as(iana(16)),
     Field{"dst_asn", u32, asn<1>}.means("The destination's").sent_as(iana(17)));
 
-inline constexpr auto fields = joined(
-    default_fields, biflow_fields, network_fields, extra_fields, name_fields, tcp_fields,
-    rev_tcp_fields, link_fields, stats_fields, rev_stats_fields, first_packet_fields, geo_fields);
+constexpr auto resolved_fields = group<group_names, table_v2>(
+    Field{"resolved_name", text, resolved_name}
+        .means("The name that the client last asked for and got the server's address for")
+        .not_stored());
+
+inline constexpr auto fields =
+    joined(default_fields, biflow_fields, network_fields, extra_fields, name_fields, tcp_fields,
+           rev_tcp_fields, link_fields, stats_fields, rev_stats_fields, first_packet_fields,
+           geo_fields, resolved_fields);
 
 }  // namespace readers
 

@@ -22,7 +22,11 @@ Value named_number(Record record, Scratch& /*scratch*/) {
 
 inline Value app(Record record, Scratch& /*scratch*/) {
   if (!has(record, group_names)) return {};
-  return if_any(app_names[static_cast<std::size_t>(record.details->names.app)]);
+  return if_any(record.details->names.app);
+}
+
+inline Value resolved_name(Record record, Scratch& /*scratch*/) {
+  return has(record, group_resolved) ? if_any(record.details->resolved_name.view()) : Value{};
 }
 
 inline Value dns_rcode(Record record, Scratch& /*scratch*/) {
@@ -33,22 +37,28 @@ inline Value dns_rcode(Record record, Scratch& /*scratch*/) {
 inline Value tls_version(Record record, Scratch& /*scratch*/) {
   constexpr std::array<std::string_view, 5> versions{"ssl3", "1.0", "1.1", "1.2", "1.3"};
   const unsigned version = has(record, group_names) ? record.details->names.tls_version : 0;
+  if (version == 0xfeff) return {true, version, "dtls1.0"};
+  if (version == 0xfefd) return {true, version, "dtls1.2"};
+  if (version == 0xfefc) return {true, version, "dtls1.3"};
   if (version >> 8 == 0x7f || version >> 8 == 0xfb) return {true, version, "1.3"};  // its drafts
   return version - 0x0300 < versions.size() ? Value{true, version, versions[version - 0x0300]}
                                             : Value{};
 }
 
+inline bool is_dns(std::string_view app) { return app == "dns"; }
+inline bool is_http(std::string_view app) { return app.starts_with("http"); }
+inline bool is_ssh(std::string_view app) { return app == "ssh"; }
+inline bool has_hellos(std::string_view app) { return !is_dns(app) && !is_http(app); }
+
 /// For an element that holds the names of some protocols only.
-template <App One, App Other = One>
+template <bool (*Fits)(std::string_view)>
 Value only_for(Value value, Record record) {
-  const bool fits = has(record, group_names) &&
-                    (record.details->names.app == One || record.details->names.app == Other);
-  return fits ? value : Value{};
+  return has(record, group_names) && Fits(record.details->names.app) ? value : Value{};
 }
 
-template <App One>
+template <bool (*Fits)(std::string_view)>
 Value not_for(Value value, Record record) {
-  return only_for<One>(value, record).known ? Value{} : value;
+  return only_for<Fits>(value, record).known ? Value{} : value;
 }
 
 template <bool Client>

@@ -21,6 +21,7 @@ enum Group : std::uint16_t {
   group_link = 64,
   group_stats = 128,
   group_geo = 256,
+  group_resolved = 512,  ///< only in FlowDetails::groups: its field belongs to `names`
 };
 constexpr unsigned metered_groups = group_names | group_tcp | group_link | group_stats;
 constexpr unsigned detail_groups = metered_groups | group_geo;
@@ -41,14 +42,14 @@ struct ShortText {
   }
 };
 
-enum class App : std::uint8_t { unknown, tls, quic, dns, http, ssh };
-constexpr std::array<std::string_view, 6> app_names{"", "tls", "quic", "dns", "http", "ssh"};
+constexpr std::size_t longest_app = 12;
 
 /// All text here is printable ASCII. A number that was not seen is 0.
 struct Names {
-  App app;
+  std::uint8_t protocol;  ///< the inspector's number for `app`
   bool has_dns_rcode;
-  std::uint8_t dns_rcode;
+  bool server_chose_version;
+  std::uint16_t dns_rcode;
   std::uint16_t dns_type;
   std::uint16_t tls_version;
   std::uint16_t http_status;
@@ -58,10 +59,11 @@ struct Names {
   ShortText<36> ja4;
   ShortText<15> http_method;
   ShortText<191> software;
+  std::string_view app;  ///< of static storage
 
   void clear() {
-    has_dns_rcode = false;
-    dns_type = tls_version = http_status = 0;
+    has_dns_rcode = server_chose_version = false;
+    dns_type = tls_version = http_status = protocol = 0;
     server_name.size = alpn.size = ja3.size = ja4.size = http_method.size = software.size = 0;
   }
 };
@@ -72,6 +74,7 @@ struct TcpHealth {
   std::uint64_t client_rtt;  ///< nanoseconds
   std::uint64_t server_rtt;
   std::array<std::uint32_t, 2> retransmits;
+  std::array<std::uint32_t, 2> reordered;
 };
 
 using Mac = std::array<std::uint8_t, 6>;
@@ -125,19 +128,24 @@ struct Place {
 
 struct FlowDetails {
   unsigned groups;  ///< which of the members below hold anything
+  /// The meter's clock at the record's last packet. With `names`, every record but a sum has it.
+  std::int64_t last_clock;
   std::array<Place, 2> places;
   LinkFacts link;
   TcpHealth tcp;
   Names names;
+  ShortText<254> resolved_name;
   PacketStats stats;
 
   /// Copies only what is in use.
   void copy_from(const FlowDetails& other) {
     groups = other.groups;
+    last_clock = other.last_clock;
     places = other.places;
     link = other.link;
     tcp = other.tcp;
     if ((groups & group_names) != 0) names = other.names;
+    if ((groups & group_resolved) != 0) resolved_name.assign(other.resolved_name.view());
     if ((groups & group_stats) != 0) stats = other.stats;
   }
 
@@ -146,7 +154,7 @@ struct FlowDetails {
     const auto turn = [](auto&... pair) { (std::swap(pair[0], pair[1]), ...); };
     if ((groups & group_geo) != 0) turn(places);
     if ((groups & group_link) != 0) turn(link.macs, link.tos, link.min_ttl, link.max_ttl);
-    if ((groups & group_tcp) != 0) turn(tcp.retransmits);
+    if ((groups & group_tcp) != 0) turn(tcp.retransmits, tcp.reordered);
     if ((groups & group_stats) != 0) {
       turn(stats.sizes, stats.gaps);
       stats.first_reverse = ~stats.first_reverse;

@@ -1,37 +1,16 @@
 #pragma once
 
-#include "dataplane/inspect/messages/dns.hpp"
 #include "dataplane/inspect/messages/fingerprints.hpp"
 #include "dataplane/inspect/name_counts.hpp"
-#include "dataplane/inspect/name_store.hpp"
 #include "dataplane/inspect/observation.hpp"
-#include "dataplane/inspect/reassembly.hpp"
+#include "dataplane/inspect/protocol.hpp"
 
 namespace flowtab {
 
-/// Where the inspection of one flow stands. All zeros at its start.
-struct Conversation {
-  struct Side {
-    std::uint32_t start;  ///< the sequence number at which a message may begin
-    inspect::ReassemblyPool::Ticket buffer;
-    std::uint16_t packets;
-    std::uint8_t false_starts;
-    bool started : 1;
-    bool anchored : 1;  ///< nothing can come before `start`
-    bool done : 1;
-  };
-
-  std::array<Side, 2> sides;
-  NameStore::Handle names;
-  std::uint16_t dns_id;
-  bool has_request : 1;
-  bool has_response : 1;
-  bool is_datagram : 1;
-};
-
 /// Finds names in the first payloads of one core's flows, within budgets of memory and of work.
 ///
-/// inspector.cpp keeps the budgets and the names; streams.cpp follows TCP, and datagrams.cpp UDP.
+/// inspector.cpp offers payloads to the protocols, streams.cpp follows TCP, reading.cpp serves the
+/// parsers, and inheritance.cpp passes names between the records of a connection.
 class Inspector {
  public:
   /// With `bounded_work`, it takes at most about a fifth of the time that passes on the packets'
@@ -40,31 +19,33 @@ class Inspector {
 
   void reserve_names(std::size_t flows) { store_.reserve(flows); }
 
-  /// Returns the sides that still need inspecting, as bits.
-  unsigned inspect(Conversation& flow, const Observation& packet, bool from_initiator);
+  /// True if the flow's names may have changed.
+  bool inspect(Conversation& flow, const Observation& packet, bool from_initiator);
 
-  /// The flow goes on in a new record, and keeps its names. Returns the sides to inspect again.
-  unsigned next_record(Conversation& flow);
+  /// The flow goes on in a new record.
+  void next_record(Conversation& flow, bool is_datagram);
+  /// What a later record of the connection may inherit, or 0. The caller must release it.
+  NameStore::Handle bequeath(const Conversation& flow);
+  /// A new flow takes what an earlier one of its connection bequeathed.
+  void inherit(Conversation& flow, NameStore::Handle names, bool is_datagram);
+  /// A one-way flow takes the names of the flow back. It `answers` that one's request, if any.
+  void share(const Conversation& from, Conversation& to, bool answers);
+  void release(NameStore::Handle names) { store_.release(names); }
 
   /// False if no protocol was told.
-  bool read_names(const Conversation& flow, Names& names) const {
-    if (flow.names != 0) store_.get(flow.names, names);
-    return flow.names != 0;
-  }
+  bool read_names(const Conversation& flow, Names& names);
 
-  void prefetch_names(const Conversation& flow) const { store_.prefetch(flow.names); }
+  void prefetch_names(const Conversation& flow) const {
+    store_.prefetch(flow.names != 0 ? flow.names : flow.inherited);
+  }
   void forget(Conversation& flow);
   void read_stats(InspectionStats& stats);
 
  private:
+  friend class inspect::Reading;
   using Bytes = inspect::Bytes;
   using Side = Conversation::Side;
-
-  struct Progress {
-    enum class Kind : std::uint8_t { unknown, needs_more, preamble, done };
-    Kind kind;
-    std::size_t size = 0;  ///< of a preamble, after which another message starts
-  };
+  using Progress = inspect::Progress;
 
   /// The packet in hand, and whose it is.
   struct Context {
@@ -72,35 +53,48 @@ class Inspector {
     Side& side;
     const Observation& packet;
     bool from_initiator;
+
+    bool is_datagram() const { return packet.proto != ip_proto::tcp; }
+    std::uint8_t account() const {
+      if (flow.protocol != 0) return flow.protocol;
+      return is_datagram() ? inspect::unknown_datagrams : inspect::unknown_streams;
+    }
   };
 
-  static constexpr NameStore::Handle not_stored_yet = UINT32_MAX;
+  struct Verdict : Progress {
+    bool claimed = false;  ///< by a parser
+  };
 
-  bool afford(std::int64_t clock);
-  Names& names_for(Conversation& flow, App app);
-  void set_server_name(Names& names, std::string_view raw);
-  void take_hello(Conversation& flow, Bytes message, App app);
-  void take_dns(Conversation& flow, const inspect::DnsMessage& message);
+  static bool starts_message(const Verdict& verdict) {
+    return verdict.claimed && verdict.kind != Progress::Kind::unknown;
+  }
+
+  bool seeks_request(const Context& at) const {
+    return at.side.searching && at.flow.protocol != 0 &&
+           protocols_[at.flow.protocol - 1U].has_requests;
+  }
+
+  bool afford(std::uint8_t account, std::int64_t nanoseconds);
+  Names& names_for(Conversation& flow, std::uint8_t protocol);
   void finish(Side& side);
+  Verdict offer(const Context& at, Bytes bytes, std::uint32_t seq);
+  Verdict try_signatures(const Context& at, const inspect::Payload& payload);
+  void inspect_datagram(const Context& at);
 
   void inspect_segment(const Context& at);
   void follow_stream(const Context& at, std::uint32_t seq, Bytes piece);
-  Progress read_message(const Context& at, Bytes stream);
-  Progress read_tls(const Context& at, Bytes stream);
-  Progress read_text_protocol(const Context& at, std::string_view stream);
+  void recover(const Context& at, std::uint32_t seq, Bytes piece, bool in_place);
+  void keep(const Context& at, std::uint32_t seq, Bytes piece);
   void start_anew(const Context& at, std::uint32_t start, Bytes rest);
   void move_start(Side& side, std::uint32_t start);
 
-  void inspect_datagram(const Context& at);
-  bool inspect_quic(const Context& at, Bytes datagram);
-  Bytes open_initial(Side& side, const inspect::LongPacket& packet);
-
   bool bounded_work_;
-  // Nanoseconds. Each step pays an estimate, which spares reading a clock. A QUIC Initial pays
-  // 12,000 and takes 1,650 on Zen 5, which leaves room for CPUs without SHA or AES instructions.
-  std::int64_t credit_ = 0;
-  std::int64_t credited_at_ = 0;
+  inspect::WorkBudget work_;
+  std::int64_t clock_ = 0;
+  bool gives_up_ = false;  // on the flow in hand
 
+  std::span<const inspect::Protocol> protocols_ = inspect::protocols();
+  std::size_t parsers_;  // they come first in the table
   inspect::Fingerprinter fingerprinter_;
   inspect::ReassemblyPool pool_;
   std::vector<std::uint8_t> scratch_;
@@ -108,8 +102,15 @@ class Inspector {
   NameStore store_;
   Names in_hand_{};  // of the packet in hand, once `names_for` has been called
   bool has_names_in_hand_ = false;
+  Names inherited_{};  // room for merging
   NameCounts name_counts_;
   InspectionStats stats_;
 };
+
+/// As in DNS, whose datagrams need no name from any other.
+inline bool names_each_datagram(const Conversation& flow, std::uint8_t proto) {
+  return proto == ip_proto::udp && flow.protocol != 0 &&
+         inspect::protocol_by_number(flow.protocol).has_requests;
+}
 
 }  // namespace flowtab

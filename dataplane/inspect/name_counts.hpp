@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dataplane/inspect/work_budget.hpp"
 #include "record/flow_details.hpp"
 #include "support/heavy_hitters.hpp"
 
@@ -18,10 +19,11 @@ using LeadingNames = std::array<NameCount, leading_names>;
 
 /// What one core's inspection has done. Plain data, so that a live core can copy it.
 struct InspectionStats {
-  std::array<std::uint64_t, app_names.size()> flows{};  ///< by App
+  inspect::ByAccount flows{};  ///< whose protocol was told
   std::uint64_t over_flow_budget = 0;
-  std::uint64_t over_memory_budget = 0;
-  std::uint64_t over_work_budget = 0;
+  inspect::ByAccount over_memory_budget{};
+  inspect::ByAccount over_work_budget{};
+  std::uint64_t forgotten_connections = 0;
   LeadingNames leading{};  ///< unused places have no flows
 };
 

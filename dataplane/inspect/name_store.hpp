@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstring>
+#include <utility>
 
 #include "flowtable/memory/page_array.hpp"
 #include "record/flow_details.hpp"
@@ -9,7 +10,8 @@
 
 namespace flowtab {
 
-/// Each flow's Names without their unused room: about 128 bytes for TLS, where Names takes 580.
+/// Each flow's Names without their unused room: about 128 bytes for TLS, where Names takes 600.
+/// The few records of one connection may share them.
 class NameStore {
  public:
   /// 0 is none.
@@ -33,7 +35,8 @@ class NameStore {
     }
     auto* at = reinterpret_cast<std::uint8_t*>(&units_[handle]);
     *at = static_cast<std::uint8_t>(units);
-    std::memcpy(at + 1, &names, head_bytes - 1);
+    at[1] = 1;
+    std::memcpy(at + 2, &names, head_bytes - 2);
     at += head_bytes;
     for_each_text(names, [&](const auto& text) {
       std::memcpy(at, &text, 1U + text.size);
@@ -44,7 +47,7 @@ class NameStore {
 
   void get(Handle handle, Names& names) const {
     const auto* at = reinterpret_cast<const std::uint8_t*>(&units_[handle]);
-    std::memcpy(static_cast<void*>(&names), at + 1, head_bytes - 1);
+    std::memcpy(static_cast<void*>(&names), at + 2, head_bytes - 2);
     at += head_bytes;
     for_each_text(names, [&](auto& text) {
       const std::size_t size = 1U + *at;
@@ -58,7 +61,17 @@ class NameStore {
     __builtin_prefetch(&units_[handle] + 2);
   }
 
-  void remove(Handle handle) {
+  std::uint8_t protocol_of(Handle handle) const {
+    return units_[handle][2 + offsetof(Names, protocol)];
+  }
+
+  Handle share(Handle handle) {
+    if (handle != 0) ++units_[handle][1];
+    return handle;
+  }
+
+  void release(Handle handle) {
+    if (handle == 0 || --units_[handle][1] != 0) return;
     Handle& free = first_free_[units_[handle][0]];
     store_le(units_[handle].data(), std::exchange(free, handle));
   }
@@ -67,8 +80,8 @@ class NameStore {
   using Unit = std::array<std::uint8_t, 32>;
   static constexpr std::size_t usual_bytes = 128;
 
-  // The number of units, and then the members before the texts.
-  static constexpr std::size_t head_bytes = 1 + offsetof(Names, server_name);
+  // The number of units, of holders, and then the members before the texts.
+  static constexpr std::size_t head_bytes = 2 + offsetof(Names, server_name);
 
   template <class AnyNames, class Visit>
   static void for_each_text(AnyNames& names, Visit visit) {

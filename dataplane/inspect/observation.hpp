@@ -9,7 +9,7 @@ namespace flowtab {
 struct Observation {
   Segment segment;
   std::uint8_t proto;
-  std::array<std::uint16_t, 2> ports;  ///< in no particular order
+  std::array<std::uint16_t, 2> ports;  ///< the sender's, then the receiver's
   std::uint32_t bytes;
   std::uint64_t time;
   std::int64_t clock;

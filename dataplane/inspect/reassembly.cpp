@@ -52,19 +52,30 @@ ReassemblyPool::ReassemblyPool() : buffers_(size), slots_(size) {
   for (std::uint32_t slot = size; slot-- > 0;) free_.push_back(slot);
 }
 
-ReassemblyPool::Ticket ReassemblyPool::take() {
+ReassemblyPool::Ticket ReassemblyPool::take(std::uint8_t account) {
   std::uint32_t slot = 0;
   if (free_.empty()) {
+    const auto heaviest = std::ranges::max_element(held_) - held_.begin();
+    while (slots_[next_victim_ % size].account != heaviest) ++next_victim_;
     slot = next_victim_++ % size;
-    misses_ += slots_[slot].owes_name ? 1U : 0U;
+    --held_[slots_[slot].account];
+    misses_[slots_[slot].account] += slots_[slot].owes_name ? 1U : 0U;
   } else {
     slot = free_.back();
     free_.pop_back();
   }
   issued_ = std::max(issued_ + size, size);
-  slots_[slot] = {issued_ + slot, false};
+  slots_[slot] = {issued_ + slot, account, false};
+  ++held_[account];
   buffers_[slot].clear();
   return slots_[slot].ticket;
+}
+
+void ReassemblyPool::expect_name(Ticket ticket, std::uint8_t account) {
+  Slot& slot = slots_[ticket % size];
+  --held_[std::exchange(slot.account, account)];
+  ++held_[account];
+  slot.owes_name = true;
 }
 
 Reassembly* ReassemblyPool::find(Ticket ticket) {
@@ -73,6 +84,7 @@ Reassembly* ReassemblyPool::find(Ticket ticket) {
 
 void ReassemblyPool::give_back(Ticket& ticket) {
   if (find(ticket) != nullptr) {
+    --held_[slots_[ticket % size].account];
     slots_[ticket % size] = {};
     free_.push_back(ticket % size);
   }

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "dataplane/inspect/messages/quic.hpp"
+#include "dataplane/inspect/work_budget.hpp"
 #include "flowtable/memory/page_array.hpp"
 
 namespace flowtab::inspect {
@@ -35,8 +36,9 @@ class Reassembly {
   std::array<std::uint8_t, capacity> present_;  // from `contiguous_` up to `end_`
 };
 
-/// A fixed number of those. When all are taken, they are taken back in turn: a real hello is whole
-/// within microseconds, and one that never will be must not keep others out.
+/// A fixed number of those. When all are taken, those of the account that has most are taken back
+/// in turn: a real hello is whole within microseconds, and one that never will be must not keep
+/// others out.
 class ReassemblyPool {
  public:
   // 32 MiB of address space for each core.
@@ -47,18 +49,19 @@ class ReassemblyPool {
 
   ReassemblyPool();
 
-  /// `owes_name` says that taking it back would lose a name.
-  Ticket take();
+  Ticket take(std::uint8_t account);
   Reassembly* find(Ticket ticket);
-  void expect_name(Ticket ticket) { slots_[ticket % size].owes_name = true; }
+  /// Taking it back would now cost this account a name.
+  void expect_name(Ticket ticket, std::uint8_t account);
   void give_back(Ticket& ticket);
 
   /// Buffers that were taken back while a name was expected from them.
-  std::uint64_t misses() const { return misses_; }
+  const ByAccount& misses() const { return misses_; }
 
  private:
   struct Slot {
     Ticket ticket;
+    std::uint8_t account;
     bool owes_name;
   };
 
@@ -67,7 +70,8 @@ class ReassemblyPool {
   std::vector<std::uint32_t> free_;
   std::uint32_t next_victim_ = 0;
   std::uint32_t issued_ = 0;
-  std::uint64_t misses_ = 0;
+  std::array<std::uint32_t, accounts> held_{};
+  ByAccount misses_{};
 };
 
 }  // namespace flowtab::inspect

@@ -23,8 +23,8 @@ Stamp stamp_of(const Observation& packet) { return {packet.time, packet.detail.t
 
 }  // namespace
 
-DetailTracker::DetailTracker(unsigned groups, std::uint32_t entries, Inspector* inspector)
-    : groups_(groups & metered_groups), inspector_(inspector) {
+DetailTracker::DetailTracker(unsigned groups, std::uint32_t entries)
+    : groups_(groups & tracked_groups) {
   grow(entries);
 }
 
@@ -32,26 +32,23 @@ std::size_t DetailTracker::bytes_per_flow(unsigned groups) {
   const auto size = [&](unsigned group, std::size_t bytes) {
     return (groups & group) != 0 ? bytes : 0;
   };
-  return size(group_names, sizeof(Conversation)) + size(tcp_groups, sizeof(Tcp)) +
-         size(group_link, sizeof(LinkFacts)) + size(group_stats, sizeof(PacketSeries));
+  return size(tcp_groups, sizeof(Tcp)) + size(group_link, sizeof(LinkFacts)) +
+         size(group_stats, sizeof(PacketSeries));
 }
 
 void DetailTracker::grow(std::uint32_t entries) {
-  if (has(group_names)) conversations_.grow(entries);
   if (has(tcp_groups)) tcp_.grow(entries);
   if (has(group_link)) link_.grow(entries);
   if (has(group_stats)) stats_.grow(entries);
 }
 
 void DetailTracker::prefault() {
-  conversations_.prefault();
   tcp_.prefault();
   link_.prefault();
   stats_.prefault();
 }
 
 void DetailTracker::begin_flow(std::uint32_t entry) {
-  if (has(group_names)) conversations_[entry] = {};
   if (has(tcp_groups)) tcp_[entry] = {};
   begin_record(entry);
 }
@@ -61,7 +58,7 @@ void DetailTracker::begin_record(std::uint32_t entry) {
   if (has(group_stats)) stats_[entry].clear();
 }
 
-unsigned DetailTracker::next_record(std::uint32_t entry) {
+void DetailTracker::next_record(std::uint32_t entry) {
   begin_record(entry);
   if (has(tcp_groups)) {
     Tcp& tcp = tcp_[entry];
@@ -76,11 +73,6 @@ unsigned DetailTracker::next_record(std::uint32_t entry) {
       }
     }
   }
-  return has(group_names) ? inspector_->next_record(conversations_[entry]) : 0;
-}
-
-void DetailTracker::end_flow(std::uint32_t entry) {
-  if (has(group_names)) inspector_->forget(conversations_[entry]);
 }
 
 bool DetailTracker::needs_partner(std::uint32_t entry, const Observation& packet) const {
@@ -130,9 +122,7 @@ bool DetailTracker::describe(std::uint32_t entry, std::uint8_t proto, unsigned s
     tcp_[entry].handshake.describe(details.tcp);
     if (wrong_times) details.tcp.has_client_rtt = details.tcp.has_server_rtt = false;
     details.tcp.retransmits = tcp_[entry].retransmissions.counts;
-  }
-  if (has(group_names) && inspector_->read_names(conversations_[entry], details.names)) {
-    details.groups |= group_names;
+    details.tcp.reordered = {};
   }
   if (source != 0) details.turn_round();
   return details.groups != 0;

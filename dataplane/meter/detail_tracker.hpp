@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-#include "dataplane/inspect/inspector.hpp"
+#include "dataplane/inspect/observation.hpp"
 #include "dataplane/meter/packet_series.hpp"
 #include "dataplane/meter/tcp_timing.hpp"
 #include "dataplane/meter/tcp_tracker.hpp"
@@ -10,41 +10,28 @@
 
 namespace flowtab {
 
-/// The field groups' state for each entry of one flow table. A group that is off has none.
+/// The state of `tcp`, `link` and `stats` for each entry of one flow table. A group that is off has
+/// none.
 class DetailTracker {
  public:
   static constexpr std::uint32_t none = UINT32_MAX;
 
-  /// The inspector is for the group `names`.
-  DetailTracker(unsigned groups, std::uint32_t entries, Inspector* inspector);
+  static constexpr unsigned tracked_groups = group_tcp | group_link | group_stats;
 
-  /// Besides what names take when a flow has some.
+  DetailTracker(unsigned groups, std::uint32_t entries);
+
   static std::size_t bytes_per_flow(unsigned groups);
 
   void grow(std::uint32_t entries);
   void prefault();
 
   void begin_flow(std::uint32_t entry);
-  /// The flow goes on in a new record. Returns the sides to inspect again, as bits.
-  unsigned next_record(std::uint32_t entry);
-  void end_flow(std::uint32_t entry);
+  /// The flow goes on in a new record.
+  void next_record(std::uint32_t entry);
 
   /// Whether a one-way flow needs its reverse, which has the rest of the handshake.
   bool needs_partner(std::uint32_t entry, const Observation& packet) const;
   void observe(std::uint32_t entry, const Observation& packet, std::uint32_t partner);
-
-  /// Returns the sides that still need inspecting, as bits.
-  unsigned inspect(std::uint32_t entry, const Observation& packet, bool from_initiator) {
-    return inspector_->inspect(conversations_[entry], packet, from_initiator);
-  }
-
-  /// Starts to load what `describe` will need of these entries.
-  template <class Entries>
-  void prefetch(const Entries& entries) const {
-    if (!has(group_names)) return;
-    for (const std::uint32_t entry : entries) __builtin_prefetch(&conversations_[entry]);
-    for (const std::uint32_t entry : entries) inspector_->prefetch_names(conversations_[entry]);
-  }
 
   /// With side `source` first. False when there is nothing to say.
   bool describe(std::uint32_t entry, std::uint8_t proto, unsigned source,
@@ -71,8 +58,6 @@ class DetailTracker {
   void observe_tcp(Tcp& tcp, const Observation& packet, std::uint32_t partner);
 
   unsigned groups_;
-  Inspector* inspector_;
-  flowtable::PageArray<Conversation> conversations_;
   flowtable::PageArray<Tcp> tcp_;
   flowtable::PageArray<LinkFacts> link_;
   flowtable::PageArray<PacketSeries> stats_;

@@ -1,6 +1,7 @@
 #include "dataplane/meter/flow_cache.hpp"
 
 #include "dataplane/meter/flow_exits.hpp"
+#include "dataplane/meter/flow_names.hpp"
 #include "record/biflow.hpp"
 #include "support/page_warmer.hpp"
 
@@ -47,16 +48,22 @@ FlowCache<N>::FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSou
       table_(starting_capacity(options_), options_.choices, options_.family, random),
       wheel_(table_.capacity()),
       reverse_isns_(options_.biflow ? table_.capacity() : 0),
-      carries_(table_.capacity()) {
-  if ((options_.groups & metered_groups) != 0) {
-    tracker_ = std::make_unique<DetailTracker>(options_.groups, table_.capacity() + 1,
-                                               core.inspector.get());
+      carries_(table_.capacity()),
+      detailed_((options_.groups & metered_groups) != 0) {
+  // One entry more, for a packet that a full table turns away.
+  if ((options_.groups & DetailTracker::tracked_groups) != 0) {
+    tracker_ = std::make_unique<DetailTracker>(options_.groups, table_.capacity() + 1);
+  }
+  if (core.inspector) {
+    conversations_.grow(table_.capacity() + 1);
+    ended_ = std::make_unique<ConnectionMemory<N>>(*core.inspector, !options_.live, random);
   }
   stats_.fullest_loads = table_.bucket_loads();
   if (options_.prefault) {
     table_.prefault();
     wheel_.prefault();
     reverse_isns_.prefault();
+    conversations_.prefault();
     if (tracker_) tracker_->prefault();
   }
 }
@@ -65,6 +72,7 @@ template <std::size_t N>
 std::uint64_t FlowCache<N>::bytes_for(const MeterOptions& options) {
   const std::size_t beside = TimerWheel::bytes_per_entry +
                              (options.biflow ? sizeof(std::uint32_t) : 0) +
+                             ((options.groups & group_names) != 0 ? sizeof(Conversation) : 0) +
                              DetailTracker::bytes_per_flow(options.groups);
   return Table::bytes_for(options.capacity) + (options.capacity * beside);
 }
@@ -74,7 +82,7 @@ void FlowCache<N>::meter(std::span<const Packet<N>> packets, const PacketDetail*
   if (options_.grows) grow_for(packets.size());
   packets_ = packets.data();
   details_ = details;
-  if (tracker_) {
+  if (detailed_) {
     meter_as<true, true>(packets);
   } else if (options_.biflow) {
     meter_as<true, false>(packets);
@@ -106,7 +114,7 @@ template <bool Biflow, bool Detailed>
 void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
   const std::int64_t idle_timeout = options_.idle_timeout;
   const std::int64_t active_timeout = options_.active_timeout;
-  const bool every_packet = (options_.groups & metered_groups & ~unsigned{group_names}) != 0;
+  const bool every_packet = tracker_ != nullptr;
   std::uint64_t bytes = 0;
   table_.find_burst(
       packets,
@@ -128,8 +136,8 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
                 !flow.counts[side].half_full();
             if (ordinary) [[likely]] {
               count(flow, side, packet);
-            } else {
-              update_slow_path(entry, packet);
+            } else if (update_slow_path(entry, packet)) {
+              return;
             }
             if (Detailed && (every_packet || ((flow.inspecting >> side) & 1) != 0)) {
               observe(flow, entry, packet);
@@ -139,9 +147,10 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
   core_.stats.bytes += bytes;
 }
 
-// For a packet that may end its flow's record, close the flow, or come before its first.
+// For a packet that may end its flow's record, close the flow, or come before its first. True if
+// it began a new flow, and so has been observed.
 template <std::size_t N>
-[[gnu::noinline]] void FlowCache<N>::update_slow_path(std::uint32_t entry,
+[[gnu::noinline]] bool FlowCache<N>::update_slow_path(std::uint32_t entry,
                                                       const Packet<N>& packet) {
   Flow<N>& flow = table_[entry];
   const Segment segment = segment_of(packet);
@@ -157,10 +166,10 @@ template <std::size_t N>
   if (const bool left = connection.is_left_by(segment);
       left || far_apart || packet.clock >= quiet_at(flow)) {
     end(entry, packet.clock, left || was_closed ? EndReason::closed : EndReason::active);
-    if (tracker_) tracker_->end_flow(entry);
+    if (ended_) end_names(entry, packet.clock);
     wheel_.unfile(entry);
     open(entry, packet, true);
-    return;
+    return true;
   }
   const bool goes_on = !flow.dormant && !too_wide && packet.clock < end_of(flow).when;
   if (goes_on) {
@@ -173,7 +182,8 @@ template <std::size_t N>
     flow.first_side = flow.initiator() & 1;
     flow.settled = flow.returning = true;
     begin_record(flow, packet);
-    if (tracker_) flow.inspecting = (flow.inspecting | tracker_->next_record(entry)) & 3;
+    if (tracker_) tracker_->next_record(entry);
+    if (ended_) next_names(entry, packet);
   }
   if (is_syn) {
     if (options_.biflow && !connection.has_seen_syn()) {
@@ -188,6 +198,7 @@ template <std::size_t N>
     wheel_.unfile(entry);
     wheel_.file(entry, end_of(flow).when, packet.clock);
   }
+  return false;
 }
 
 template <std::size_t N>
@@ -256,7 +267,11 @@ template <std::size_t N>
     keep_isns(entry, connection);
   }
   wheel_.file(entry, end_of(flow).when, packet.clock);
+  if (!detailed_) return;
   if (tracker_) tracker_->begin_flow(entry);
+  if (ended_) begin_names(entry, packet);
+  observe(flow, entry, packet);
+  if (ended_ && !options_.biflow) take_names_from_partner(entry, packet);
 }
 
 template <std::size_t N>
@@ -276,7 +291,6 @@ template <std::size_t N>
   }
   const std::uint32_t entry = table_.insert(packet.key, lookup);
   open(entry, packet, returning);
-  if (tracker_) observe(table_[entry], entry, packet);
 
   const auto place = table_.place(entry);
   ++stats_.choice_counts[place.choice];
@@ -289,21 +303,22 @@ template <std::size_t N>
 [[gnu::noinline]] void FlowCache<N>::observe(Flow<N>& flow, std::uint32_t entry,
                                              const Packet<N>& packet) {
   const std::uint8_t* ports = &packet.key.bytes[2 * key_address_size<N>];
-  const Observation seen{segment_of(packet),
-                         proto_of(packet.key),
-                         {load_be<std::uint16_t>(ports), load_be<std::uint16_t>(ports + 2)},
-                         packet.bytes,
-                         packet.time,
-                         packet.clock,
-                         details_[&packet - packets_]};
+  const std::size_t sender = packet.against_key ? 2 : 0;
+  const Observation seen{
+      segment_of(packet),
+      proto_of(packet.key),
+      {load_be<std::uint16_t>(ports + sender), load_be<std::uint16_t>(ports + (2 - sender))},
+      packet.bytes,
+      packet.time,
+      packet.clock,
+      details_[&packet - packets_]};
   const unsigned side = seen.segment.side;
-  if ((options_.groups & metered_groups) != group_names) {
+  if (tracker_) {
     const bool paired = !options_.biflow && tracker_->needs_partner(entry, seen);
     tracker_->observe(entry, seen, paired ? partner_of(packet) : DetailTracker::none);
   }
   if (((flow.inspecting >> side) & 1) != 0 && seen.may_hold_names()) {
-    flow.inspecting =
-        flow.inspecting & tracker_->inspect(entry, seen, flow.initiator() == side) & 3;
+    inspect(flow, entry, packet, seen);
   }
 }
 
@@ -327,6 +342,7 @@ void FlowCache<N>::grow_for(std::size_t packets) {
       if (options_.biflow) reverse_isns_.grow(capacity);
       carries_.grow(capacity);
       if (tracker_) tracker_->grow(capacity + 1);
+      if (ended_) conversations_.grow(capacity + 1);
       table_.grow(capacity);
       stats_.fullest_flows = stats_.max_load = 0;
     } catch (const std::bad_alloc&) {
@@ -340,6 +356,7 @@ template <std::size_t N>
 void FlowCache<N>::refresh_stats() {
   stats_.capacity = table_.capacity();
   stats_.flows = table_.size();
+  if (ended_) stats_.forgotten_connections = ended_->forgotten();
   for (std::uint32_t load = stats_.max_load; load < stats_.fullest_loads.size(); ++load) {
     if (stats_.fullest_loads[load] != 0) stats_.max_load = load;  // a bucket that growth filled
   }

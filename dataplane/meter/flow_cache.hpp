@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "dataplane/meter/connection_memory.hpp"
 #include "dataplane/meter/core_state.hpp"
 #include "dataplane/meter/detail_tracker.hpp"
 #include "dataplane/meter/flow.hpp"
@@ -15,6 +16,7 @@ namespace flowtab {
 /// only finds it sooner.
 ///
 /// flow_cache.cpp takes packets in, and flow_exits.hpp has the ways out: timeouts, eviction, flush.
+/// flow_names.hpp has the group `names`.
 template <std::size_t N>
 class FlowCache {
  public:
@@ -49,7 +51,7 @@ class FlowCache {
 
   template <bool Biflow, bool Detailed>
   void meter_as(std::span<const Packet<N>> packets);
-  void update_slow_path(std::uint32_t entry, const Packet<N>& packet);
+  bool update_slow_path(std::uint32_t entry, const Packet<N>& packet);
   void admit(const Packet<N>& packet, const Lookup& lookup);
   void open(std::uint32_t entry, const Packet<N>& packet, bool returning);
   void begin_flow(Flow<N>& flow, const Packet<N>& packet, bool returning) const;
@@ -67,10 +69,20 @@ class FlowCache {
   void turn_away_as_flow(const Packet<N>& packet);
   void evict_for(const Lookup& lookup, std::int64_t now);
   void end(std::uint32_t entry, std::int64_t now, EndReason otherwise);
-  void erase(std::uint32_t entry);
+  void erase(std::uint32_t entry, std::int64_t now);
   unsigned describe(const Flow<N>& flow, FlowRecord& record) const;
   unsigned describe(std::uint32_t entry, FlowRecord& record) const;
   void commit(FlowRecord& record, EndReason reason, std::uint32_t entry, unsigned source);
+  void add_details(FlowRecord& record, std::uint32_t entry, unsigned source);
+  template <class Entries>
+  void prefetch_names(const Entries& entries) const;
+
+  void begin_names(std::uint32_t entry, const Packet<N>& packet);
+  void next_names(std::uint32_t entry, const Packet<N>& packet);
+  void end_names(std::uint32_t entry, std::int64_t now);
+  void inspect(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet,
+               const Observation& seen);
+  void take_names_from_partner(std::uint32_t entry, const Packet<N>& packet);
 
   CoreState& core_;
   TableStats& stats_;
@@ -79,7 +91,11 @@ class FlowCache {
   TimerWheel wheel_;
   flowtable::PageArray<std::uint32_t> reverse_isns_;  // with --biflow
   flowtable::PageArray<Carry> carries_;               // touched only for the largest flows
+  bool detailed_;                                     // some group of fields is on
   std::unique_ptr<DetailTracker> tracker_;
+  flowtable::PageArray<Conversation> conversations_;  // these two with `names`
+  std::unique_ptr<ConnectionMemory<N>> ended_;
+  std::int64_t spare_seen_ = 0;  // of the packet that is being turned away
   std::uint32_t warm_from_ = 1 << 14;
 
   // The burst in hand.

@@ -51,11 +51,32 @@ template <std::size_t N>
 }
 
 template <std::size_t N>
+[[gnu::noinline]] void FlowCache<N>::add_details(FlowRecord& record, std::uint32_t entry,
+                                                 unsigned source) {
+  FlowDetails& details = core_.ring.details();
+  details.groups = 0;
+  if (tracker_) tracker_->describe(entry, record.tuple.proto, source, details);
+  if (ended_) {
+    if (core_.inspector->read_names(conversations_[entry], details.names))
+      details.groups |= group_names;
+    details.last_clock = entry < table_.capacity() ? table_[entry].seen : spare_seen_;
+  }
+  if (ended_ || details.groups != 0) record.details = &details;
+}
+
+// Starts to load what `add_details` will need.
+template <std::size_t N>
+template <class Entries>
+void FlowCache<N>::prefetch_names(const Entries& entries) const {
+  for (const std::uint32_t entry : entries) __builtin_prefetch(&conversations_[entry]);
+  for (const std::uint32_t entry : entries) core_.inspector->prefetch_names(conversations_[entry]);
+}
+
+template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::commit(FlowRecord& record, EndReason reason,
                                                         std::uint32_t entry, unsigned source) {
-  if (tracker_) [[unlikely]] {
-    FlowDetails& details = core_.ring.details();
-    if (tracker_->describe(entry, record.tuple.proto, source, details)) record.details = &details;
+  if (detailed_) [[unlikely]] {
+    add_details(record, entry, source);
   }
   record.end_reason = reason;
   ++core_.stats.end_reasons[static_cast<std::size_t>(reason)];
@@ -75,8 +96,8 @@ void FlowCache<N>::end(std::uint32_t entry, std::int64_t now, EndReason otherwis
 }
 
 template <std::size_t N>
-void FlowCache<N>::erase(std::uint32_t entry) {
-  if (tracker_) tracker_->end_flow(entry);
+void FlowCache<N>::erase(std::uint32_t entry, std::int64_t now) {
+  if (ended_) end_names(entry, now);
   table_.erase(entry);
 }
 
@@ -84,7 +105,7 @@ void FlowCache<N>::erase(std::uint32_t entry) {
 template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::turn_away(const Packet<N>& packet) {
   ++stats_.turned_away;
-  if (tracker_ || options_.biflow || key_has_network<N>) return turn_away_as_flow(packet);
+  if (detailed_ || options_.biflow || key_has_network<N>) return turn_away_as_flow(packet);
   FlowRecord& record = core_.ring.claim(true);
   describe_packet(packet, record);
   record.interface = options_.interface_number(packet.interface);
@@ -99,15 +120,15 @@ template <std::size_t N>
   Flow<N> flow;
   flow.key = packet.key;
   begin_flow(flow, packet, false);
-  if (tracker_) {
-    tracker_->begin_flow(spare);
-    observe(flow, spare, packet);
-  }
+  spare_seen_ = packet.clock;
+  if (tracker_) tracker_->begin_flow(spare);
+  if (ended_) conversations_[spare] = {};
+  if (detailed_) observe(flow, spare, packet);
   FlowRecord& record = core_.ring.claim(true);
   const unsigned source = describe(flow, record);
   record.choice = record.bucket_load = 0;
   commit(record, EndReason::evicted, spare, source);
-  if (tracker_) tracker_->end_flow(spare);
+  if (ended_) core_.inspector->forget(conversations_[spare]);
 }
 
 // Of the newcomer's neighbours: one that is over anyway, else one with a single packet, else the
@@ -131,7 +152,7 @@ template <std::size_t N>
   stats_.evictions += is_live(table_[victim]) ? 1U : 0U;
   end(victim, now, EndReason::evicted);
   wheel_.unfile(victim);
-  erase(victim);
+  erase(victim, now);
 }
 
 template <std::size_t N>
@@ -140,7 +161,7 @@ bool FlowCache<N>::expire(std::int64_t now) {
   std::array<std::uint32_t, flows_per_step> batch;
   const auto due = std::span(batch).first(wheel_.take_due(now, batch));
   for (const std::uint32_t entry : due) table_.prefetch(entry);
-  if (tracker_) tracker_->prefetch(due);
+  if (ended_) prefetch_names(due);
   for (const std::uint32_t entry : due) {
     Flow<N>& flow = table_[entry];
     if (!flow.dormant && now >= end_of(flow).when) {
@@ -151,7 +172,7 @@ bool FlowCache<N>::expire(std::int64_t now) {
     if (const std::int64_t when = end_of(flow).when; now < when) {
       wheel_.file(entry, when, now);
     } else {
-      erase(entry);
+      erase(entry, now);
     }
   }
   return wheel_.may_be_due(now);
@@ -160,8 +181,8 @@ bool FlowCache<N>::expire(std::int64_t now) {
 template <std::size_t N>
 void FlowCache<N>::flush(std::int64_t now) {
   for (std::uint32_t entry = 0; entry < table_.high_water(); ++entry) {
-    if (tracker_ && entry % 32 == 0) {
-      tracker_->prefetch(std::views::iota(entry, std::min(entry + 32, table_.high_water())));
+    if (ended_ && entry % 32 == 0) {
+      prefetch_names(std::views::iota(entry, std::min(entry + 32, table_.high_water())));
     }
     if (table_.in_use(entry)) {
       end(entry, now, table_[entry].closed ? EndReason::closed : EndReason::shutdown);

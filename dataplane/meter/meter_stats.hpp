@@ -24,6 +24,7 @@ struct TableStats {
   std::array<std::uint64_t, 16> inserts_by_fill{};  ///< by sixteenths of the capacity in use
   std::uint64_t evictions = 0;                      ///< residents that made way for a returning key
   std::uint64_t turned_away = 0;                    ///< new keys that left a full table at once
+  std::uint64_t forgotten_connections = 0;          ///< whose names made room for others
 };
 
 struct BloomStats {

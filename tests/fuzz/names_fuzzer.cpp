@@ -44,7 +44,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   }
   const bool tcp = kind % 2 == 0;
   Conversation flow{};
-  for (unsigned sides = 3; !input.done();) {
+  while (!input.done()) {
     const std::uint8_t flags = input.u8();
     const std::uint32_t seq = input.u16() - 100U;
     const inspect::Bytes part = input.sized(2);
@@ -56,10 +56,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
                           seq, 0};
     const Observation packet{segment, tcp ? ip_proto::tcp : ip_proto::udp, {kind, 40000}, 0, 0, 0,
                              detail};
-    if (((sides >> segment.side) & 1) != 0 && packet.may_hold_names()) {
-      sides = inspector.inspect(flow, packet, segment.side == 0);
+    if (((flow.open_sides() >> segment.side) & 1) != 0 && packet.may_hold_names()) {
+      inspector.inspect(flow, packet, segment.side == 0);
     }
-    if ((flags & 8) != 0) sides |= inspector.next_record(flow);
+    if ((flags & 8) != 0) inspector.next_record(flow, !tcp);
   }
   if (Names names{}; inspector.read_names(flow, names)) require_printable(names);
   inspector.forget(flow);

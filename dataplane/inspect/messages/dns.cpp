@@ -27,13 +27,34 @@ void skip_name(Reader& reader) {
   }
 }
 
-bool ends_exactly(Reader reader, unsigned questions, unsigned records) {
+// True if the message ends with its last record. On the way it takes the high bits of the response
+// code from OPT (RFC 6891, section 6.1.3).
+bool read_rest(Reader reader, unsigned questions, unsigned records, DnsMessage& message) {
+  constexpr std::uint16_t opt = 41;
   for (unsigned i = 0; i < questions + records && reader.ok(); ++i) {
     skip_name(reader);
-    reader.take(i < questions ? 4 : 8);
-    if (i >= questions) reader.sized(2);
+    const std::uint16_t type = reader.u16();
+    reader.take(2);
+    if (i < questions) continue;
+    const auto ttl = static_cast<std::uint32_t>(reader.number(4));
+    if (type == opt)
+      message.rcode = static_cast<std::uint16_t>((message.rcode & 15U) | (ttl >> 24 << 4));
+    reader.sized(2);
   }
   return reader.ok() && reader.done();
+}
+
+// A server that cannot read a question, or will not, answers with an error and nothing else. Some
+// leave the counts as they were in the question.
+Match read_without_question(Reader reader, std::uint16_t flags, unsigned records, bool on_dns_port,
+                            DnsMessage& message) {
+  const bool header_only = reader.done();
+  const bool sound = header_only ? records <= 1 : read_rest(reader, 0, records, message);
+  const bool truncated = (flags & 0x0200) != 0;
+  message.is_bare = message.is_response && records <= 1 && (message.rcode != 0 || truncated);
+  // The rest are such as the announcements of mDNS.
+  return sound && (message.is_bare || (on_dns_port && !header_only && records != 0)) ? Match::yes
+                                                                                     : Match::no;
 }
 
 // NetBIOS has DNS's layout, and names spelled in 32 letters from A to P (RFC 1001, section 14).
@@ -46,7 +67,7 @@ bool is_netbios(const DnsMessage& message) {
 }  // namespace
 
 Match parse_dns(Bytes data, std::size_t length, bool on_dns_port, DnsMessage& message) {
-  if (length < header_size + 5) return Match::no;
+  if (length < header_size) return Match::no;
   const Match cut = data.size() < length ? Match::needs_more : Match::no;
   Reader reader(data.first(std::min(data.size(), length)));
   message.id = reader.u16();
@@ -55,13 +76,17 @@ Match parse_dns(Bytes data, std::size_t length, bool on_dns_port, DnsMessage& me
   const unsigned opcode = (flags >> 11) & 15U;
   if (opcode > 5 || opcode == 3 || questions > (on_dns_port ? 256 : 16)) return Match::no;
   unsigned records = 0;
-  for (int section = 0; section < 3; ++section) records += reader.u16();
+  unsigned additional = 0;
+  for (int section = 0; section < 3; ++section) records += additional = reader.u16();
   if (!reader.ok()) return cut;
   message.is_response = (flags & 0x8000) != 0;
   message.rcode = flags & 15;
   message.type = message.name.size = 0;
-  if (questions == 0) {  // as in multicast announcements
-    return on_dns_port && records != 0 && ends_exactly(reader, 0, records) ? Match::yes : Match::no;
+  message.is_bare = false;
+  if (questions == 0 || (length == header_size && questions == 1)) {
+    return data.size() < length
+               ? (on_dns_port ? cut : Match::no)
+               : read_without_question(reader, flags, records, on_dns_port, message);
   }
 
   if (!read_first_name(reader, message.name)) return Match::no;
@@ -71,10 +96,13 @@ Match parse_dns(Bytes data, std::size_t length, bool on_dns_port, DnsMessage& me
   const bool known_class = query_class == 1 || query_class == 3 || query_class == 4 ||
                            query_class == 254 || query_class == 255;
   if (!known_class || is_netbios(message)) return Match::no;
-  if (on_dns_port) return Match::yes;
+  if (on_dns_port) {
+    if (message.is_response && additional != 0) read_rest(reader, questions - 1, records, message);
+    return Match::yes;
+  }
   if (data.size() < length)
     return questions == 1 && query_class == 1 && !message.name.empty() ? Match::yes : cut;
-  return ends_exactly(reader, questions - 1, records) ? Match::yes : Match::no;
+  return read_rest(reader, questions - 1, records, message) ? Match::yes : Match::no;
 }
 
 }  // namespace flowtab::inspect

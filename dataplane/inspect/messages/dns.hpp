@@ -9,7 +9,8 @@ namespace flowtab::inspect {
 struct DnsMessage {
   std::uint16_t id;
   bool is_response;
-  std::uint8_t rcode;
+  bool is_bare;         ///< a response with no question and no record, but perhaps for OPT
+  std::uint16_t rcode;  ///< with the high bits from OPT, if the message is there up to that
   std::uint16_t type;   ///< of the first question; 0 if there is none
   ShortText<254> name;  ///< raw bytes, with dots between the labels
 };

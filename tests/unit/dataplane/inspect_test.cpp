@@ -61,7 +61,7 @@ TEST(NameStore, KeepsEachFlowsNamesAndUsesFreedPlacesAgain) {
     if (handle != 0) {
       store.get(handle, names);
       ASSERT_EQ(names.server_name.view(), name);
-      store.remove(handle);
+      store.release(handle);
     }
     name.assign(random() % 250, static_cast<char>('a' + (step % 26)));
     names.server_name.assign(name);
@@ -80,21 +80,20 @@ class InitialFlood {
     const std::array<std::uint8_t, 1200> initial{0xc0, 0, 0, 0, 1, 8, 1, 2,    3,
                                                  4,    5, 6, 7, 8, 0, 0, 0x44, 0x9e};
     const PacketDetail detail{initial.data(), 1200, 1200, {}, false, 0, 64};
-    std::int64_t inspected = 0;
+    const std::int64_t missed_before = missed();
     for (std::int64_t i = 0; i < count; ++i) {
       Conversation flow{};
       clock_ += gap_ns;
       inspector_.inspect(flow, {{}, ip_proto::udp, {50000, 443}, 1228, 0, clock_, detail}, true);
-      inspected += flow.names != 0 ? 1 : 0;
       inspector_.forget(flow);
     }
-    return inspected;
+    return count - (missed() - missed_before);
   }
 
   std::int64_t missed() {
     InspectionStats stats;
     inspector_.read_stats(stats);
-    return static_cast<std::int64_t>(stats.over_work_budget);
+    return static_cast<std::int64_t>(total(stats.over_work_budget));
   }
 
  private:
@@ -112,7 +111,6 @@ TEST(WorkBudget, GivesAFloodAtMostAFifthOfTheTimeWhateverItsRate) {
     InitialFlood flood;
     inspected.push_back(flood.send(duration_ns / gap_ns, gap_ns));
     EXPECT_LE(inspected.back() * measured_initial_ns, duration_ns / 5);
-    EXPECT_EQ(inspected.back() + flood.missed(), duration_ns / gap_ns);
   }
   EXPECT_GT(inspected[0], 10);
   EXPECT_LE(std::abs(inspected[0] - inspected[1]), 1);
