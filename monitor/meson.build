@@ -6,6 +6,7 @@ monitor_lib = static_library(
     'alerts/alert_detector.cpp',
     'alerts/suspects.cpp',
     'http_server.cpp',
+    'name_losses.cpp',
     'prometheus.cpp',
     'readings.cpp',
     'run_status.cpp',

@@ -14,6 +14,7 @@
 #include "dataplane/capture/dpdk/telemetry.hpp"
 #include "dataplane/live/live_capture.hpp"
 #include "monitor/http_server.hpp"
+#include "monitor/name_losses.hpp"
 #include "monitor/prometheus.hpp"
 #include "monitor/status_json.hpp"
 #include "monitor/status_socket.hpp"
@@ -123,6 +124,7 @@ class LiveRun {
     last.entropy.reset();
     if (!port_lost_) watch_ports(SteadyClock::now() - started_.load());
     warn_of_input(last.packets);
+    if (last.names) log_lost_names(*last.names);
     report_merging(last);
     report_losses(last);
     summary.write(last, entropy_, sizing_, "latest");
@@ -204,9 +206,17 @@ class LiveRun {
       lost += output.lost.records;
       merged += now.merged(output).records;
     }
+    const bool lost_names = now.names && log_lost_names(*now.names);
     const bool merging = std::exchange(merged_so_far_, merged) != merged;
     if (merging) report_merging(now);
-    return (std::exchange(lost_so_far_, lost) != lost && report_losses(now)) || merging;
+    return (std::exchange(lost_so_far_, lost) != lost && report_losses(now)) || merging ||
+           lost_names;
+  }
+
+  bool log_lost_names(const InspectionStats& now) {
+    const auto warnings = name_loss_warnings(std::exchange(names_so_far_, now), now);
+    for (const std::string& warning : warnings) warn(warning);
+    return !warnings.empty();
   }
 
   const Settings& settings_;
@@ -223,6 +233,7 @@ class LiveRun {
   std::set<std::string> warned_;
   std::uint64_t lost_so_far_ = 0;
   std::uint64_t merged_so_far_ = 0;
+  InspectionStats names_so_far_;
   mutable std::mutex gauge_mutex_;
   std::optional<EntropyGauge> gauge_;
 };
