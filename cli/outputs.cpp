@@ -56,6 +56,11 @@ Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::strin
                       .stop_when_unread = output.json.empty() && output.html.empty() &&
                                           output.alerts.empty() && !settings.web};
   if (!settings.geoip.empty()) plan.enrichment.geoip = std::make_shared<GeoIp>(settings.geoip);
+  if ((field_groups(settings) & group_names) != 0) {
+    plan.enrichment.resolved_names = std::make_shared<ResolvedNames>(
+        ResolvedNames::Options{live, settings.decode.biflow, settings.decode.separate_networks,
+                               flowtable::RandomSource(settings.seed)()});
+  }
 
   std::vector<FormatAndSink> asked = requested_outputs(settings, live);
   const Output::Options options = queue_options(settings, asked.size(), live);

@@ -99,6 +99,15 @@ Exit report_input(const CaptureStream& stream, const Decoder& decoder) {
   return stream.damage().empty() ? Exit::done : Exit::damaged_input;
 }
 
+bool warn_of_lost_answers(const RunStatus& status) {
+  if (status.answers.refused == 0) return false;
+  warn(fmt::format(
+      "DNS answers came too fast to store them all ({} of their addresses left out), so some "
+      "records lack resolved_name or have an earlier one; --filter can leave out a busy resolver",
+      status.answers.refused));
+  return true;
+}
+
 bool any_output_failed(const RunStatus& status) {
   return std::ranges::any_of(status.outputs,
                              [](auto& output) { return output.health == Health::failed; });

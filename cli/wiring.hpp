@@ -33,6 +33,9 @@ void require_known_link(const Decoder& decoder);
 /// Logs what was wrong with the input, and gives the exit status for it.
 Exit report_input(const CaptureStream& stream, const Decoder& decoder);
 
+/// Warns if DNS answers came too fast to be stored, and says whether they did.
+bool warn_of_lost_answers(const RunStatus& status);
+
 bool any_output_failed(const RunStatus& status);
 
 }  // namespace flowtab

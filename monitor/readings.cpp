@@ -108,6 +108,17 @@ void add_names(Readings& all, const InspectionStats& names) {
   }
 }
 
+void add_answers(Readings& all, const AnswerCounts& answers) {
+  for (const auto& [outcome, addresses] : {std::pair{"stored", answers.stored},
+                                           {"refused", answers.refused},
+                                           {"forgotten", answers.forgotten}}) {
+    all.add(fmt::format("names/resolved/{}", outcome), addresses)
+        .metric("resolved_addresses_total",
+                "Addresses in DNS answers: stored, refused, or stored and forgotten early.")
+        .label("outcome", outcome);
+  }
+}
+
 // Until there is a measurement the summary has no such keys, and the metrics are NaN. Their names
 // lack the unit, since promtool takes "bits" for one of size.
 void add_entropy_gauge(Readings& all, const std::optional<EntropyGauge>& gauge) {
@@ -282,6 +293,7 @@ Readings run_readings(const RunStatus& status) {
   all.add("top_flows", top_flows_json(status.top_flows));
   append(all, alert_readings(status));
   if (status.names) add_names(all, *status.names);
+  if (status.names) add_answers(all, status.answers);
   add_entropy_gauge(all, status.entropy);
   return all;
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "dataplane/live/capture_status.hpp"
+#include "dataplane/resolve/answer_counts.hpp"
 #include "flowtable/hash/family.hpp"
 #include "monitor/alerts/alert.hpp"
 #include "output/output_status.hpp"
@@ -27,6 +28,7 @@ struct RunStatus : CaptureStatus {
   std::vector<OutputStatus> outputs;
   std::optional<EntropyGauge> entropy;
   std::optional<InspectionStats> names;  ///< of all cores, with the group `names`
+  AnswerCounts answers;                  ///< with that group too
   std::optional<AlertHistory> alerts;    ///< unless they are off
 
   /// Sets `names` from the cores.

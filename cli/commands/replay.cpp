@@ -119,6 +119,7 @@ Exit replay_command(const Settings& settings) {
 
   Summary summary(settings);
   const auto anonymizer = outputs.enrichment.anonymizer;
+  const auto resolved_names = outputs.enrichment.resolved_names;
   std::optional<TrafficReport> report;
   if (!settings.output.html.empty()) {
     outputs.observer = [page = &report.emplace(settings)](Records records) { page->add(records); };
@@ -130,7 +131,9 @@ Exit replay_command(const Settings& settings) {
   Exporter exporter(std::move(outputs), workers);
   if (alerts) options.samplers = &alerts->samplers();
   flowtable::RandomSource random(settings.seed);
-  Decoder decoder(decode_options(settings, random), random);
+  DecodeOptions decode = decode_options(settings, random);
+  decode.resolved_names = resolved_names;
+  Decoder decoder(decode, random);
   Meters meters;
   for (unsigned core = 0; core < workers; ++core) {
     meters.push_back(std::make_unique<Meter>(options, core, *exporter.rings()[core], random));
@@ -156,11 +159,13 @@ Exit replay_command(const Settings& settings) {
   status.seconds = std::chrono::duration<double>(SteadyClock::now() - started).count();
   status.packets = decoder.counts();
   status.backward_steps = stream.clock().backward_steps();
+  if (resolved_names) status.answers = resolved_names->counts();
   if (alerts) status.alerts = alerts->history();
   const bool unread = stop_requested() && !stopped_by_signal();
   if (status.alerts && !prompt_alerts && !unread) log_alerts(*status.alerts);
 
   const Exit input = report_input(stream, decoder);
+  warn_of_lost_answers(status);
   const bool failed = any_output_failed(status);
   if (!failed || !stop_requested()) {
     audit::EntropyReport entropy = job.finish();

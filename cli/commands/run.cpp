@@ -65,6 +65,7 @@ class LiveRun {
           Exporter::Plan plan)
       : settings_(settings),
         anonymizer_(plan.enrichment.anonymizer),
+        resolved_names_(decode.resolved_names),
         site_(settings.web
                   ? std::make_unique<report::LiveSite>("flowtab on " + host_name(), decode.biflow)
                   : nullptr),
@@ -75,6 +76,7 @@ class LiveRun {
     MeterOptions meter = meter_options(settings, capture_.workers(), true);
     if (alerts_) meter.samplers = &alerts_->samplers();
     capture_.prepare(meter, settings.seed, exporter_.rings());
+    if (resolved_names_) resolved_names_->prefault();
     started_ = SteadyClock::now();
     update_site();
   }
@@ -125,6 +127,7 @@ class LiveRun {
     if (!port_lost_) watch_ports(SteadyClock::now() - started_.load());
     warn_of_input(last.packets);
     if (last.names) log_lost_names(*last.names);
+    if (!warned_of_answers_) warn_of_lost_answers(last);
     report_merging(last);
     report_losses(last);
     summary.write(last, entropy_, sizing_, "latest");
@@ -147,6 +150,7 @@ class LiveRun {
     anonymize(now, anonymizer_.get());
     if (alerts_) now.alerts = alerts_->history();
     if ((field_groups(settings_) & group_names) != 0) now.gather_names();
+    if (resolved_names_) now.answers = resolved_names_->counts();
     const std::lock_guard lock(gauge_mutex_);
     now.entropy = gauge_;
     return now;
@@ -200,6 +204,7 @@ class LiveRun {
   bool log_new_losses() {
     const RunStatus now = status();
     if (now.packets.total >= 100) warn_of_input(now.packets);
+    if (!warned_of_answers_) warned_of_answers_ = warn_of_lost_answers(now);
     std::uint64_t lost = 0;
     std::uint64_t merged = 0;
     for (const OutputStatus& output : now.outputs) {
@@ -221,6 +226,7 @@ class LiveRun {
 
   const Settings& settings_;
   std::shared_ptr<const Anonymizer> anonymizer_;
+  std::shared_ptr<ResolvedNames> resolved_names_;
   std::unique_ptr<report::LiveSite> site_;
   LiveCapture capture_;
   std::unique_ptr<AlertDetector> alerts_;
@@ -230,6 +236,7 @@ class LiveRun {
   std::vector<NewFlow> recent_;
   audit::EntropyReport entropy_ = audit::measure_entropy({});
   bool port_lost_ = false;
+  bool warned_of_answers_ = false;
   std::set<std::string> warned_;
   std::uint64_t lost_so_far_ = 0;
   std::uint64_t merged_so_far_ = 0;
@@ -289,7 +296,9 @@ Exit run_command(const Settings& settings) {
   count_hangups();
   Summary summary(settings);
   flowtable::RandomSource random(settings.seed);
-  LiveRun run(settings, ports, decode_options(settings, random), std::move(outputs));
+  DecodeOptions decode = decode_options(settings, random);
+  decode.resolved_names = outputs.enrichment.resolved_names;
+  LiveRun run(settings, ports, decode, std::move(outputs));
   const auto metrics = serve_metrics(settings, run);
   const auto web = serve_web(settings, run);
   const auto socket = open_status_socket(settings, run);

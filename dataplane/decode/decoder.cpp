@@ -3,12 +3,14 @@
 #include "dataplane/decode/duplicates.hpp"
 #include "dataplane/decode/link_types.hpp"
 #include "dataplane/decode/tunnels.hpp"
+#include "dataplane/resolve/resolved_names.hpp"
 #include "record/biflow.hpp"
 
 namespace flowtab {
 namespace {
 
 constexpr std::uint32_t to_tcp_flags = 14;  // bytes of a TCP header up to and with its flags
+constexpr std::uint16_t answering_port = 53;
 
 template <std::size_t N>
 [[gnu::always_inline]] inline void stamp(Packet<N>& packet, const Frame& frame, std::uint32_t bytes,
@@ -138,6 +140,16 @@ template <std::size_t Header>
   detail.payload = batch.hold(transport + std::min(held, header), detail.captured);
 }
 
+// Here and not in a meter, since the connection that follows an answer may go to another one.
+template <std::size_t N>
+[[gnu::noinline]] void Decoder::pass_on_answers(const Packet<N>& packet,
+                                                const PacketDetail& detail) const {
+  if (!options_.resolved_names || detail.captured == 0) return;
+  options_.resolved_names->learn(as_on_the_wire(packet.key, packet.against_key),
+                                 network_of(packet.key), {detail.payload, detail.captured},
+                                 {packet.time, packet.clock});
+}
+
 template <Decoder::Mode M, std::size_t N>
 [[gnu::always_inline]] inline void Decoder::deliver_common(const Frame& frame,
                                                            const std::uint8_t* ip,
@@ -185,6 +197,9 @@ template <Decoder::Mode M, std::size_t N>
   if constexpr (key_has_network<N>) store_le(key + N - sizeof(Network), network);
   if (!M.plain && options_.details) {
     fill_common_detail<header>(batch, batch.list<N>().last_detail(), frame, ip, bytes);
+    if (load_be<std::uint16_t>(transport) == answering_port) [[unlikely]] {
+      pass_on_answers(packet, batch.list<N>().last_detail());
+    }
   }
   if (seen != 0)
     leave_out(seen, packet, options_.details ? &batch.list<N>().last_detail() : nullptr);
@@ -250,6 +265,7 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
     PacketDetail& detail = batch.list<N>().last_detail();
     fill_detail(batch, detail, found.ip, found.transport, found.tuple.proto);
     detail.time_error_bits = frame.time_error_bits;
+    if (found.tuple.src_port == answering_port) pass_on_answers(packet, detail);
   }
   if (seen != 0)
     leave_out(seen, packet, options_.details ? &batch.list<N>().last_detail() : nullptr);

@@ -12,6 +12,7 @@
 namespace flowtab {
 
 class RecentPackets;
+class ResolvedNames;
 
 struct DecodeOptions {
   std::string filter;
@@ -25,6 +26,7 @@ struct DecodeOptions {
   // Decoders that feed the same meters share these.
   std::uint64_t steering_seed = 0;  ///< picks the function that spreads flows over meters
   std::shared_ptr<RecentPackets> recent_packets = {};  ///< for --dedup
+  std::shared_ptr<ResolvedNames> resolved_names = {};  ///< takes the DNS answers in `payloads`
 };
 
 /// Turns frames into packets for one or more meters, and counts those that it cannot.
@@ -79,6 +81,8 @@ class Decoder {
   template <std::size_t Header>
   void fill_common_detail(PacketBatch& batch, PacketDetail& detail, const Frame& frame,
                           const std::uint8_t* ip, std::uint32_t bytes) const;
+  template <std::size_t N>
+  void pass_on_answers(const Packet<N>& packet, const PacketDetail& detail) const;
   template <std::size_t Size>
   std::size_t steer(const std::uint8_t* ends, std::size_t meters) const;
 

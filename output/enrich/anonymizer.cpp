@@ -66,9 +66,10 @@ void Anonymizer::hide(FlowDetails& details) const {
       mac[0] = static_cast<std::uint8_t>((mac[0] & 0xfcU) | 2 | group_bit);  // locally administered
     }
   }
+  const auto hide_in = [&](auto&... text) { (text.assign(hidden_text(text.view())), ...); };
+  if ((details.groups & group_resolved) != 0) hide_in(details.resolved_name);
   if ((details.groups & group_names) == 0) return;
   Names& names = details.names;
-  const auto hide_in = [&](auto&... text) { (text.assign(hidden_text(text.view())), ...); };
   hide_in(names.server_name, names.software, names.alpn);
 }
 

@@ -1,15 +1,17 @@
 #pragma once
 
+#include "dataplane/resolve/resolved_names.hpp"
 #include "output/enrich/anonymizer.hpp"
 #include "output/enrich/geoip.hpp"
 #include "record/record_block.hpp"
 
 namespace flowtab {
 
-/// What a run adds to its records, and hides in them. Either may be null.
+/// What a run adds to its records, and hides in them. Each may be null.
 struct Enrichment {
   std::shared_ptr<const GeoIp> geoip;
   std::shared_ptr<const Anonymizer> anonymizer;
+  std::shared_ptr<ResolvedNames> resolved_names = {};
 };
 
 /// What happens to records between the meters and every output. For one thread.
@@ -17,6 +19,9 @@ class Enricher {
  public:
   /// The result lasts until the next call. Places are those of the true addresses.
   Records enrich(Records records, const Enrichment& with) {
+    if (with.resolved_names && !with.resolved_names->empty()) {
+      records = add_resolved_names(records, *with.resolved_names);
+    }
     if (!with.geoip && !with.anonymizer) return records;
     block_.clear();
     for (const FlowRecord& original : records) {
@@ -37,6 +42,26 @@ class Enricher {
   }
 
  private:
+  // Only the records that get a name have their details copied.
+  Records add_resolved_names(Records records, const ResolvedNames& names) {
+    keys_.clear();
+    for (const FlowRecord& record : records) keys_.push_back(names.keys_of(record));
+    resolved_.clear();
+    ShortText<254> name;
+    for (std::size_t i = 0; i < records.size(); ++i) {
+      if (!names.find(records[i], keys_[i], name)) continue;
+      if (resolved_.size() == 0) all_.assign(records.begin(), records.end());
+      const auto [record, details] = resolved_.add_with_details(records[i]);
+      details.groups |= group_resolved;
+      details.resolved_name.assign(name.view());
+      all_[i] = record;
+    }
+    return resolved_.size() == 0 ? records : all_;
+  }
+
+  std::vector<ResolvedNames::Keys> keys_;
+  RecordBlock resolved_;
+  std::vector<FlowRecord> all_;
   GeoIp::Cache places_;
   AddressCache<Address> hidden_;
   RecordBlock block_;

@@ -46,6 +46,8 @@ void add_hosts(Digest& digest, const FlowRecord& record, const Volume& volume) {
 void add_details(Digest& digest, const FlowRecord& record, const Volume& volume) {
   if (holds(record, group_names) && !record.details->names.server_name.empty()) {
     digest.names.add(record.details->names.server_name.view(), volume);
+  } else if (holds(record, group_resolved)) {
+    digest.names.add(record.details->resolved_name.view(), volume);
   }
   if (!holds(record, group_tcp)) return;
   const TcpHealth& tcp = record.details->tcp;

@@ -63,7 +63,10 @@ Ranking rank_protocols(const Digest& digest) {
 std::vector<Ranking> rankings(const Digest& digest) {
   std::vector all{
       rank_hosts(digest),
-      rank({"server_names", "Server names", "From TLS, QUIC, DNS and HTTP.", {"name"}},
+      rank({"server_names",
+            "Server names",
+            "As the connection gives them, or else as its client asked DNS.",
+            {"name"}},
            digest.names, [](const auto& name) { return Labels{std::string(name.view())}; }),
       rank({"conversations",
             "Conversations",
