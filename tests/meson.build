@@ -18,7 +18,7 @@ if gtest_dep.found()
 endif
 
 if get_option('fuzzers')
-  foreach name : ['decoder', 'names', 'reader', 'ring']
+  foreach name : ['answers', 'decoder', 'names', 'reader', 'ring']
     executable(
       name + '-fuzzer',
       'fuzz' / name + '_fuzzer.cpp',

@@ -8,6 +8,7 @@ from captures import Pcapng, pcap, spaced
 from connections import connections, one_way
 from conversations import client_hello, crypto_frame, named_talks, records
 from exports import ipfix, netflow5, netflow9
+from lookups import alias, host, response, service
 from packets import ether, extension, fragment6, icmp, ipv4, ipv6, tcp, udp
 from wrappings import LINKS, TUNNELS
 
@@ -71,6 +72,13 @@ def conversations():
     yield b"\2\3" + bytes(7) + crypto_frame(0, client_hello())
 
 
+def answers():
+    for records_ in ([host("192.0.2.1")], [host("::1", b"b.example"), alias(b"b.example")],
+                     [service("192.0.2.1", "::1")]):
+        message = response(b"a.example", *records_)
+        yield from (message, 2 * (struct.pack(">H", len(message)) + message))
+
+
 def rings():
     """As ring_fuzzer.cpp takes them: see tpacket3_hdr, tpacket2_hdr and virtio_net_hdr."""
     def address(hardware):
@@ -99,7 +107,7 @@ def rings():
 
 
 for name, seeds in (("decoder", frames()), ("names", conversations()), ("reader", files()),
-                    ("ring", rings())):
+                    ("ring", rings()), ("answers", answers())):
     folder = pathlib.Path(sys.argv[1], name)
     folder.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds):

@@ -4,6 +4,7 @@ unit_sources += files(
   'kernel_port_test.cpp',
   'merged_queue_test.cpp',
   'meter_test.cpp',
+  'resolved_names_test.cpp',
   'tcp_rules_test.cpp',
   'time_error_test.cpp',
 )
