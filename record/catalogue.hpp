@@ -30,10 +30,14 @@ constexpr Element prefix_length(std::uint16_t id) {
   return iana(id).in_bytes(1).as(Element::Form::number).via(as_prefix_length<Side>);
 }
 
-/// NetFlow v9 pads text to a fixed width. With this one, a record with every group fits a datagram.
+/// NetFlow v9 pads text to a fixed width. With this one, a one-way record with every group fits a
+/// datagram.
 constexpr int v9_text = 96;
-constexpr unsigned table_v1 = 1;
-constexpr unsigned table_v2 = 2;
+
+/// Each release that adds fields takes the next version, which is that of its ClickHouse table too.
+constexpr unsigned version_1 = 1;
+constexpr unsigned version_2 = 2;
+constexpr unsigned version_3 = 3;
 
 template <unsigned Groups, unsigned Since>
 constexpr auto group(auto... members) {
@@ -48,7 +52,7 @@ constexpr auto joined(const std::array<Field, N>&... groups) {
   return all;
 }
 
-constexpr auto default_fields = group<group_default, table_v1>(
+constexpr auto default_fields = group<group_default, version_1>(
     Field{"src_ip", address, address_of<&FiveTuple::src>}
         .means("The source address; all zeros in a sum")
         .sent_as(iana(8).in_bytes(4).unless(is_ipv6), iana(27).in_bytes(16).when(is_ipv6),
@@ -90,17 +94,17 @@ constexpr auto default_fields = group<group_default, table_v1>(
         .sent_as(iana(136).via(as_flow_end_reason)));
 
 constexpr auto biflow_fields =
-    group<group_biflow, table_v1>(Field{"rev_packets", u64, plain<&R::rev_packets>}
-                                      .means("Packets from the responder")
-                                      .sent_as(reverse(2), iana(24).when(has_reverse | is_v9)),
-                                  Field{"rev_bytes", u64, plain<&R::rev_bytes>}
-                                      .means("Their IP lengths")
-                                      .sent_as(reverse(1), iana(23).when(has_reverse | is_v9)),
-                                  Field{"rev_tcp_flags", u8, plain<&R::rev_tcp_flags>}
-                                      .means("The OR of their flag bytes")
-                                      .sent_as(reverse(6)));
+    group<group_biflow, version_1>(Field{"rev_packets", u64, plain<&R::rev_packets>}
+                                       .means("Packets from the responder")
+                                       .sent_as(reverse(2), iana(24).when(has_reverse | is_v9)),
+                                   Field{"rev_bytes", u64, plain<&R::rev_bytes>}
+                                       .means("Their IP lengths")
+                                       .sent_as(reverse(1), iana(23).when(has_reverse | is_v9)),
+                                   Field{"rev_tcp_flags", u8, plain<&R::rev_tcp_flags>}
+                                       .means("The OR of their flag bytes")
+                                       .sent_as(reverse(6)));
 
-constexpr auto network_fields = group<group_networks, table_v1>(
+constexpr auto network_fields = group<group_networks, version_1>(
     Field{"inner_vlan", u16, plain<&R::inner_vlan>}
         .means("The innermost of several tags")
         .sent_as(iana(245).when(has_networks).unless(is_v9)),
@@ -108,7 +112,7 @@ constexpr auto network_fields = group<group_networks, table_v1>(
         .means("The innermost tunnel's identifier")
         .sent_as(iana(351).in_bytes(8).when(has_networks).unless(is_v9).via(as_segment_id)));
 
-constexpr auto extra_fields = group<group_extra, table_v2>(
+constexpr auto extra_fields = group<group_extra, version_2>(
     Field{"merged_flows", u64, flows}
         .means("How many records this one stands for: more than 1 only in a sum")
         .sent_as(iana(3).when(is_sum)),
@@ -128,13 +132,15 @@ constexpr auto extra_fields = group<group_extra, table_v2>(
         .means("1 if the Bloom filter had seen the key before")
         .not_stored());
 
-constexpr auto name_fields = group<group_names, table_v2>(
+constexpr auto name_fields = group<group_names, version_2>(
     Field{"app", word, app}
-        .means("`tls`, `quic`, `dns`, `http` or `ssh`, told from the payload on any port")
-        .sent_as(iana(96).in_bytes(8)),
+        .means("The connection's [protocol](apps.md), such as `tls`, `quic`, `dns`, `http` or "
+               "`ssh`, told from the payload on any port")
+        .sent_as(iana(96).in_bytes(longest_app)),
     Field{"server_name", text, name<&Names::server_name>}
-        .means("Of the first request, in lower case: the SNI, the DNS question without a final "
-               "dot, or the HTTP Host without its port")
+        .means("Of the record's first request, or else of its connection, in lower case: the SNI, "
+               "the DNS question without a final dot, or the HTTP Host without its port. The "
+               "elements are for DNS (ntop 205), HTTP/1 and HTTP/2 (460), and all others")
         .sent_as(ntop(188).in_bytes(v9_text).as(domain).via(only_for<has_hellos>),
                  ntop(205).in_bytes(v9_text).as(domain).via(only_for<is_dns>),
                  iana(460).in_bytes(v9_text).as(domain).via(only_for<is_http>)),
@@ -143,8 +149,8 @@ constexpr auto name_fields = group<group_names, table_v2>(
             "The first protocol that the client offers; with no ClientHello, the server's choice")
         .sent_as(own(1).in_bytes(12)),
     Field{"tls_version", word, tls_version}
-        .means("`1.0` to `1.3`, or `ssl3`: the server's choice if it was seen, else the client's "
-               "highest")
+        .means("`1.0` to `1.3`, `ssl3`, or `dtls1.0` to `dtls1.3`: the server's choice if it was "
+               "seen, else the client's highest")
         .sent_as(ntop(495).in_bytes(2).as(Element::Form::number)),
     Field{"ja3", word, name<&Names::ja3>}
         .means("The JA3 hash of the ClientHello")
@@ -155,14 +161,17 @@ constexpr auto name_fields = group<group_names, table_v2>(
     Field{"dns_type", u16, named_number<&Names::dns_type>}
         .means("The first question's type; IPFIX and NetFlow have 255 for any higher")
         .sent_as(ntop(207).in_bytes(1)),
-    Field{"dns_rcode", u8, dns_rcode}
-        .means("The response code of the answer to it; IPFIX and NetFlow have 255 if none was seen")
-        .sent_as(ntop(208).ones_if_unknown()),
+    Field{"dns_rcode", u16, dns_rcode}
+        .means(
+            "The response code of the answer to it, up to 4095 with EDNS. IPFIX and NetFlow have "
+            "254 for any higher, and 255 if none was seen. ClickHouse has 255 for any higher")
+        .sent_as(ntop(208).in_bytes(1).ones_if_unknown())
+        .stored_in(u8),
     Field{"http_method", text, name<&Names::http_method>}
-        .means("The first request's method")
+        .means("The method of the record's own first request")
         .sent_as(iana(459).in_bytes(8)),
     Field{"http_status", u16, named_number<&Names::http_status>}
-        .means("The first final response's status")
+        .means("The status of the record's own first final response")
         .sent_as(iana(457)),
     Field{"software", text, name<&Names::software>}
         .means("The User-Agent, or the SSH banner: the client's if it was seen. The own element "
@@ -170,7 +179,7 @@ constexpr auto name_fields = group<group_names, table_v2>(
         .sent_as(iana(468).in_bytes(v9_text).via(not_for<is_ssh>),
                  own(4).in_bytes(v9_text).via(only_for<is_ssh>)));
 
-constexpr auto tcp_fields = group<group_tcp, table_v2>(
+constexpr auto tcp_fields = group<group_tcp, version_2>(
     Field{"client_rtt", duration, round_trip<true>}
         .means("From the last SYN-ACK to the ACK of it. ntop's element is half of that, in "
                "milliseconds")
@@ -178,17 +187,17 @@ constexpr auto tcp_fields = group<group_tcp, table_v2>(
     Field{"server_rtt", duration, round_trip<false>}
         .means("From the last SYN before the first SYN-ACK to that SYN-ACK")
         .sent_as(ntop(124).in_bytes(4).via(as_latency), own(3, "nanoseconds")),
-    Field{"retransmits", u32, retransmits<0>}
+    Field{"retransmits", u32, of_tcp<&TcpHealth::retransmits, 0>}
         .means("The source's segments with data, SYN or FIN that begin below the highest sequence "
-               "number so far, but for keep-alives")
+               "number so far, but for keep-alives and the `reordered`")
         .sent_as(ntop(109)));
 
 constexpr auto rev_tcp_fields = group < group_tcp | group_biflow,
-               table_v2 > (Field{"rev_retransmits", u32, retransmits<1>}
-                               .means("The responder's")
-                               .sent_as(ntop(110).when(has_reverse)));
+               version_2 > (Field{"rev_retransmits", u32, of_tcp<&TcpHealth::retransmits, 1>}
+                                .means("The responder's")
+                                .sent_as(ntop(110).when(has_reverse)));
 
-constexpr auto link_fields = group<group_link, table_v2>(
+constexpr auto link_fields = group<group_link, version_2>(
     Field{"src_mac", mac, mac_of<0>}
         .means("The source's side of the first packet's innermost Ethernet header")
         .sent_as(iana(56)),
@@ -205,7 +214,7 @@ constexpr auto link_fields = group<group_link, table_v2>(
                "always have it")
         .sent_as(iana(10).in_every_record()));
 
-constexpr auto stats_fields = group<group_stats, table_v2>(
+constexpr auto stats_fields = group<group_stats, version_2>(
     Field{"min_size", u32, size_of<0, least>}
         .means("The least IP length of the source's packets")
         .sent_as(iana(25)),
@@ -226,43 +235,43 @@ constexpr auto stats_fields = group<group_stats, table_v2>(
         .sent_as(own(17, "nanoseconds")));
 
 constexpr auto rev_stats_fields = group < group_stats | group_biflow,
-               table_v2 > (Field{"rev_min_size", u32, size_of<1, least>}
-                               .means("The least IP length of the responder's packets")
-                               .sent_as(own(20, "bytes").when(has_reverse)),
-                           Field{"rev_max_size", u32, size_of<1, greatest>}
-                               .means("The greatest")
-                               .sent_as(own(21, "bytes").when(has_reverse)),
-                           Field{"rev_mean_size", thousandths, size_of<1, mean>}
-                               .means("The mean")
-                               .sent_as(own(22, "bytes").when(has_reverse)),
-                           Field{"rev_stddev_size", thousandths, size_of<1, deviation>}
-                               .means("The sample standard deviation")
-                               .sent_as(own(23, "bytes").when(has_reverse)),
-                           Field{"rev_min_gap", duration, gap_of<1, least>}
-                               .means("The least time between two of the responder's packets")
-                               .sent_as(own(24, "nanoseconds").when(has_reverse)),
-                           Field{"rev_max_gap", duration, gap_of<1, greatest>}
-                               .means("The greatest")
-                               .sent_as(own(25, "nanoseconds").when(has_reverse)),
-                           Field{"rev_mean_gap", duration, gap_of<1, mean>}
-                               .means("The mean")
-                               .sent_as(own(26, "nanoseconds").when(has_reverse)),
-                           Field{"rev_stddev_gap", duration, gap_of<1, deviation>}
-                               .means("The sample standard deviation")
-                               .sent_as(own(27, "nanoseconds").when(has_reverse)));
+               version_2 > (Field{"rev_min_size", u32, size_of<1, least>}
+                                .means("The least IP length of the responder's packets")
+                                .sent_as(own(20, "bytes").when(has_reverse)),
+                            Field{"rev_max_size", u32, size_of<1, greatest>}
+                                .means("The greatest")
+                                .sent_as(own(21, "bytes").when(has_reverse)),
+                            Field{"rev_mean_size", thousandths, size_of<1, mean>}
+                                .means("The mean")
+                                .sent_as(own(22, "bytes").when(has_reverse)),
+                            Field{"rev_stddev_size", thousandths, size_of<1, deviation>}
+                                .means("The sample standard deviation")
+                                .sent_as(own(23, "bytes").when(has_reverse)),
+                            Field{"rev_min_gap", duration, gap_of<1, least>}
+                                .means("The least time between two of the responder's packets")
+                                .sent_as(own(24, "nanoseconds").when(has_reverse)),
+                            Field{"rev_max_gap", duration, gap_of<1, greatest>}
+                                .means("The greatest")
+                                .sent_as(own(25, "nanoseconds").when(has_reverse)),
+                            Field{"rev_mean_gap", duration, gap_of<1, mean>}
+                                .means("The mean")
+                                .sent_as(own(26, "nanoseconds").when(has_reverse)),
+                            Field{"rev_stddev_gap", duration, gap_of<1, deviation>}
+                                .means("The sample standard deviation")
+                                .sent_as(own(27, "nanoseconds").when(has_reverse)));
 
 constexpr auto first_packet_fields =
-    group<group_stats, table_v2>(Field{"first_sizes", numbers, first_sizes}
-                                     .means("The IP lengths of the record's first 30 packets")
-                                     .sent_as(own(30, "bytes").in_bytes(2)),
-                                 Field{"first_gaps", durations, first_gaps}
-                                     .means("The time before each of them; 0 for the first")
-                                     .sent_as(own(31, "nanoseconds").in_bytes(6)),
-                                 Field{"first_directions", numbers, first_directions}
-                                     .means("0 for each from the source, and 1 from the responder")
-                                     .sent_as(own(32).in_bytes(1)));
+    group<group_stats, version_2>(Field{"first_sizes", numbers, first_sizes}
+                                      .means("The IP lengths of the record's first 30 packets")
+                                      .sent_as(own(30, "bytes").in_bytes(2)),
+                                  Field{"first_gaps", durations, first_gaps}
+                                      .means("The time before each of them; 0 for the first")
+                                      .sent_as(own(31, "nanoseconds").in_bytes(6)),
+                                  Field{"first_directions", numbers, first_directions}
+                                      .means("0 for each from the source, and 1 from the responder")
+                                      .sent_as(own(32).in_bytes(1)));
 
-constexpr auto geo_fields = group<group_geo, table_v2>(
+constexpr auto geo_fields = group<group_geo, version_2>(
     Field{"src_country", text, country<0>}
         .means("The source's country, as its ISO code")
         .sent_as(ntop(101).in_bytes(2)),
@@ -272,15 +281,31 @@ constexpr auto geo_fields = group<group_geo, table_v2>(
     Field{"src_asn", u32, asn<0>}.means("The source's autonomous system").sent_as(iana(16)),
     Field{"dst_asn", u32, asn<1>}.means("The destination's").sent_as(iana(17)));
 
-constexpr auto resolved_fields = group<group_names, table_v2>(
+constexpr auto resolved_fields = group<group_names, version_3>(
     Field{"resolved_name", text, resolved_name}
-        .means("The name that the client last asked for and got the server's address for")
-        .not_stored());
+        .means("The name that the client last asked for and got the server's address for, before "
+               "the record began: the name asked, not the end of its aliases")
+        .sent_as(own(5).in_bytes(v9_text).as(domain)));
+
+constexpr auto reordering_fields = group<group_tcp, version_3>(
+    Field{"reordered", u32, of_tcp<&TcpHealth::reordered, 0>}
+        .means("The source's segments that bring only new bytes, soon after a later one overtook "
+               "them: see [Flows](flows.md#retransmitted-or-reordered)")
+        .sent_as(ntop(111)));
+
+constexpr auto rev_reordering_fields = group < group_tcp | group_biflow,
+               version_3 > (Field{"rev_reordered", u32, of_tcp<&TcpHealth::reordered, 1>}
+                                .means("The responder's")
+                                .sent_as(ntop(112).when(has_reverse)));
 
 inline constexpr auto fields =
     joined(default_fields, biflow_fields, network_fields, extra_fields, name_fields, tcp_fields,
            rev_tcp_fields, link_fields, stats_fields, rev_stats_fields, first_packet_fields,
-           geo_fields, resolved_fields);
+           geo_fields, resolved_fields, reordering_fields, rev_reordering_fields);
+
+// Default columns have the catalogue's order, whichever groups are on.
+static_assert(std::ranges::is_sorted(fields, {}, &Field::since),
+              "a new field comes after all released ones, so that their columns keep their places");
 
 }  // namespace readers
 

@@ -74,9 +74,9 @@ inline Value as_latency(Value value, Record /*record*/) {
   return {value.known, (value.number + 1'000'000) / 2'000'000};
 }
 
-template <unsigned Side>
-Value retransmits(Record record, Scratch& /*scratch*/) {
-  return has(record, group_tcp) ? number(record.details->tcp.retransmits[Side]) : Value{};
+template <auto Pair, unsigned Side>
+Value of_tcp(Record record, Scratch& /*scratch*/) {
+  return has(record, group_tcp) ? number((record.details->tcp.*Pair)[Side]) : Value{};
 }
 
 template <unsigned Side>

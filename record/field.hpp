@@ -84,7 +84,8 @@ struct Element {
   Form form = Form::as_typed;
   Converter convert = unconverted;
   bool always = false;  ///< even if the field's group is off
-  /// A number that was not seen has all its bits set, since 0 would be a real value.
+  /// A number that was not seen has all its bits set, since 0 would be a real value. One that
+  /// was seen stays below that.
   bool marks_unknown = false;
 
   constexpr Element in_bytes(int n) const { return changed(*this, &Element::bytes, n); }
@@ -116,12 +117,18 @@ struct Field {
   std::string_view help = {};
   /// In ClickHouse: empty for the field's own name, "-" for none.
   std::string_view column = {};
-  /// The version of the ClickHouse table that brought the column.
+  /// The column's type, which never changes once it is released: a running probe would go on
+  /// sending the old width. A greater number is stored as the greatest that fits.
+  Type column_type = type;
+  /// The version of the catalogue, and of the ClickHouse table, that brought the field.
   unsigned since = 0;
 
   constexpr Field means(std::string_view text) const { return changed(*this, &Field::help, text); }
   constexpr Field stored_as(std::string_view sql_name) const {
     return changed(*this, &Field::column, sql_name);
+  }
+  constexpr Field stored_in(Type narrower) const {
+    return changed(*this, &Field::column_type, narrower);
   }
   constexpr Field not_stored() const { return stored_as("-"); }
   constexpr Field sent_as(auto... given) const {

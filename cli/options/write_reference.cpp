@@ -78,7 +78,12 @@ void write_field_tables() {
       "`--with link`", "`--with stats`",  "With `--geoip`"};
   fmt::print(
       "# Fields\n\n`scripts/generate` makes this page from the catalogue. [Records](records.md) "
-      "has the formats.\n");
+      "has the formats.\n\n"
+      "Columns have the order of these tables, but those of a later release come after all earlier "
+      "ones,\nwhichever groups are on. The last are `resolved_name`, `reordered` and "
+      "`rev_reordered`.\n\n"
+      "`app`, `server_name`, `alpn`, `tls_version`, `ja3` and `ja4` belong to the connection. Both "
+      "of its\none-way records have them, and so do its later records.\n");
   for (std::size_t group = 0; group < titles.size(); ++group) {
     bool titled = false;
     for (const Field& field : catalogue) {
@@ -109,11 +114,13 @@ A bare number is IANA's. `reverse` is enterprise 29305 (RFC 5103), and `ntop` is
 Text that was not seen is empty. A number that was not seen is 0, but for `dns_rcode` and flowtab's
 own elements, which then have every bit set; as a float that is NaN. ntop's latencies are 0 both
 when unknown and for a round trip under a millisecond, so read the own elements to tell. `tos` and
-the TTLs are unknown only if the source sent no packet, and `retransmits` only outside TCP.
+the TTLs are unknown only if the source sent no packet, and `retransmits` and `reordered` only
+outside TCP.
 
-NetFlow v9 pads text and lists with zeros. A `server_name` of over {} bytes loses its start there,
-so that its domain stays, and other text loses its end. Wireshark skips a template of over 60
-elements, such as a biflow's with every group, unless given `-o cflow.max_template_fields:0`.
+NetFlow v9 pads text and lists with zeros. A `server_name` or `resolved_name` of over {} bytes loses
+its start there, so that its domain stays, and other text loses its end. Wireshark skips a template
+of over 60 elements, such as a biflow's with every group, unless given
+`-o cflow.max_template_fields:0`.
 
 flowtab's own elements go under `--ipfix-enterprise`. All numbers are in network byte order.
 

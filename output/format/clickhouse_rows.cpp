@@ -13,6 +13,8 @@ namespace {
 
 using Out = std::uint8_t*;
 
+static_assert(latest_version == catalogue.back().since);
+
 constexpr std::size_t longest_row = 4096;
 
 constexpr bool is_array(Type type) { return type == Type::numbers || type == Type::durations; }
@@ -36,7 +38,7 @@ std::string bare_type(Type type, unsigned version) {
 }
 
 std::string sql_type(const Field& field, unsigned version) {
-  const std::string type = bare_type(field.type, version);
+  const std::string type = bare_type(field.column_type, version);
   return is_nullable(field) ? "Nullable(" + type + ")" : type;
 }
 
@@ -84,12 +86,16 @@ template <std::size_t I>
 struct BinaryWriter {
   static Out put(Out at, const FlowRecord& record) {
     Scratch scratch;
-    const Value value = read_field<I>(record, scratch);
+    Value value = read_field<I>(record, scratch);
     if constexpr (is_nullable(catalogue[I])) {
       *at++ = value.known ? 0 : 1;
       if (!value.known) return at;
     }
-    return put_binary<catalogue[I].type>(at, value);
+    constexpr Type type = catalogue[I].column_type;
+    if constexpr (type != catalogue[I].type) {
+      value.number = std::min(value.number, ~std::uint64_t{0} >> (64 - (8 * bytes_of(type))));
+    }
+    return put_binary<type>(at, value);
   }
 };
 

@@ -17,7 +17,7 @@ struct Column {
 
 /// Every column, with the type that it had in this version of the table.
 std::vector<Column> columns_of_version(unsigned version);
-constexpr unsigned latest_version = 2;
+constexpr unsigned latest_version = 3;
 
 /// The columns that a run with these groups fills.
 std::vector<Column> columns_of_run(unsigned groups);

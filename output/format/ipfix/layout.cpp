@@ -86,7 +86,8 @@ Out put_padded(Out at, std::string_view text, std::size_t width) {
 // with zeros.
 Out put_detail(Out at, Type type, const Element& element, const Value& value, bool v9) {
   const auto saturated = [&](std::uint64_t number) {
-    return std::min(number, ~std::uint64_t{0} >> (64 - (8 * element.bytes)));
+    const std::uint64_t ones = ~std::uint64_t{0} >> (64 - (8 * element.bytes));
+    return std::min(number, element.marks_unknown && !is_list(type) ? ones - 1 : ones);
   };
   if (is_list(type)) {
     const std::size_t items = v9 ? PacketStats::first_packets : value.list.size();
