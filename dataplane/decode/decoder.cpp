@@ -253,7 +253,8 @@ template <std::size_t N>
 void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint32_t seen,
                           Batches batches) {
   flowtable::Key<N> key = make_key<N>(found.tuple, found.network);
-  const bool against_key = options_.biflow && orient(key);
+  const bool is_typeless = found.lacks_header && ip_proto::is_icmp(found.tuple.proto);
+  const bool against_key = options_.biflow && !is_typeless && orient(key);
   PacketBatch& batch = *batches[steer<key_address_size<N>>(key.bytes.data(), batches.size())];
   Packet<N>& packet = batch.list<N>().append();
   stamp(packet, frame, found.bytes, found.network.vlans[0]);

@@ -39,6 +39,7 @@ Verdict Dissector::dissect(Layer layer, Cursor cursor, Network network, unsigned
   if (ip->fragment == Fragment::later) return join_first_fragment(*ip, scope, out);
 
   out.transport = cursor;
+  out.lacks_header = !cursor.has(2);
   out.tcp_flags = read_transport(cursor, out.tuple);
   Verdict verdict = Verdict::not_ip;
   if (decap_ && depth < max_tunnel_depth) {
@@ -49,8 +50,9 @@ Verdict Dissector::dissect(Layer layer, Cursor cursor, Network network, unsigned
   const bool decapsulated = verdict == Verdict::ip || verdict == Verdict::filtered;
   if (!decapsulated) verdict = judge(out);
   if (ip->fragment == Fragment::first) {
-    fragments_.remember(
-        *ip, scope, {out.tuple, out.network, decapsulated, verdict == Verdict::filtered, time_});
+    fragments_.remember(*ip, scope,
+                        {out.tuple, out.network, decapsulated, verdict == Verdict::filtered,
+                         out.lacks_header, time_});
   }
   return verdict;
 }
@@ -62,6 +64,7 @@ Verdict Dissector::judge(const Dissection& packet) {
 
 Verdict Dissector::join_first_fragment(const IpHeader& ip, const Network& scope, Dissection& out) {
   const FragmentCache::Flow* first = fragments_.recall(ip, scope, time_);
+  out.lacks_header = first == nullptr || first->lacks_header;
   if (first == nullptr) {
     const Verdict verdict = judge(out);
     orphan_fragments_ += verdict == Verdict::ip ? 1 : 0;

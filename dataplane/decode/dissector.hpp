@@ -14,6 +14,8 @@ struct Dissection {
   bool in_tunnel;
   Cursor ip;         ///< at its header
   Cursor transport;  ///< at what follows; empty in a later fragment
+  /// Its ports of 0 stand for a header that was not seen, and so not for ICMP's echo reply.
+  bool lacks_header = false;
 };
 
 enum class Verdict : std::uint8_t { ip, not_ip, malformed, filtered };

@@ -16,6 +16,7 @@ class FragmentCache {
     Network network;
     bool decapsulated;  ///< the first fragment has counted the inner packet's bytes already
     bool filtered;
+    bool lacks_header;
     std::uint64_t time;
   };
 
