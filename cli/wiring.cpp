@@ -24,6 +24,9 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
   options.groups = field_groups(settings);
   options.biflow = settings.decode.biflow;
   options.separate_networks = settings.decode.separate_networks;
+  if (settings.dedup && options.separate_networks) {
+    options.copy_window = static_cast<std::uint64_t>(settings.dedup_window.count());
+  }
   return options;
 }
 

@@ -1,5 +1,8 @@
 #include "dataplane/meter/detail_tracker.hpp"
 
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
 namespace flowtab {
 namespace {
 
@@ -21,10 +24,16 @@ constexpr std::size_t paired_segments = 4;
 
 Stamp stamp_of(const Observation& packet) { return {packet.time, packet.detail.time_error_bits}; }
 
+std::uint64_t digest_of(const Segment& segment, std::span<const std::uint8_t> ends) {
+  const std::uint64_t numbers = (std::uint64_t{segment.seq} << 32) | segment.ack;
+  return XXH3_64bits_withSeed(ends.data(), ends.size(), numbers) ^ segment.flags;
+}
+
 }  // namespace
 
-DetailTracker::DetailTracker(unsigned groups, std::uint32_t entries)
+DetailTracker::DetailTracker(unsigned groups, std::uint32_t entries, std::uint64_t copy_window)
     : groups_(groups & tracked_groups) {
+  if (copy_window != 0 && has(group_tcp)) first_sightings_.emplace(copy_window);
   grow(entries);
 }
 
@@ -32,18 +41,22 @@ std::size_t DetailTracker::bytes_per_flow(unsigned groups) {
   const auto size = [&](unsigned group, std::size_t bytes) {
     return (groups & group) != 0 ? bytes : 0;
   };
-  return size(tcp_groups, sizeof(Tcp)) + size(group_link, sizeof(LinkFacts)) +
-         size(group_stats, sizeof(PacketSeries));
+  return size(tcp_groups, sizeof(Tcp) + sizeof(SequenceHoles)) +
+         size(group_link, sizeof(LinkFacts)) + size(group_stats, sizeof(PacketSeries));
 }
 
 void DetailTracker::grow(std::uint32_t entries) {
-  if (has(tcp_groups)) tcp_.grow(entries);
+  if (has(tcp_groups)) {
+    tcp_.grow(entries);
+    holes_.grow(entries);
+  }
   if (has(group_link)) link_.grow(entries);
   if (has(group_stats)) stats_.grow(entries);
 }
 
 void DetailTracker::prefault() {
   tcp_.prefault();
+  holes_.prefault();
   link_.prefault();
   stats_.prefault();
 }
@@ -62,15 +75,13 @@ void DetailTracker::next_record(std::uint32_t entry) {
   begin_record(entry);
   if (has(tcp_groups)) {
     Tcp& tcp = tcp_[entry];
-    tcp.retransmissions.counts = {};
+    tcp.late.retransmitted = tcp.late.reordered = {};
     tcp.timed = {};
     tcp.contradicted = false;
     tcp.handshake.next_record();
     tcp.progress = {};
     for (const unsigned side : {0U, 1U}) {
-      if (tcp.retransmissions.started[side]) {
-        tcp.progress[side].resume_at(tcp.retransmissions.next[side]);
-      }
+      if (tcp.late.has_started(side)) tcp.progress[side].resume_at(tcp.late.next(side));
     }
   }
 }
@@ -86,18 +97,25 @@ bool DetailTracker::needs_partner(std::uint32_t entry, const Observation& packet
          tcp.handshake.is_changed_by(segment, stamp_of(packet));
 }
 
-void DetailTracker::observe(std::uint32_t entry, const Observation& packet, std::uint32_t partner) {
+void DetailTracker::observe(std::uint32_t entry, const Observation& packet, std::uint32_t partner,
+                            std::span<const std::uint8_t> ends) {
   if (has(group_link)) observe_link(link_[entry], packet.segment.side, packet.detail);
   if (has(group_stats)) stats_[entry].add(packet.segment.side, packet.bytes, stamp_of(packet));
-  if (has(tcp_groups) && packet.segment.flags != 0) observe_tcp(tcp_[entry], packet, partner);
+  if (has(tcp_groups) && packet.segment.flags != 0) observe_tcp(entry, packet, partner, ends);
 }
 
-void DetailTracker::observe_tcp(Tcp& tcp, const Observation& packet, std::uint32_t partner) {
+void DetailTracker::observe_tcp(std::uint32_t entry, const Observation& packet,
+                                std::uint32_t partner, std::span<const std::uint8_t> ends) {
+  Tcp& tcp = tcp_[entry];
   const Segment& segment = packet.segment;
-  tcp.retransmissions.note(segment, packet.detail.length);
+  tcp.late.note(segment, packet.detail.length, packet.time, tcp.handshake, holes_[entry]);
   if (tcp.timed[segment.side] == timed_segments) return;
   ++tcp.timed[segment.side];
-  tcp.handshake.note(segment, stamp_of(packet));
+  Stamp stamp = stamp_of(packet);
+  if (first_sightings_ && tcp.handshake.is_changed_by(segment, stamp)) {
+    stamp.time = first_sightings_->time_of(digest_of(segment, ends), entry, stamp.time);
+  }
+  tcp.handshake.note(segment, stamp);
   tcp.progress[segment.side].note(segment, packet.detail.length, stamp_of(packet));
   if (partner == none) {
     if (tcp.progress[0].contradicts(tcp.progress[1])) tcp.contradicted = true;
@@ -121,8 +139,8 @@ bool DetailTracker::describe(std::uint32_t entry, std::uint8_t proto, unsigned s
     details.groups |= group_tcp;
     tcp_[entry].handshake.describe(details.tcp);
     if (wrong_times) details.tcp.has_client_rtt = details.tcp.has_server_rtt = false;
-    details.tcp.retransmits = tcp_[entry].retransmissions.counts;
-    details.tcp.reordered = {};
+    details.tcp.retransmits = tcp_[entry].late.retransmitted;
+    details.tcp.reordered = tcp_[entry].late.reordered;
   }
   if (source != 0) details.turn_round();
   return details.groups != 0;

@@ -1,8 +1,11 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
+#include <span>
 
 #include "dataplane/inspect/observation.hpp"
+#include "dataplane/meter/first_sightings.hpp"
 #include "dataplane/meter/packet_series.hpp"
 #include "dataplane/meter/tcp_timing.hpp"
 #include "dataplane/meter/tcp_tracker.hpp"
@@ -18,7 +21,8 @@ class DetailTracker {
 
   static constexpr unsigned tracked_groups = group_tcp | group_link | group_stats;
 
-  DetailTracker(unsigned groups, std::uint32_t entries);
+  /// With a `copy_window`, flows in different networks may hold copies of one segment.
+  DetailTracker(unsigned groups, std::uint32_t entries, std::uint64_t copy_window = 0);
 
   static std::size_t bytes_per_flow(unsigned groups);
 
@@ -31,15 +35,17 @@ class DetailTracker {
 
   /// Whether a one-way flow needs its reverse, which has the rest of the handshake.
   bool needs_partner(std::uint32_t entry, const Observation& packet) const;
-  void observe(std::uint32_t entry, const Observation& packet, std::uint32_t partner);
+  /// `ends` are the addresses and the ports of the flow's key.
+  void observe(std::uint32_t entry, const Observation& packet, std::uint32_t partner,
+               std::span<const std::uint8_t> ends = {});
 
   /// With side `source` first. False when there is nothing to say.
   bool describe(std::uint32_t entry, std::uint8_t proto, unsigned source,
                 FlowDetails& details) const;
 
  private:
-  struct Tcp {
-    Retransmissions retransmissions;
+  struct alignas(64) Tcp {
+    LateSegments late;
     std::array<std::uint8_t, 2> timed;  // segments of each side in this record
     bool contradicted;
     Handshake handshake;
@@ -47,7 +53,7 @@ class DetailTracker {
 
     bool has_wrong_times() const { return contradicted || handshake.is_impossible(); }
   };
-  static_assert(sizeof(Tcp) % 32 == 0 && offsetof(Tcp, handshake) <= 32,
+  static_assert(sizeof(LateSegments) + sizeof(Tcp::timed) <= 64,
                 "what an established flow touches must lie in one cache line");
 
   /// `stats` needs TCP's state too, to know whether the times can be believed.
@@ -55,10 +61,13 @@ class DetailTracker {
 
   bool has(unsigned groups) const { return (groups_ & groups) != 0; }
   void begin_record(std::uint32_t entry);
-  void observe_tcp(Tcp& tcp, const Observation& packet, std::uint32_t partner);
+  void observe_tcp(std::uint32_t entry, const Observation& packet, std::uint32_t partner,
+                   std::span<const std::uint8_t> ends);
 
   unsigned groups_;
+  std::optional<FirstSightings> first_sightings_;
   flowtable::PageArray<Tcp> tcp_;
+  flowtable::PageArray<SequenceHoles> holes_;
   flowtable::PageArray<LinkFacts> link_;
   flowtable::PageArray<PacketSeries> stats_;
 };

@@ -52,7 +52,8 @@ FlowCache<N>::FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSou
       detailed_((options_.groups & metered_groups) != 0) {
   // One entry more, for a packet that a full table turns away.
   if ((options_.groups & DetailTracker::tracked_groups) != 0) {
-    tracker_ = std::make_unique<DetailTracker>(options_.groups, table_.capacity() + 1);
+    tracker_ = std::make_unique<DetailTracker>(options_.groups, table_.capacity() + 1,
+                                               options_.copy_window);
   }
   if (core.inspector) {
     conversations_.grow(table_.capacity() + 1);
@@ -315,7 +316,8 @@ template <std::size_t N>
   const unsigned side = seen.segment.side;
   if (tracker_) {
     const bool paired = !options_.biflow && tracker_->needs_partner(entry, seen);
-    tracker_->observe(entry, seen, paired ? partner_of(packet) : DetailTracker::none);
+    tracker_->observe(entry, seen, paired ? partner_of(packet) : DetailTracker::none,
+                      {packet.key.bytes.data(), ports + 4});
   }
   if (((flow.inspecting >> side) & 1) != 0 && seen.may_hold_names()) {
     inspect(flow, entry, packet, seen);

@@ -26,6 +26,7 @@ struct MeterOptions {
   std::int64_t active_timeout = 300 * ns_per_second;
   bool biflow = false;
   bool separate_networks = false;
+  std::uint64_t copy_window = 0;  ///< of --dedup, where separate networks keep their copies
   std::int64_t close_timeout = 5 * ns_per_second;
   bool live = false;
   unsigned groups = 0;  ///< of fields

@@ -109,6 +109,16 @@ class Handshake {
                             round_trip(answer, {ack_time_, ack_error_bits_}, health.client_rtt);
   }
 
+  /// From one end to the other and back, in later records too; 0 if it is not known. The client's
+  /// segments are enough for it.
+  std::uint64_t whole_round_trip() const {
+    if (!has(syn) || !has_ack_) return 0;
+    const std::uint64_t whole = ack_time_ - std::min(ack_time_, last_[syn]);
+    // The wait for a repeated answer is no part of it.
+    const std::uint64_t wait = last_[answer] - first_[answer];
+    return first_[answer] > last_[syn] && wait < whole ? whole - wait : whole;
+  }
+
  private:
   enum Step : std::uint8_t { syn, answer };
 

@@ -2,6 +2,7 @@ unit_sources += files(
   'decoder_test.cpp',
   'inspect_test.cpp',
   'kernel_port_test.cpp',
+  'late_segments_test.cpp',
   'merged_queue_test.cpp',
   'meter_test.cpp',
   'resolved_names_test.cpp',
