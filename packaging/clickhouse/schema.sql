@@ -70,7 +70,10 @@ CREATE TABLE IF NOT EXISTS flowtab.flows
     src_country Nullable(String),
     dst_country Nullable(String),
     src_asn Nullable(UInt32),
-    dst_asn Nullable(UInt32)
+    dst_asn Nullable(UInt32),
+    resolved_name Nullable(String),
+    reordered Nullable(UInt32),
+    rev_reordered Nullable(UInt32)
 )
 ENGINE = ReplacingMergeTree()
 PARTITION BY toDate(time)

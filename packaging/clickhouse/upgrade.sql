@@ -47,6 +47,9 @@ ALTER TABLE flowtab.flows
     ADD COLUMN src_country Nullable(String),
     ADD COLUMN dst_country Nullable(String),
     ADD COLUMN src_asn Nullable(UInt32),
-    ADD COLUMN dst_asn Nullable(UInt32);
+    ADD COLUMN dst_asn Nullable(UInt32),
+    ADD COLUMN resolved_name Nullable(String),
+    ADD COLUMN reordered Nullable(UInt32),
+    ADD COLUMN rev_reordered Nullable(UInt32);
 
 DROP TABLE IF EXISTS flowtab.all_flows;
