@@ -14,7 +14,8 @@ FIRST_ROW = b"INSERT INTO flowtab.flows (time, sequence, packets) VALUES (170000
 
 
 @pytest.mark.parametrize("history", [["v1/schema.sql"], ["v1/schema.sql", "v2/upgrade.sql"],
-                                     ["v2/schema.sql"]], ids="+".join)
+                                     ["v1/schema.sql", "v3/upgrade.sql"], ["v2/schema.sql"],
+                                     ["v3/schema.sql"]], ids="+".join)
 def test_any_released_table_is_upgraded_and_a_second_run_changes_nothing(flowtab, history):
     server = Server(flowtab)
     server.start(CLUSTER.format(server.tcp), FIXTURES / history[0])

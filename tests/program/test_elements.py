@@ -7,13 +7,14 @@ import signal
 import pytest
 
 from captures import pcap, spaced
+from clickhouse import Server
 from collectors import Nfcapd, Sink, decoded
 from conversations import Talk, client_hello, dns, named_packets, records
 from harness import REPOSITORY, Probe, free_port, port_for, rows_of, tool, wait_for
-from packets import ether, ipv4, ipv6, udp
+from packets import ether, ipv4, ipv6, u16, udp
 
 ALL = ("--with", "names,tcp,link,stats", "--biflow")
-OWN = 32473
+NTOP, OWN = 35632, 32473
 both_protocols = pytest.mark.parametrize("protocol", ["--ipfix", "--netflow"])
 
 
@@ -70,6 +71,29 @@ def test_an_unanswered_query_does_not_read_as_no_error(flowtab, protocol, rcode,
         talk.datagram(1, dns(b"a.example", rcode=rcode))
     text = dissected(flowtab, talk.packets, protocol, *ALL)
     assert set(re.findall(r"DNS return code: (\d+)", text)) == {shown}
+
+
+def test_an_extended_response_code_is_never_wrapped(flowtab):
+    packets, server = [], Server(flowtab).start()
+    for number, rcode in enumerate((16, 256, 4095)):
+        option = b"\0" + u16(41, 1232, rcode >> 4 << 8, 0, 0)  # RFC 6891, 6.1.3
+        reply = dns(b"a.example", rcode=rcode & 15)
+        packets += Talk(53, 40000 + number, start=number).datagram(0, dns(b"a.example")).datagram(
+            1, reply[:10] + u16(1) + reply[12:] + option).packets
+    rows = flowtab.flows(pcap(packets), *ALL, "--ipfix", "file:out", "--clickhouse", server.url)
+    assert sorted(row["dns_rcode"] for row in rows) == [16, 256, 4095]
+    assert sorted(record[NTOP, 208] for record in decoded(
+        (flowtab.folder / "out").read_bytes())) == [16, 254, 254]
+    assert server.query("SELECT dns_rcode AS c FROM flowtab.flows ORDER BY src_port") == [
+        {"c": 16}, {"c": 255}, {"c": 255}]
+
+
+@both_protocols
+def test_wireshark_reads_reordered_segments(flowtab, protocol):
+    talk = Talk().open().send(0, b"ab").send(0, b"cd", after=0.001)
+    (early, first), (late, second) = talk.packets[3:]
+    text = dissected(flowtab, [*talk.packets[:3], (early, second), (late, first)], protocol, *ALL)
+    assert sorted(re.findall(r"out of order TCP flow packets \S+ (\d+)", text)) == ["0", "1"]
 
 
 def test_own_numbers_tell_unknown_from_zero(flowtab):

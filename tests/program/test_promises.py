@@ -14,6 +14,7 @@ from harness import port_for, wait_for
 V1 = REPOSITORY / "tests/fixtures/v1"
 TRAFFIC = V1 / "traffic.pcap"
 V2 = REPOSITORY / "tests/fixtures/v2"
+V3 = REPOSITORY / "tests/fixtures/v3"
 EVERY_GROUP = ("--biflow", "--separate-networks", "--with=names,tcp,link,stats",
                f"--geoip={V2}/places.mmdb")
 each_release = pytest.mark.parametrize("release", [V1, V2], ids=["v1", "v2"])
@@ -49,11 +50,26 @@ def test_the_same_traffic_gives_the_same_files_and_summary(flowtab, release, csv
     traffic = release / "traffic.pcap"
     for name, more in (("flows.csv", csv_options), ("flows.jsonl", (*options, "--format=jsonl"))):
         lines = flowtab.run("replay", traffic, "--flows", "-", *more).stdout.splitlines()
-        assert sorted(lines) == sorted((release / name).read_text().splitlines())
+        released = (release / name).read_text().splitlines()
+        for line, old in zip(sorted(lines), sorted(released), strict=True):
+            assert line == old or line.startswith(old.removesuffix("}") + ",")
     old = json.loads((release / "summary.json").read_text())
     new = flowtab.json("replay", traffic, *csv_options, "--flows", "/dev/null")
     assert key_paths(old) <= key_paths(new)
     assert (old["schema"], old["packets"]) == (new["schema"], new["packets"])
+
+
+def test_released_columns_keep_their_places_with_any_groups(flowtab):
+    def header(*options):
+        return flowtab.run("replay", TRAFFIC, "--flows", "-", *options).stdout.split()[0].split(",")
+
+    released = (V2 / "flows.csv").read_text().split()[0].split(",")
+    assert header(*EVERY_GROUP) == [*released, "resolved_name", "reordered", "rev_reordered"]
+    for options, added in ((["--with=names,link"], ["resolved_name"]),
+                           (["--with=tcp,stats"], ["reordered"]), (["--with=link", "--biflow"], []),
+                           (["--with=names,tcp"], ["resolved_name", "reordered"])):
+        names = header(*options)
+        assert names == [name for name in released if name in names] + added
 
 
 @each_release
@@ -83,24 +99,37 @@ def test_the_audit_reads_old_ipfix_files_as_it_reads_new_ones(flowtab, release, 
     assert old == new == text > 0
 
 
-def test_a_probe_keeps_the_second_releases_flow_files_whole(flowtab):
-    for name in ("flows.csv", "flows.jsonl", "flows.ipfix"):
-        shutil.copy(V2 / name, flowtab.folder)
+@pytest.mark.parametrize("ipfix", [V2 / "flows.ipfix", V3 / "flows.ipfix"], ids=["v2", "v3"])
+def test_a_probe_sets_aside_the_released_files_that_lack_its_columns(flowtab, ipfix):
+    earlier = (V2 / "flows.csv", V2 / "flows.jsonl", ipfix)
+    for path in earlier:
+        shutil.copy(path, flowtab.folder)
     count = json.loads((V2 / "summary.json").read_text())["packets"]["total"]
     run = ("run", *port_for(V2 / "traffic.pcap"), "--count", count, "--capacity", 99, *EVERY_GROUP)
     flowtab.run(*run, "--flows", "flows.csv", "--ipfix", "file:flows.ipfix")
     flowtab.run(*run, "--flows", "flows.jsonl")
-    for name in ("flows.csv", "flows.jsonl"):
-        old, new = (V2 / name).read_text(), (flowtab.folder / name).read_text()
-        assert new.startswith(old) and len(new) > len(old)
-    aside, = flowtab.folder.glob("flows-*")  # its sums' templates lack the prefix lengths
-    assert aside.read_bytes() == (V2 / "flows.ipfix").read_bytes()
+    for path in earlier:
+        aside, = flowtab.folder.glob("flows-*" + path.suffix)
+        assert aside.read_bytes() == path.read_bytes()
+    rows = rows_of((flowtab.folder / "flows.csv").read_text())
+    assert "reordered" in rows[0] and count == sum(
+        row["packets"] + row["rev_packets"] for row in rows)
 
 
-def test_the_second_releases_table_takes_every_column_without_an_upgrade(flowtab):
+def test_a_probe_that_names_the_released_columns_appends_to_their_file(flowtab):
+    old = (V2 / "flows.csv").read_text()
+    shutil.copy(V2 / "flows.csv", flowtab.folder)
+    flowtab.run("run", *port_for(TRAFFIC), "--count", 60, "--capacity", 99, *EVERY_GROUP,
+                "--fields", old.split()[0], "--flows", "flows.csv")
+    new = (flowtab.folder / "flows.csv").read_text()
+    assert new.startswith(old) and len(new) > len(old)
+
+
+def test_a_table_of_version_2_takes_its_columns_without_an_upgrade(flowtab):
     server = Server(flowtab).start(schema=V2 / "schema.sql")
-    assert flowtab.run("replay", V2 / "traffic.pcap", *EVERY_GROUP, "--clickhouse",
-                       server.url).stderr == ""
+    assert flowtab.run("replay", TRAFFIC, "--with=link", "--clickhouse", server.url).stderr == ""
+    assert "lacks resolved_name, reordered, rev_reordered" in flowtab.run(
+        "replay", V2 / "traffic.pcap", *EVERY_GROUP, "--clickhouse", server.url).stderr
     names = "merged_flows = 1 AND server_name = 'example.org' AND dst_asn = 64500"
     assert server.query(f"SELECT count() AS n FROM flowtab.flows WHERE {names}") == [{"n": 1}]
 

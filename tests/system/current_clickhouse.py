@@ -83,7 +83,7 @@ def main():
     script(SQL / "schema.sql")
     fresh = sorted(query("DESCRIBE TABLE flowtab.flows").splitlines())
     for history in (["v1/schema.sql"], ["v2/schema.sql"], ["v1/schema.sql", "v2/upgrade.sql"],
-                    ["v1/schema.sql", SQL / "upgrade.sql"]):
+                    ["v3/schema.sql"], ["v1/schema.sql", SQL / "upgrade.sql"]):
         query("DROP TABLE flowtab.flows SYNC")
         upgrade_and_check(front.server_port, [FIXTURES / path for path in history])
         assert sorted(query("DESCRIBE TABLE flowtab.flows").splitlines()) == fresh
