@@ -6,6 +6,7 @@ unit_sources += files(
   'merged_queue_test.cpp',
   'meter_test.cpp',
   'resolved_names_test.cpp',
+  'signatures_test.cpp',
   'tcp_rules_test.cpp',
   'time_error_test.cpp',
 )
