@@ -4,6 +4,7 @@ import struct
 import subprocess
 import sys
 
+from app_samples import SAMPLES
 from captures import Pcapng, pcap, spaced
 from connections import connections, one_way
 from conversations import client_hello, crypto_frame, named_talks, records
@@ -66,6 +67,9 @@ def conversations():
                     seed += packet(side, offsets[side], part)
                     offsets[side] += len(part)
             yield seed
+    for sample in SAMPLES:
+        for message in filter(None, (sample.request, sample.reply)):
+            yield bytes([sample.transport == "udp"]) + packet(2, 0, message)
     for preamble in (b"PROXY UNKNOWN\r\n", b"CONNECT a:1 HTTP/1.1\r\n\r\n",
                      b"\r\n\r\n\0\r\nQUIT\n" + bytes(4)):
         yield b"\0" + packet(2, 0, preamble + records(client_hello(), 99))
