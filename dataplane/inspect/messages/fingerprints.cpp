@@ -27,6 +27,9 @@ void put_count(std::size_t count, char* out) {
 std::string_view version_code(std::uint16_t version) {
   constexpr std::array<std::string_view, 5> codes{"s3", "10", "11", "12", "13"};
   if (version >= 0x0300 && version <= 0x0304) return codes[version - 0x0300U];
+  if (version == 0xfeff) return "d1";
+  if (version == 0xfefd) return "d2";
+  if (version == 0xfefc) return "d3";
   return version == 2 ? "s2" : "00";
 }
 

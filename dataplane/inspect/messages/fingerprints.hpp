@@ -13,7 +13,7 @@ class Fingerprinter {
   Fingerprinter();
 
   /// Sets both. Most clients send the same offer again and again, so recent ones are remembered.
-  /// `transport` is 't' for TCP and 'q' for QUIC.
+  /// `transport` is 't' for TCP, 'q' for QUIC and 'd' for DTLS.
   void fingerprint(const Hello& hello, char transport, Names& names);
 
  private:

@@ -21,12 +21,14 @@ void read_server_name(Bytes data, Hello& hello) {
 
 void read_versions(Bytes data, Hello& hello) {
   Reader list(hello.type == client_hello ? Reader(data).sized(1) : data);
-  std::uint16_t highest = 0;
+  // DTLS counts downwards from 0xfeff.
+  const auto rank = [](int version) { return version >> 8 == 0xfe ? version ^ 0xff : version; };
+  std::uint16_t latest = 0;
   while (!list.done()) {
-    if (const std::uint16_t version = list.u16(); !is_grease(version))
-      highest = std::max(highest, version);
+    const std::uint16_t version = list.u16();
+    if (!is_grease(version) && rank(version) > rank(latest)) latest = version;
   }
-  if (highest != 0) hello.version = highest;
+  if (latest != 0) hello.version = latest;
 }
 
 void read_extension(std::uint16_t type, Bytes data, Hello& hello) {
@@ -99,14 +101,19 @@ Match first_handshake(Bytes stream, std::span<std::uint8_t> scratch, Bytes& mess
 }
 
 std::optional<Hello> parse_hello(Bytes message) {
-  Reader body(message);
+  if (message.size() < 4) return std::nullopt;
+  return parse_hello(message[0], message.subspan(4));
+}
+
+std::optional<Hello> parse_hello(std::uint8_t type, Bytes content) {
+  Reader body(content);
   Hello hello{};
-  hello.type = body.u8();
-  body.take(3);
+  hello.type = type;
   hello.version = hello.legacy_version = body.u16();
   body.take(32);
   body.sized(1);  // the session
   if (hello.type == client_hello) {
+    if (is_dtls_version(hello.legacy_version)) body.sized(1);  // the cookie
     hello.ciphers = body.sized(2);
     body.sized(1);  // compression methods
   } else {
@@ -116,8 +123,8 @@ std::optional<Hello> parse_hello(Bytes message) {
   if (!body.done()) hello.extensions = body.sized(2);
   Reader extensions(hello.extensions);
   while (!extensions.done()) {
-    const std::uint16_t type = extensions.u16();
-    read_extension(type, extensions.sized(2), hello);
+    const std::uint16_t extension = extensions.u16();
+    read_extension(extension, extensions.sized(2), hello);
   }
   const bool known = hello.type == client_hello || hello.type == server_hello;
   if (!known || !body.ok() || !extensions.ok() || hello.ciphers.size() % 2 != 0)

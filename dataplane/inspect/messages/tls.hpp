@@ -1,6 +1,6 @@
 #pragma once
 
-// TLS hellos: RFC 8446, sections 4.1 and 5.1.
+// TLS hellos: RFC 8446, sections 4.1 and 5.1, and for DTLS RFC 9147, section 5.3.
 
 #include <optional>
 
@@ -15,7 +15,7 @@ constexpr std::uint8_t server_hello = 2;
 struct Hello {
   std::uint8_t type;
   std::uint16_t legacy_version;
-  std::uint16_t version;  ///< the highest that it names
+  std::uint16_t version;  ///< the latest that it names
   Bytes ciphers;
   Bytes extensions;
   bool has_server_name;
@@ -29,6 +29,11 @@ struct Hello {
 /// RFC 8701.
 constexpr bool is_grease(std::uint16_t value) {
   return (value & 0x0f0f) == 0x0a0a && value >> 8 == (value & 0xff);
+}
+
+/// 1.0, 1.2, 1.3, and the draft that OpenSSL and Cisco's VPN kept.
+constexpr bool is_dtls_version(std::uint16_t version) {
+  return version == 0xfeff || version == 0xfefd || version == 0xfefc || version == 0x0100;
 }
 
 /// Whether the stream starts with a record that starts a hello.
@@ -46,5 +51,7 @@ Bytes whole_handshake(Bytes data);
 
 /// Empty unless the message is a whole and sound ClientHello or ServerHello.
 std::optional<Hello> parse_hello(Bytes message);
+/// The same for a message without its header, which is longer in DTLS.
+std::optional<Hello> parse_hello(std::uint8_t type, Bytes content);
 
 }  // namespace flowtab::inspect
