@@ -8,7 +8,9 @@ from app_samples import SAMPLES
 from captures import Pcapng, pcap, spaced
 from connections import connections, one_way
 from conversations import client_hello, crypto_frame, named_talks, records
+from dtls_talks import dtls_talks
 from exports import ipfix, netflow5, netflow9
+from http2_talks import http2_talks
 from lookups import alias, host, response, service
 from packets import ether, extension, fragment6, icmp, ipv4, ipv6, tcp, udp
 from wrappings import LINKS, TUNNELS
@@ -56,7 +58,7 @@ def conversations():
     def packet(flags, offset, payload):
         return struct.pack(">BHH", flags, offset, len(payload)) + payload
 
-    for *_, talk in named_talks():
+    for talk in [*(talk for *_, talk in named_talks()), *dtls_talks(), *http2_talks()]:
         is_tcp = talk.packets[0][1][23] == 6
         for piece in (7, 2000):
             seed, offsets = bytes([not is_tcp]), [0, 0]

@@ -54,7 +54,7 @@ constexpr auto protocol_table = std::to_array<Protocol>({
     {.app = "tls", .read_stream = read_tls},
     {.app = "ssh", .read_stream = read_ssh},
     {.app = "http2", .read_stream = read_http2},
-    {.app = "http", .read_stream = read_http, .has_requests = true},
+    {.app = "http", .read_stream = read_http_until_upgrade, .has_requests = true},
     {.app = "dtls", .read_datagram = read_dtls},
     {.app = "dns",
      .read_stream = read_dns_stream,
