@@ -9,16 +9,22 @@ bool was_parsed(const Names& names) {
   return inspect::protocol_by_number(names.protocol).has_parser();
 }
 
+bool is_stream(const Names& names) {
+  return inspect::protocol_by_number(names.protocol).read_stream != nullptr;
+}
+
 // Fills what `own` lacks of its connection. A method, status, question type, response code or
 // User-Agent belongs to one request, and never passes.
 void complete(Names& own, const Names& connection) {
   const bool has_hello = !connection.ja4.empty();
-  const bool tunnels = has_hello && own.http_status != 0 && own.http_method.empty();
-  if (own.protocol == 0 || tunnels || (was_parsed(connection) && !was_parsed(own))) {
+  const bool asks = !own.server_name.empty() || !own.ja4.empty() || !own.http_method.empty();
+  // One stream may hold two protocols, as behind CONNECT. Datagrams of another are a new
+  // connection.
+  if (own.protocol == 0 || (was_parsed(connection) && !was_parsed(own)) ||
+      (!asks && is_stream(own) && is_stream(connection))) {
     own.protocol = connection.protocol;
   }
-  if (own.protocol != connection.protocol) return;  // the ports were used again
-  const bool asks = !own.server_name.empty() || !own.ja4.empty() || !own.http_method.empty();
+  if (own.protocol != connection.protocol) return;
   if (!asks) {
     own.server_name.assign(connection.server_name.view());
     own.ja3 = connection.ja3;

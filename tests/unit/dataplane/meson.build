@@ -5,6 +5,7 @@ unit_sources += files(
   'late_segments_test.cpp',
   'merged_queue_test.cpp',
   'meter_test.cpp',
+  'name_budgets_test.cpp',
   'resolved_names_test.cpp',
   'signatures_test.cpp',
   'tcp_rules_test.cpp',
