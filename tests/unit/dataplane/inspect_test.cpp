@@ -98,7 +98,7 @@ class InitialFlood {
 
  private:
   Inspector inspector_{true};
-  std::int64_t clock_ = 0;
+  std::int64_t clock_ = 1'000'000'000;
 };
 
 // Timed apart from the inspector: the keys and the opening of one Initial, on a Zen 5 core.
