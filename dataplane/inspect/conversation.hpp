@@ -23,6 +23,7 @@ struct Conversation {
   std::array<Side, 2> sides;
   NameStore::Handle names;      ///< from the record's own packets
   NameStore::Handle inherited;  ///< from an earlier record, or from the one-way flow back
+  std::uint32_t partner;        ///< where the one-way flow back was last found
   std::uint32_t memo;           ///< for the parser that owns the flow
   std::uint8_t protocol;        ///< its number, from either of those; 0 while there is none
   bool has_request : 1;         ///< in this record

@@ -26,7 +26,7 @@ void complete(Names& own, const Names& connection) {
   }
   if (own.protocol != connection.protocol) return;
   if (!asks) {
-    own.server_name.assign(connection.server_name.view());
+    own.server_name = connection.server_name;
     own.ja3 = connection.ja3;
     own.ja4 = connection.ja4;
     if (has_hello || own.alpn.empty()) own.alpn = connection.alpn;
@@ -36,8 +36,9 @@ void complete(Names& own, const Names& connection) {
     own.tls_version = connection.tls_version;
     own.server_chose_version = connection.server_chose_version;
   }
-  if (own.software.empty() && connection.http_method.empty() && !asks) {
-    own.software.assign(connection.software.view());
+  if (own.software.empty() && !connection.software.empty() && connection.http_method.empty() &&
+      !asks) {
+    own.software = connection.software;
   }
 }
 

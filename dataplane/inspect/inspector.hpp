@@ -36,7 +36,8 @@ class Inspector {
   bool read_names(const Conversation& flow, Names& names);
 
   void prefetch_names(const Conversation& flow) const {
-    store_.prefetch(flow.names != 0 ? flow.names : flow.inherited);
+    store_.prefetch(flow.names);
+    store_.prefetch(flow.inherited);
   }
   void forget(Conversation& flow);
   void read_stats(InspectionStats& stats);

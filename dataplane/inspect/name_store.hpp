@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "flowtable/memory/page_array.hpp"
+#include "flowtable/memory/prefetch.hpp"
 #include "record/flow_details.hpp"
 #include "support/bytes.hpp"
 
@@ -30,18 +31,20 @@ class NameStore {
     if (Handle& free = first_free_[units]; free != 0) {
       handle = std::exchange(free, load_le<Handle>(units_[free].data()));
     } else {
-      if (used_ + units > units_.size()) units_.grow(2 * units_.size());
+      if (used_ + units + slack_units > units_.size()) units_.grow(2 * units_.size());
       used_ += static_cast<Handle>(units);
     }
-    auto* at = reinterpret_cast<std::uint8_t*>(&units_[handle]);
-    *at = static_cast<std::uint8_t>(units);
+    std::array<Unit, most_units + slack_units> packed;
+    auto* at = reinterpret_cast<std::uint8_t*>(packed.data());
+    at[0] = static_cast<std::uint8_t>(units);
     at[1] = 1;
     std::memcpy(at + 2, &names, head_bytes - 2);
     at += head_bytes;
-    for_each_text(names, [&](const auto& text) {
-      std::memcpy(at, &text, 1U + text.size);
-      at += 1U + text.size;
-    });
+    for_each_text(names, [&](const auto& text) { at += copy_text<sizeof text>(at, &text); });
+    for (std::size_t unit = 0; unit < units; ++unit) {
+      units_[handle + unit] = packed[unit];
+      keep_loop();
+    }
     return handle;
   }
 
@@ -49,16 +52,13 @@ class NameStore {
     const auto* at = reinterpret_cast<const std::uint8_t*>(&units_[handle]);
     std::memcpy(static_cast<void*>(&names), at + 2, head_bytes - 2);
     at += head_bytes;
-    for_each_text(names, [&](auto& text) {
-      const std::size_t size = 1U + *at;
-      std::memcpy(static_cast<void*>(&text), at, size);
-      at += size;
-    });
+    for_each_text(names, [&](auto& text) { at += copy_text<sizeof text>(&text, at); });
   }
 
   void prefetch(Handle handle) const {
-    __builtin_prefetch(&units_[handle]);
-    __builtin_prefetch(&units_[handle] + 2);
+    flowtable::prefetch_line(&units_[handle]);
+    flowtable::prefetch_line(&units_[handle] + 2);
+    flowtable::prefetch_line(&units_[handle] + 3);
   }
 
   std::uint8_t protocol_of(Handle handle) const {
@@ -79,6 +79,24 @@ class NameStore {
  private:
   using Unit = std::array<std::uint8_t, 32>;
   static constexpr std::size_t usual_bytes = 128;
+  static constexpr std::size_t most_units = (sizeof(Names) / std::tuple_size_v<Unit>)+2;
+  static constexpr std::size_t slack_units = 2;  // that `copy_text` may read beyond the last
+
+  // Or else the compiler makes it `rep movs`, which takes longer to start than these take in all.
+  static void keep_loop() { asm volatile(""); }
+
+  // Copies a ShortText of this size in whole steps, and returns the bytes that it needs.
+  template <std::size_t Size>
+  static std::size_t copy_text(void* to, const void* from) {
+    constexpr std::size_t step = std::min<std::size_t>(Size, 48);
+    const std::size_t needed = 1U + *static_cast<const std::uint8_t*>(from);
+    for (std::size_t done = 0; done < needed; done += step) {
+      const std::size_t at = std::min(done, Size - step);
+      std::memcpy(static_cast<char*>(to) + at, static_cast<const char*>(from) + at, step);
+      keep_loop();
+    }
+    return needed;
+  }
 
   // The number of units, of holders, and then the members before the texts.
   static constexpr std::size_t head_bytes = 2 + offsetof(Names, server_name);
@@ -92,7 +110,7 @@ class NameStore {
   flowtable::PageArray<Unit> units_{1 << 14};
   Handle used_ = 1;
   // For each number of units, a list in which each free place starts with the handle of the next.
-  std::array<Handle, (sizeof(Names) / sizeof(Unit)) + 3> first_free_{};
+  std::array<Handle, most_units + 1> first_free_{};
 };
 
 }  // namespace flowtab

@@ -38,7 +38,7 @@ class ConnectionMemory {
                    std::uint32_t most = most_connections)
       : inspector_(inspector),
         most_(most),
-        table_(grows ? std::min(most, 1U << 12) : most, 2, flowtable::Family::tabulation, random) {}
+        table_(grows ? std::min(most, 1U << 12) : most, 1, flowtable::Family::tabulation, random) {}
 
   /// Takes over the handle. The key must be absent, as it is after `take`.
   void keep(const Entry& entry, std::int64_t now) {

@@ -77,6 +77,7 @@ class FlowCache {
   template <class Entries>
   void prefetch_names(const Entries& entries) const;
 
+  std::uint32_t partner_for_names(std::uint32_t entry, const Packet<N>& packet);
   void begin_names(std::uint32_t entry, const Packet<N>& packet);
   void next_names(std::uint32_t entry, const Packet<N>& packet);
   void end_names(std::uint32_t entry, std::int64_t now);

@@ -68,7 +68,7 @@ template <std::size_t N>
 template <std::size_t N>
 template <class Entries>
 void FlowCache<N>::prefetch_names(const Entries& entries) const {
-  for (const std::uint32_t entry : entries) __builtin_prefetch(&conversations_[entry]);
+  for (const std::uint32_t entry : entries) flowtable::prefetch_line(&conversations_[entry]);
   for (const std::uint32_t entry : entries) core_.inspector->prefetch_names(conversations_[entry]);
 }
 

@@ -10,6 +10,23 @@
 
 namespace flowtab {
 
+// As `partner_of`, and without a lookup if the partner is where it was.
+template <std::size_t N>
+std::uint32_t FlowCache<N>::partner_for_names(std::uint32_t entry, const Packet<N>& packet) {
+  flowtable::Key<N> key = packet.key;
+  swap_ends(key);
+  std::uint32_t back = conversations_[entry].partner;
+  flowtable::prefetch_line(&conversations_[back]);
+  if (!table_.in_use(back) || table_[back].key != key) {
+    back = table_.find(key);
+    if (back == Table::none) return back;
+    conversations_[entry].partner = back;
+    if (entry < table_.capacity()) conversations_[back].partner = entry;
+  }
+  const bool live = !table_[back].dormant && packet.clock < end_of(table_[back]).when;
+  return live && back != entry ? back : Table::none;
+}
+
 template <std::size_t N>
 [[gnu::noinline]] void FlowCache<N>::begin_names(std::uint32_t entry, const Packet<N>& packet) {
   Conversation& conversation = conversations_[entry] = {};
@@ -34,7 +51,7 @@ template <std::size_t N>
   if (proto != ip_proto::tcp && proto != ip_proto::udp) return;
   core_.inspector->next_record(conversation, proto == ip_proto::udp);
   table_[entry].inspecting = conversation.open_sides() & 3;
-  if (const std::uint32_t back = options_.biflow ? Table::none : partner_of(packet);
+  if (const std::uint32_t back = options_.biflow ? Table::none : partner_for_names(entry, packet);
       back != Table::none) {
     core_.inspector->share(conversations_[back], conversation, false);
   }
@@ -61,7 +78,7 @@ template <std::size_t N>
       core_.inspector->inspect(conversation, seen, flow.initiator() == seen.segment.side);
   flow.inspecting = conversation.open_sides() & 3;
   if (options_.biflow || !changed || names_each_datagram(conversation, seen.proto)) return;
-  if (const std::uint32_t back = partner_of(packet); back != Table::none) {
+  if (const std::uint32_t back = partner_for_names(entry, packet); back != Table::none) {
     core_.inspector->share(conversation, conversations_[back], true);
   }
 }
@@ -78,7 +95,7 @@ template <std::size_t N>
     return;
   Conversation& conversation = conversations_[entry];
   if (conversation.has_request && names_each_datagram(conversation, proto)) return;
-  const std::uint32_t back = partner_of(packet);
+  const std::uint32_t back = partner_for_names(entry, packet);
   if (back == Table::none) return;
   // The flow back may still be that of an earlier connection. Fast Open acknowledges data as well.
   if (is_syn && table_[back].isns_known != 0 && segment.ack - 1 - table_[back].isn > 0xffff) return;
