@@ -77,9 +77,10 @@ class NameStore {
   }
 
  private:
-  using Unit = std::array<std::uint8_t, 32>;
+  static constexpr std::size_t unit_bytes = 32;
+  using Unit = std::array<std::uint8_t, unit_bytes>;
   static constexpr std::size_t usual_bytes = 128;
-  static constexpr std::size_t most_units = (sizeof(Names) / std::tuple_size_v<Unit>)+2;
+  static constexpr std::size_t most_units = (sizeof(Names) / unit_bytes) + 2;
   static constexpr std::size_t slack_units = 2;  // that `copy_text` may read beyond the last
 
   // Or else the compiler makes it `rep movs`, which takes longer to start than these take in all.

@@ -58,7 +58,7 @@ Match read_without_question(Reader reader, std::uint16_t flags, unsigned records
 }
 
 // NetBIOS has DNS's layout, and names spelled in 32 letters from A to P (RFC 1001, section 14).
-bool is_netbios(const DnsMessage& message) {
+bool has_netbios_name(const DnsMessage& message) {
   const std::string_view label = message.name.view().substr(0, message.name.view().find('.'));
   return (message.type == 32 || message.type == 33) && label.size() == 32 &&
          std::ranges::all_of(label, [](char c) { return c >= 'A' && c <= 'P'; });
@@ -95,7 +95,7 @@ Match parse_dns(Bytes data, std::size_t length, bool on_dns_port, DnsMessage& me
   if (!reader.ok()) return cut;
   const bool known_class = query_class == 1 || query_class == 3 || query_class == 4 ||
                            query_class == 254 || query_class == 255;
-  if (!known_class || is_netbios(message)) return Match::no;
+  if (!known_class || has_netbios_name(message)) return Match::no;
   if (on_dns_port) {
     if (message.is_response && additional != 0) read_rest(reader, questions - 1, records, message);
     return Match::yes;
