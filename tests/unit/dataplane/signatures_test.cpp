@@ -39,15 +39,22 @@ std::map<std::string_view, int> matches_of_noise(int payloads,
   return matches;
 }
 
+#ifdef __OPTIMIZE__
+constexpr int many_payloads = 1'000'000;
+#else
+constexpr int many_payloads =
+    20'000;  // the sanitizers' builds look for bad reads, not rare matches
+#endif
+
 TEST(Signatures, MatchNoRandomPayload) {
   constexpr std::array<std::uint16_t, 1> port{443};
-  EXPECT_EQ(matches_of_noise(2'000'000, port), (std::map<std::string_view, int>{}));
+  EXPECT_EQ(matches_of_noise(2 * many_payloads, port), (std::map<std::string_view, int>{}));
 }
 
 TEST(Signatures, MatchNoRandomPayloadOnThePortsThatTheyKnow) {
   constexpr std::array<std::uint16_t, 16> ports{21,  23,   25,   67,   110,  123,  143,  514,
                                                 547, 1433, 1812, 1883, 1900, 3389, 3478, 5432};
-  EXPECT_EQ(matches_of_noise(1'000'000, ports), (std::map<std::string_view, int>{}));
+  EXPECT_EQ(matches_of_noise(many_payloads, ports), (std::map<std::string_view, int>{}));
 }
 
 }  // namespace
