@@ -34,6 +34,28 @@ def record(data, kind=22, epoch=0, version=V12):
     return bytes([kind]) + u16(version, epoch) + bytes(6) + sized(2, data)
 
 
+def indication(side, data):
+    """TURN's Send from the client, or its Data from the relay, with an odd attribute first."""
+    attributes = b"".join(u16(kind) + sized(2, value) + bytes(-len(value) % 4) for kind, value in (
+        (0x8022, b"relay"), (0x12, u16(1, 9) + bytes(4)), (0x13, data)))
+    return u16(0x16 + side, len(attributes)) + STUN[4:] + attributes
+
+
+def channel_data(_side, data):
+    return u16(0x4001) + sized(2, data)
+
+
+def relayed_handshake(talk, relay):
+    """After more of ICE's checks than an unknown flow is followed for."""
+    body = client_body()
+    talk.datagram(0, u16(3) + STUN[2:]).datagram(1, u16(0x103) + STUN[2:])
+    for side, data in [*[(0, STUN), (1, STUN)] * 6, (0, record(fragment(1, body, 0, 61))),
+                       *[(0, STUN)] * 5, (0, record(fragment(1, body, 61))),
+                       (1, record(fragment(2, server_body())))]:
+        talk.datagram(side, relay(side, data))
+    return talk
+
+
 def handshake(talk, client=0):
     """With a cookie, and the second hello in two fragments, the last first."""
     second = client_body(cookie=b"cookie")
@@ -49,6 +71,7 @@ def handshake(talk, client=0):
 def dtls_talks():
     body = client_body(offered=(V13, V12))
     return [handshake(Talk()), handshake(Talk().datagram(0, STUN), client=1),
+            relayed_handshake(Talk(), indication), relayed_handshake(Talk(), channel_data),
             Talk().datagram(0, record(fragment(1, body, 60) + fragment(1, body, 30, 70)))
             .datagram(0, record(fragment(1, body, 0, 30)))
             .datagram(1, record(fragment(2, server_body(chosen=V13))) + b"\x2e" + bytes(30))]

@@ -7,6 +7,7 @@ import pytest
 from captures import pcap
 from conversations import Talk
 from dtls_talks import STUN, V10, V12, V13, client_body, fragment, handshake, record, server_body
+from dtls_talks import channel_data, indication, relayed_handshake
 from harness import pick, tool
 
 
@@ -74,6 +75,21 @@ def test_either_side_may_send_the_hello_among_stun(flowtab, client, options, rec
         talk.datagram(side, record(part))
     assert fields(named(flowtab, talk, options=options)) == [
         (*NAMED[:3], "dtls1.0", JA4)] * records
+
+
+@pytest.mark.parametrize("relay", [indication, channel_data])
+@pytest.mark.parametrize("port", [3478, 19305])
+def test_a_hello_is_read_inside_turn(flowtab, relay, port):
+    talk = relayed_handshake(Talk(port), relay)
+    assert fields(named(flowtab, talk)) == [NAMED]
+    assert fields(named(flowtab, talk, options=())) == [NAMED] * 2
+
+
+def test_turn_that_relays_something_else_stays_stun(flowtab):
+    talk = Talk(3478).datagram(0, STUN)
+    for data in (b"", b"\x80" + bytes(40), record(bytes(40), 23, 1)[:-1]):
+        talk.datagram(0, indication(0, data)).datagram(0, channel_data(0, data))
+    assert pick(named(flowtab, talk), "app") == [("stun",)]
 
 
 def test_later_records_tell_the_app_only_if_they_fill_the_datagram(flowtab):

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "dataplane/inspect/messages/turn.hpp"
 #include "dataplane/inspect/protocol.hpp"
 
 namespace flowtab::inspect {
@@ -31,18 +32,18 @@ inline std::optional<RecordHeader> read_header(Reader& records) {
   return header;
 }
 
-/// Whether records fill the datagram, as far as their lengths can be known.
-inline bool holds_records(const Payload& payload) {
+/// Whether records fill a datagram of this `length` on the wire, as far as theirs can be known.
+inline bool holds_records(Bytes datagram, std::size_t length) {
   for (std::size_t at = 0;;) {
-    Reader records(payload.bytes.subspan(at));
+    Reader records(datagram.subspan(at));
     const auto header = read_header(records);
     // DTLS 1.3's encrypted records have a header of one telling byte: too little to come first.
-    if (!header) return at != 0 && payload.bytes[at] >> 5 == 1;
+    if (!header) return at != 0 && datagram[at] >> 5 == 1;
     if (header->type == with_connection_id) return header->number >> 32 == 0;
     at += record_header_size + header->size;
-    if (header->size == 0 || at > payload.length) return false;
-    const bool cut = payload.bytes.size() < payload.length;
-    if (at + (cut ? record_header_size : 0) >= payload.bytes.size()) return true;
+    if (header->size == 0 || at > length) return false;
+    const bool cut = datagram.size() < length;
+    if (at + (cut ? record_header_size : 0) >= datagram.size()) return true;
   }
 }
 
@@ -91,14 +92,17 @@ inline bool read_handshakes(Reading& at, Bytes record) {
 // Either side may be the client: in WebRTC the signalling decides, not who sent first.
 inline Progress read_dtls(Reading& at) {
   using Kind = Progress::Kind;
-  const Bytes datagram = at.payload.bytes;
+  const Bytes relayed = relayed_by_turn(at.payload.bytes);
+  const Bytes datagram = relayed.empty() ? at.payload.bytes : relayed;
   if (datagram[0] < 20 || datagram[0] > 26) {
     // ICE's checks go on between the datagrams of the handshake (RFC 7983, section 7).
-    const bool among_records = datagram[0] < 4 && at.flow.protocol != 0 &&
-                               protocol_by_number(at.flow.protocol).read_datagram == read_dtls;
-    return {among_records ? Kind::needs_more : Kind::unknown};
+    const bool is_check =
+        datagram[0] < 4 && at.flow.protocol != 0 &&
+        (!relayed.empty() || protocol_by_number(at.flow.protocol).read_datagram == read_dtls);
+    return {is_check ? Kind::needs_more : Kind::unknown};
   }
-  if (!dtls::holds_records(at.payload)) return {Kind::unknown};
+  if (!dtls::holds_records(datagram, relayed.empty() ? at.payload.length : relayed.size()))
+    return {Kind::unknown};
   at.names();
   Reader records(datagram);
   while (const auto header = dtls::read_header(records)) {
