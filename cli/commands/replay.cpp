@@ -9,6 +9,7 @@
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
+#include "monitor/name_losses.hpp"
 #include "output/exporter.hpp"
 #include "report/page.hpp"
 #include "report/traffic/traffic_view.hpp"
@@ -166,6 +167,9 @@ Exit replay_command(const Settings& settings) {
 
   const Exit input = report_input(stream, decoder);
   warn_of_lost_answers(status);
+  if (status.names) {
+    for (const std::string& warning : name_loss_warnings({}, *status.names)) warn(warning);
+  }
   const bool failed = any_output_failed(status);
   if (!failed || !stop_requested()) {
     audit::EntropyReport entropy = job.finish();

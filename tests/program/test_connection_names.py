@@ -41,7 +41,8 @@ def test_both_one_way_records_have_all_that_the_biflow_has_of_the_hellos(flowtab
 def test_the_servers_record_takes_the_host_and_nothing_else_of_the_request(flowtab):
     talk = Talk(80).open().send(0, request(b"GET", b"a.example")).send(1, response(404))
     talk.send(0, request(b"PUT", b"b.example")).send(1, response(200))
-    assert pick(named(flowtab, [talk]), "server_name", "http_method", "http_status", "software") == [
+    rows = named(flowtab, [talk])
+    assert pick(rows, "server_name", "http_method", "http_status", "software") == [
         ("a.example", "GET", "", "for a.example"), ("a.example", "", 404, "")]
 
 
@@ -121,6 +122,16 @@ def test_a_later_record_of_dns_has_no_code_that_it_did_not_see(flowtab, stream):
     rows = named(flowtab, [talk], "--biflow", "--active-timeout", 10)
     assert pick(rows, "server_name", "dns_type", "dns_rcode") == [
         ("a.example", 28, 3), ("b.example", 1, ""), ("c.example", 28, 0)]
+
+
+def test_a_flood_of_unfinished_quic_hellos_costs_tls_nothing_and_is_logged(flowtab):
+    initial = quic_initial(crypto_frame(0, client_hello()[:99]))
+    waiting = Talk().open().send(0, HELLO[:99]).send(0, HELLO[99:], after=2)
+    flood = [Talk(client_port=2000 + n, start=1).datagram(0, initial) for n in range(1100)]
+    capture = pcap(sorted(packet for talk in [waiting, *flood] for packet in talk.packets))
+    done = flowtab.run("replay", capture, "--with", "names", "--workers", 1, "--flows", "-")
+    assert done.stdout.count("example.org") == 2
+    assert "77 flows of quic went without names" in done.stderr
 
 
 def opt(high_bits):
