@@ -11,6 +11,7 @@ from clickhouse import Server
 from collectors import Nfcapd, Sink, decoded
 from conversations import Talk, client_hello, dns, named_packets, records
 from harness import REPOSITORY, Probe, free_port, port_for, rows_of, tool, wait_for
+from lookups import answer, connection, host, response
 from packets import ether, ipv4, ipv6, u16, udp
 
 ALL = ("--with", "names,tcp,link,stats", "--biflow")
@@ -120,6 +121,20 @@ def test_netflow_keeps_the_domain_of_a_long_name(flowtab, length):
     text = dissected(flowtab, packets, "--netflow", *ALL)
     for label in ("DNS query", "SSL server name"):
         assert set(re.findall(label + r": (\S+)", text)) == {name[-96:]}
+
+
+def test_netflows_longest_record_goes_whole_in_a_datagram_that_fits_ethernet(flowtab):
+    name, client, server = ("a" * 50 + ".") * 4 + "example.org", "2001:db8::9", "2001:db8::1"
+    packets = spaced([answer(response(name.encode(), host(server)), client),
+                      *connection(server, client)])
+    sink, nfcapd = Sink("udp"), Nfcapd(flowtab)
+    flowtab.run("replay", pcap(packets), *ALL, "--separate-networks", "--geoip",
+                REPOSITORY / "tests/fixtures/v2/places.mmdb",
+                *(f"--netflow={each.url}?biflow=one-record" for each in (sink, nfcapd)))
+    sink.stop()
+    assert 1232 < max(map(len, sink.chunks)) <= 1500 - 40 - 8
+    assert sum(name[-96:].encode() in datagram for datagram in sink.chunks) == 2  # with the lookup
+    assert sum(flow["in_packets"] + flow.get("out_packets", 0) for flow in nfcapd.stop()) == 3
 
 
 @pytest.mark.threaded

@@ -5,8 +5,11 @@ from fractions import Fraction
 import pytest
 
 from captures import EPOCH, pcap, spaced
+from clickhouse import Server
+from collectors import decoded
 from conversations import sized
 from harness import Probe, tool
+from kafka import Cluster
 from lookups import CLIENT, SERVER, alias, answer, connection, host, response, service
 from packets import ether, u16
 from wrappings import vxlan
@@ -164,3 +167,29 @@ def test_a_probe_with_two_workers_names_both_directions(flowtab, link):
     link.send(flowtab.file(pcap(spaced(frames))))
     assert probe.stop()["names"]["resolved"] == {"stored": 200, "refused": 0, "forgotten": 0}
     assert by_connection(probe.rows()) == {20000 + n: [f"n{n}.example"] * 2 for n in range(200)}
+
+
+LONG = ("a" * 50 + ".") * 4 + "example.org"
+
+
+def looked_up(name):
+    """A connection over IPv6 that only its lookup names."""
+    client, server = "2001:db8::9", "2001:db8::1"
+    return spaced([answer(response(name.encode(), host(server)), client),
+                   *connection(server, client)])
+
+
+@pytest.mark.plain_build
+def test_ipfix_kafka_and_clickhouse_carry_it(flowtab):
+    server, cluster = Server(flowtab).start(), Cluster()
+    try:
+        flowtab.run("replay", pcap(looked_up(LONG)), "--with", "names", "--ipfix", "file:out",
+                    "--kafka", cluster.url, "--clickhouse", server.url)
+        messages = cluster.records()
+    finally:
+        cluster.close()
+    expected = {40000: [LONG] * 2}
+    assert by_connection(messages) == expected
+    assert by_connection(server.query("SELECT * FROM flowtab.flows")) == expected
+    assert [record[32473, 5] for record in decoded((flowtab.folder / "out").read_bytes())
+            if record[7] != 53] == [LONG.encode()] * 2
