@@ -6,6 +6,7 @@ record_lib = static_library(
     'community_id.cpp',
     'digits.cpp',
     'flow_sums.cpp',
+    'prefix.cpp',
   ),
   dependencies: record_needs + [dependency('nettle')],
   override_options: packet_path_options,
