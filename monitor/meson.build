@@ -4,6 +4,7 @@ monitor_lib = static_library(
   files(
     'alerts/alert.cpp',
     'alerts/alert_detector.cpp',
+    'alerts/policy.cpp',
     'alerts/suspects.cpp',
     'http_server.cpp',
     'name_losses.cpp',
