@@ -12,6 +12,7 @@ cli_lib = static_library(
     'commands/top.cpp',
     'doctor/host_checks.cpp',
     'doctor/pci_checks.cpp',
+    'options/alert_options.cpp',
     'options/command_line.cpp',
     'options/config_file.cpp',
     'options/metering_options.cpp',

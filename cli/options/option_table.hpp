@@ -54,6 +54,7 @@ Options metering_options(Settings& s);
 Options live_options(Settings& s);
 Options output_options(Settings& s);
 Options report_options(Settings& s);
+Options alert_options(Settings& s);
 Options analysis_options(Settings& s);
 
 struct FormatAndSink {

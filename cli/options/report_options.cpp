@@ -1,4 +1,4 @@
-// The options of summaries and alerts, and of the commands that study traffic or make it.
+// The options of summaries and watching, and of the commands that study traffic or make it.
 
 #include <algorithm>
 
@@ -70,16 +70,6 @@ Options report_options(Settings& s) {
       {"html", in_replay | in_audit, path(s.output.html),
        "Write the report as one self-contained page.", "watching.md"},
       {"quiet", in_summarising, flag(s.quiet), "Do not print the readable summary."},
-      {"alerts", in_metering, path(s.output.alerts).or_else("in the log only"),
-       "Write a line of JSON as each flood or scan starts, and one as it ends.", "alerts.md"},
-      {"alert-packets", in_metering, count(s.thresholds.flood[0], "RATE", 0),
-       "Packets a second to one destination that make a flood; 0 is never."},
-      {"alert-bits", in_metering, count(s.thresholds.flood[1], "RATE", 0), "The same in bits."},
-      {"alert-flows", in_metering, count(s.thresholds.flood[2], "RATE", 0),
-       "The same in new flows."},
-      {"alert-probes", in_metering, count(s.thresholds.probes, "RATE", 0),
-       "Hosts or ports a second that one source tries, to make a scan; 0 is never."},
-      {"no-alerts", in_metering, flag(s.alerts, false), "Do not look for floods and scans."},
       {"metrics", in_run, parsed(s.metrics, "HOST:PORT", read_listener),
        "Serve Prometheus metrics at /metrics; on loopback if only a port is given."},
       {"web", in_run, parsed(s.web, "HOST:PORT", read_listener),
