@@ -48,6 +48,9 @@ void anonymize(Alert& alert, const Anonymizer* anonymizer) {
   if (anonymizer == nullptr) return;
   if (alert.is_scan()) alert.source = anonymizer->hidden(alert.source, alert.ipv6);
   alert.target = anonymizer->hidden(alert.target, alert.ipv6);
+  for (Alert::Source& source : alert.sources) {
+    source.address = anonymizer->hidden(source.address, alert.ipv6);
+  }
 }
 
 void anonymize(audit::EntropyReport& entropy, const Anonymizer* anonymizer) {

@@ -82,8 +82,9 @@ std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings,
   const auto hide = [anonymizer = plan.enrichment.anonymizer](Alert& alert) {
     anonymize(alert, anonymizer.get());
   };
-  return std::make_unique<AlertDetector>(AlertDetector::Options{
-      settings.thresholds, meters, plan.live, settings.output.alerts, hide, prompt});
+  return std::make_unique<AlertDetector>(
+      AlertDetector::Options{std::make_shared<AlertPolicy>(settings.thresholds), meters, plan.live,
+                             settings.output.alerts, hide, prompt});
 }
 
 }  // namespace flowtab

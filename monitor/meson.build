@@ -4,8 +4,11 @@ monitor_lib = static_library(
   files(
     'alerts/alert.cpp',
     'alerts/alert_detector.cpp',
+    'alerts/flood_finder.cpp',
+    'alerts/flood_targets.cpp',
     'alerts/policy.cpp',
-    'alerts/suspects.cpp',
+    'alerts/sample_reading.cpp',
+    'alerts/scan_finder.cpp',
     'http_server.cpp',
     'name_losses.cpp',
     'prometheus.cpp',

@@ -77,14 +77,25 @@ std::string entropy_line(const Json& now) {
                      gauge["upper_bound_bits"].get<double>(), gauge["required_bits"].get<double>());
 }
 
+// A probe of an earlier release gives none.
+std::string flood_details(const Json& flood) {
+  if (!flood.contains("vector")) return "";
+  std::string text = ": " + flood.value("vector", "");
+  if (flood["vector"] == "reflection" && flood["source_port"].is_number()) {
+    text += " from port " + flood["source_port"].dump();
+  }
+  if (!flood["sources"].empty()) text += ", led by " + flood["sources"][0].value("address", "");
+  return text;
+}
+
 std::string alert_lines(const Json& now) {
   std::string lines;
   for (const Json& alert : now.value("alerts", Json::array())) {
     if (!alert["end"].is_null() || std::ranges::count(lines, '\n') == 3) continue;
-    lines +=
-        printable(fmt::format("ALERT: {} {}", alert.contains("source") ? "scan by" : "flood to",
-                              alert.value("source", alert.value("target", "")))) +
-        "\n";
+    const std::string what = alert.contains("source")
+                                 ? "scan by " + alert.value("source", "")
+                                 : "flood to " + alert.value("target", "") + flood_details(alert);
+    lines += printable("ALERT: " + what) + "\n";
   }
   return lines;
 }

@@ -187,6 +187,7 @@ template <Decoder::Mode M, std::size_t N>
   packet.tcp_flags = static_cast<std::uint8_t>(transport[13] * (proto == ip_proto::tcp));
   std::memcpy(packet.tcp_numbers.data(), transport + 4, 8);
   std::uint8_t* const key = packet.key.bytes.data();
+  packet.fragment = false;
   if constexpr (M.biflow) {
     packet.against_key = put_ends_in_order<size>(ends, key);
   } else {
@@ -260,6 +261,7 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
   stamp(packet, frame, found.bytes, found.network.vlans[0]);
   packet.key = key;
   packet.against_key = against_key;
+  packet.fragment = found.fragment;
   packet.tcp_flags = found.tcp_flags;
   store_le(store_le(packet.tcp_numbers.data(), found.transport.le32(4)), found.transport.le32(8));
   if (options_.details) {

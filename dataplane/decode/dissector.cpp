@@ -35,6 +35,7 @@ Verdict Dissector::dissect(Layer layer, Cursor cursor, Network network, unsigned
 
   out = {ip->tuple, network, ip->bytes, 0, depth != 0, header, {}};
   out.ip.end_at(ip->bytes);
+  out.fragment = ip->fragment != Fragment::whole;
   const Network scope = separate_networks_ ? network : Network{};
   if (ip->fragment == Fragment::later) return join_first_fragment(*ip, scope, out);
 

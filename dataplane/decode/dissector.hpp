@@ -16,6 +16,7 @@ struct Dissection {
   Cursor transport;  ///< at what follows; empty in a later fragment
   /// Its ports of 0 stand for a header that was not seen, and so not for ICMP's echo reply.
   bool lacks_header = false;
+  bool fragment = false;
 };
 
 enum class Verdict : std::uint8_t { ip, not_ip, malformed, filtered };

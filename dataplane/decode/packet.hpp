@@ -18,6 +18,7 @@ struct Packet {
   std::uint32_t bytes;
   std::uint16_t interface;
   bool against_key;  ///< --biflow: the packet runs from the key's destination to its source
+  bool fragment;
   /// As on the wire, since most packets never need them. Arbitrary unless there are TCP flags.
   std::array<std::uint8_t, 8> tcp_numbers;
   std::uint64_t time;

@@ -1,5 +1,6 @@
 #include "dataplane/meter/flow_cache.hpp"
 
+#include "dataplane/meter/flow_exchange.hpp"
 #include "dataplane/meter/flow_exits.hpp"
 #include "dataplane/meter/flow_names.hpp"
 #include "record/biflow.hpp"

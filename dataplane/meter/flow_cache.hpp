@@ -16,7 +16,7 @@ namespace flowtab {
 /// only finds it sooner.
 ///
 /// flow_cache.cpp takes packets in, and flow_exits.hpp has the ways out: timeouts, eviction, flush.
-/// flow_names.hpp has the group `names`.
+/// flow_names.hpp has the group `names`, and flow_exchange.hpp what the alerts ask of a flow.
 template <std::size_t N>
 class FlowCache {
  public:
@@ -33,6 +33,8 @@ class FlowCache {
 
   /// Offers a bounded number of live flows to `top`, from `cursor` on. True when more remain.
   bool scan(std::uint32_t& cursor, TopFlows& top) const;
+
+  Exchange exchange_of(const TrafficSample& sample) const;
 
   /// Brings the statistics that packets do not keep up to date.
   void refresh_stats();
@@ -60,6 +62,7 @@ class FlowCache {
   void keep_isns(std::uint32_t entry, const Connection& connection);
   void observe(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet);
   std::uint32_t partner_of(const Packet<N>& packet) const;
+  Exchange::Side side_of(std::uint32_t entry, unsigned side) const;
   void grow_for(std::size_t packets);
   void warm_entries();
 

@@ -22,7 +22,11 @@ Meter::Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
     ipv6 = std::make_unique<FlowCache<ipv6_key>>(state_, second, random);
   }
   state_.stats.choices = options.choices;
-  if (options.samplers != nullptr) state_.sampler = &options.samplers->at(core);
+  if (options.samplers != nullptr) {
+    state_.sampler = &options.samplers->at(core);
+    state_.sampler->attach([this](const TrafficSample& sample) { return exchange_of(sample); },
+                           options.linger());
+  }
   if (options.prefault) {
     if (state_.sampler != nullptr) state_.sampler->prefault();
     state_.bloom.prefault();
@@ -33,6 +37,15 @@ Meter::Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
 template <class Visit>
 void Meter::for_each_cache(Visit visit) {
   std::apply([&](auto&... cache) { ((cache ? visit(*cache) : void()), ...); }, caches_);
+}
+
+Exchange Meter::exchange_of(const TrafficSample& sample) const {
+  const auto& [ipv4, ipv6, ipv4_networks, ipv6_networks] = caches_;
+  if (state_.options.separate_networks) {
+    return sample.tuple.ipv6 ? ipv6_networks->exchange_of(sample)
+                             : ipv4_networks->exchange_of(sample);
+  }
+  return sample.tuple.ipv6 ? ipv6->exchange_of(sample) : ipv4->exchange_of(sample);
 }
 
 void Meter::meter(const PacketBatch& batch) {
@@ -57,6 +70,7 @@ bool Meter::expire(std::int64_t now) {
 }
 
 void Meter::flush(std::int64_t now) {
+  if (state_.sampler != nullptr) state_.sampler->flush();
   state_.ring.set_patient(true);
   for_each_cache([&](auto& cache) { cache.flush(now); });
   state_.ring.release_sums();

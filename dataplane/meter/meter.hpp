@@ -41,6 +41,7 @@ class Meter {
 
   template <class Visit>
   void for_each_cache(Visit visit);
+  Exchange exchange_of(const TrafficSample& sample) const;
 
   CoreState state_;
   PerKeySize<Cache> caches_;

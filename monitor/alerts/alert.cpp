@@ -10,23 +10,58 @@
 #include "support/text.hpp"
 
 namespace flowtab {
+namespace {
 
-std::string Alert::target_text() const {
-  Address network{};
-  for (unsigned bit = 0; bit < target_bits; ++bit) {
-    network[bit / 8] |= static_cast<std::uint8_t>(target[bit / 8] & (0x80U >> (bit % 8)));
+struct VectorNames {
+  std::string_view key;
+  std::string_view words;  // none where the protocol says it all
+};
+
+VectorNames names_of(AttackVector vector) {
+  constexpr std::array<VectorNames, 10> names{{{"syn", "SYN"},
+                                               {"syn-ack", "SYN-ACK"},
+                                               {"ack", "ACK"},
+                                               {"rst", "RST"},
+                                               {"connections", "connections"},
+                                               {"reflection", "reflection"},
+                                               {"udp", ""},
+                                               {"icmp", ""},
+                                               {"fragments", "fragments"},
+                                               {"other", ""}}};
+  static_assert(names.size() == static_cast<std::size_t>(AttackVector::other) + 1);
+  return names[static_cast<std::size_t>(vector)];
+}
+
+std::string ports_text(const Alert& alert) {
+  std::string name = protocol_name(alert.proto);
+  const auto& port = alert.port;
+  if (port && ip_proto::is_icmp(alert.proto)) return fmt::format("{} type {}", name, *port >> 8);
+  if (!ip_proto::has_ports(alert.proto)) return name;
+  if (alert.source_port && !alert.is_scan() &&
+      (!port || alert.vector == AttackVector::reflection)) {
+    return fmt::format("{} from port {}", name, *alert.source_port);
   }
-  const bool one_host = target_bits == (ipv6 ? 128 : 32);
-  return address_text(network, ipv6) + (one_host ? "" : fmt::format("/{}", target_bits));
+  if (port) return fmt::format("{} port {}", name, *port);
+  return alert.vector == AttackVector::fragments ? name : name + ", many ports";
+}
+
+}  // namespace
+
+std::string Alert::sources_text(std::size_t most) const {
+  if (is_scan()) return address_text(source, ipv6);
+  std::string text;
+  for (std::size_t i = 0; i < std::min(most, sources.size()); ++i) {
+    const double percent = 100 * sources[i].share;
+    text += fmt::format("{}{} ({:.{}f}%)", i == 0 ? "" : ", ",
+                        address_text(sources[i].address, ipv6), percent, percent < 1 ? 1 : 0);
+  }
+  return text;
 }
 
 std::string Alert::service_text() const {
-  std::string name = protocol_name(proto);
-  if (port && ip_proto::is_icmp(proto)) return fmt::format("{} type {}", name, *port >> 8);
-  if (!ip_proto::has_ports(proto)) return name;
-  if (port) return fmt::format("{} port {}", name, *port);
-  return source_port && !is_scan() ? fmt::format("{} from port {}", name, *source_port)
-                                   : name + ", many ports";
+  const std::string_view words = names_of(vector).words;
+  return fmt::format("{}{}{}{}", words, words.empty() ? "" : ", ", ports_text(*this),
+                     fragmented && vector != AttackVector::fragments ? ", in fragments" : "");
 }
 
 std::string Alert::rates_text() const {
@@ -42,7 +77,8 @@ std::string Alert::describe() const {
   const std::string when = ongoing ? "since " + as_utc(start)
                                    : fmt::format("from {} for {:.3g} s", as_utc(start),
                                                  static_cast<double>(end - start) / 1e9);
-  return fmt::format("{} ({}), {}: {}", what, service_text(), when, rates_text());
+  return fmt::format("{} ({}), {}: {}{}", what, service_text(), when, rates_text(),
+                     sources.empty() ? "" : "; led by " + sources_text(3));
 }
 
 std::string Alert::json() const {
@@ -72,6 +108,13 @@ std::string Alert::json() const {
   for (std::size_t i = 0; i < units.size(); ++i) {
     if (exceeded[i]) object["exceeded"].push_back(units[i]);
     object[std::string(units[i]) + "_per_second"] = std::llround(peak[i]);
+  }
+  object["vector"] = names_of(vector).key;
+  object["fragmented"] = fragmented;
+  object["sources"] = Json::array();
+  for (const auto& [address, share] : sources) {
+    object["sources"].push_back(
+        {{"address", address_text(address, ipv6)}, {"share", std::round(1000 * share) / 1000}});
   }
   return object.dump();
 }

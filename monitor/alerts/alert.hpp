@@ -4,21 +4,44 @@
 #include <string>
 #include <vector>
 
-#include "record/five_tuple.hpp"
+#include "record/prefix.hpp"
 
 namespace flowtab {
+
+/// Short enough that an attack which starts within one is named by the end of the next, in under
+/// two seconds.
+constexpr std::int64_t alert_window = 800'000'000;
 
 /// Packets, bits and new flows, in a second.
 using Rates = std::array<double, 3>;
 
 /// A threshold of 0 is never passed.
 struct AlertThresholds {
-  Rates flood{1e6, 1e10, 20'000};  ///< to one destination
+  Rates flood{1e6, 1e10, 20'000};  ///< to one target
   double probes = 500;             ///< a scan's attempts a second, as --alert-probes calls them
+};
+
+/// What most of a flood's packets are.
+enum class AttackVector : std::uint8_t {
+  syn,
+  syn_ack,
+  ack,
+  rst,
+  connections,
+  reflection,
+  udp,
+  icmp,
+  fragments,
+  other
 };
 
 struct Alert {
   enum class Kind : std::uint8_t { flood, host_scan, port_scan };
+  struct Source {
+    Address address;
+    double share;
+  };
+  static constexpr std::size_t most_sources = 5;
 
   std::uint64_t id = 0;
   Kind kind = Kind::flood;
@@ -26,7 +49,7 @@ struct Alert {
   bool ipv6 = false;
   Address source{};  ///< of a scan
   Address target{};
-  unsigned target_bits = 0;  ///< fewer than an address has where a scan sweeps a network
+  unsigned target_bits = 0;  ///< fewer than an address has where the target is a prefix
   std::uint8_t proto = 0;
   /// Each only if it has a fifth of the traffic.
   std::optional<std::uint16_t> port;
@@ -35,11 +58,20 @@ struct Alert {
   std::uint64_t end = 0;  ///< so far
   Rates peak{};           ///< estimated from samples
   std::array<bool, 3> exceeded{};
+  std::int64_t quiet_windows = 4;  ///< end it
+
+  // Of a flood, in its busiest window.
+  AttackVector vector = AttackVector::other;
+  bool fragmented = false;
+  std::vector<Source> sources{};  ///< the leading ones
 
   bool is_scan() const { return kind != Kind::flood; }
   std::string_view kind_name() const { return is_scan() ? "scan" : "flood"; }
-  std::string target_text() const;
-  /// Such as "tcp port 443".
+  Prefix target_prefix() const { return Prefix::of(target, ipv6, target_bits); }
+  std::string target_text() const { return target_prefix().text(); }
+  /// The scanner, or a flood's leading sources with their shares.
+  std::string sources_text(std::size_t most) const;
+  /// Such as "tcp port 443", and for a flood "SYN, tcp port 443".
   std::string service_text() const;
   std::string rates_text() const;
   /// A line for the log.

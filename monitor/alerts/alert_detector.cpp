@@ -1,5 +1,6 @@
 #include "monitor/alerts/alert_detector.hpp"
 
+#include "monitor/alerts/sample_reading.hpp"
 #include "support/last_catch.hpp"
 #include "support/log.hpp"
 #include "support/stop.hpp"
@@ -8,21 +9,27 @@
 namespace flowtab {
 namespace {
 
-constexpr std::int64_t quiet_windows = 4;  // end an alert
-constexpr std::size_t most_watched = 128;
-constexpr unsigned most_log_lines = 20;  // at once, and then one for each window
+constexpr std::ptrdiff_t most_watched = 128;  // of floods, and of scans
+constexpr unsigned most_log_lines = 20;       // at once, and then one for each window
 constexpr std::size_t most_unwritten_bytes = 1 << 20;
 
 // At the start every connection on the link is a new flow. For this long, those count an eighth.
 constexpr std::int64_t warm_up = 30'000'000'000;
 
-bool joins_a_connection(const TrafficSample& sample) {
-  constexpr unsigned telling = tcp_flag::syn | tcp_flag::rst | tcp_flag::ack;
-  return sample.opens_flow && (sample.tcp_flags & telling) == tcp_flag::ack;
+void take_description(Alert& flood, const Alert& later) {
+  flood.proto = later.proto;
+  flood.port = later.port;
+  flood.source_port = later.source_port;
+  flood.vector = later.vector;
+  flood.fragmented = later.fragmented;
+  flood.sources = later.sources;
 }
 
 void continue_alert(Alert& alert, const Alert& later) {
+  const bool busier = later.peak[0] + later.peak[2] > alert.peak[0] + alert.peak[2];
+  if (!alert.is_scan() && busier) take_description(alert, later);
   alert.end = std::max(alert.end, later.end);
+  alert.quiet_windows = later.quiet_windows;
   alert.target_bits =
       std::min({alert.target_bits, later.target_bits, common_bits(alert.target, later.target)});
   for (std::size_t i = 0; i < alert.peak.size(); ++i) {
@@ -41,7 +48,7 @@ AlertDetector::AlertDetector(Options options)
     woken_.notify_one();
   };
   for (unsigned core = 0; core < options_.meters; ++core) {
-    samplers_.emplace_back(sampling_for(options_.thresholds), core,
+    samplers_.emplace_back(sampling_for(options_.policy->least()), core,
                            options_.live ? std::function<void()>() : wake);
   }
   if (options_.path.empty() || OutputFile::is_stream(options_.path)) return;
@@ -78,6 +85,12 @@ AlertHistory AlertDetector::history() const {
   return history_;
 }
 
+void AlertDetector::set_policy(std::shared_ptr<const AlertPolicy> policy) {
+  const std::lock_guard lock(mutex_);
+  for (TrafficSampler& sampler : samplers_) sampler.set_gaps(sampling_for(policy->least()));
+  next_policy_ = std::move(policy);
+}
+
 void AlertDetector::run() {
   name_thread("flowtab-alerts");
   const auto pass = [this] {
@@ -88,6 +101,7 @@ void AlertDetector::run() {
     woken_.wait_for(lock, std::chrono::milliseconds(50), [&] { return wanted_ || finishing_; });
     if (finishing_) return;
     wanted_ = false;
+    if (next_policy_) options_.policy = std::exchange(next_policy_, nullptr);
     lock.unlock();
     failed |= !with_last_catch("warning: alerts may be missed: the detector", pass, !failed);
     lock.lock();
@@ -98,6 +112,7 @@ void AlertDetector::run() {
 void AlertDetector::collect(std::int64_t until) {
   constexpr std::size_t most_samples = 1 << 20;  // in a window, should a core stall
   for (TrafficSampler& sampler : samplers_) {
+    sampler.drain_stalls([&](const Stall& stall) { allow_for(stall); });
     sampler.drain([&](const TrafficSample& sample) {
       auto& samples = windows_[std::max(sample.clock / alert_window, first_open_)];
       if (samples.size() == most_samples) return;
@@ -112,34 +127,89 @@ void AlertDetector::collect(std::int64_t until) {
     judge(windows_.begin()->first, windows_.begin()->second);
     windows_.erase(windows_.begin());
   }
+  stalled_.erase(stalled_.begin(), stalled_.lower_bound(first_open_));
   end_quiet(first_open_);
   write_lines();
 }
 
-// Half of a threshold keeps an alert going, so that traffic near it does not raise many.
-void AlertDetector::judge(std::int64_t window, std::span<const TrafficSample> samples) {
-  log_allowance_ = std::min(log_allowance_ + 1, most_log_lines);
-  for (Alert& suspect : find_suspects(samples, options_.thresholds)) {
-    const Subject subject{suspect.is_scan(), suspect.ipv6,
-                          suspect.is_scan() ? suspect.source : suspect.target};
-    if (const auto known = watched_.find(subject); known != watched_.end()) {
-      continue_alert(known->second.alert, suspect);
-      known->second.last_window = window;
-      publish(known->second.alert, false);
-    } else if (std::ranges::count(suspect.exceeded, true) != 0 && watched_.size() < most_watched) {
-      suspect.id = next_id_++;
-      watched_.emplace(subject, Watched{suspect, window});
-      publish(suspect, true);
-    }
+// The packets that queued up come all at once, on any core: a burst at the stall's start, and the
+// rest from its end on. A stall does not end an alert either.
+void AlertDetector::allow_for(const Stall& stall) {
+  const std::int64_t first = stall.from / alert_window;
+  const std::int64_t last = stall.to / alert_window;
+  for (const std::int64_t window : {first, last, last + 1}) {
+    stalled_[window] = std::max(stalled_[window], stall.to - stall.from);
   }
+  if (stall.to - stall.from < alert_window) return;
+  for (auto& each : watched_) each.second.last_window = std::max(each.second.last_window, last);
+}
+
+void AlertDetector::judge(std::int64_t window, std::span<TrafficSample> samples) {
+  log_allowance_ = std::min(log_allowance_ + 1, most_log_lines);
+  judge_floods(window, samples);
+  for (const Alert& scan : scans_.judge(window, samples, *options_.policy)) follow(window, scan);
+}
+
+void AlertDetector::judge_floods(std::int64_t window, std::span<TrafficSample> samples) {
+  if (const auto stall = stalled_.find(window); stall != stalled_.end()) {
+    const float part = float{alert_window} / static_cast<float>(alert_window + stall->second);
+    for (TrafficSample& sample : samples) sample.weight *= part;
+  }
+  std::vector<Prefix> ongoing;
+  for (const auto& [subject, each] : watched_) {
+    if (!each.alert.is_scan()) ongoing.push_back(each.alert.target_prefix());
+  }
+  for (const Alert& flood : find_floods(samples, *options_.policy, ongoing)) {
+    widen_to(flood.target_prefix());
+    follow(window, flood);
+  }
+}
+
+// The oldest flood inside the target goes on as the flood of all of it, and any others end.
+void AlertDetector::widen_to(const Prefix& target) {
+  std::vector<Watched> inside;
+  std::erase_if(watched_, [&](const auto& each) {
+    const Alert& alert = each.second.alert;
+    if (alert.is_scan() || !target.contains(alert.target_prefix())) return false;
+    inside.push_back(each.second);
+    return true;
+  });
+  if (inside.empty()) return;
+  std::ranges::sort(inside, {}, [](const Watched& each) { return each.alert.id; });
+  inside.front().alert.target = target.network;
+  inside.front().alert.target_bits = target.length;
+  watched_.emplace(Subject{false, target.ipv6, target.network}, inside.front());
+  for (const Watched& other : std::span(inside).subspan(1)) end_alert(other.alert);
+}
+
+// A suspect that passes no threshold can only keep an alert going.
+void AlertDetector::follow(std::int64_t window, Alert suspect) {
+  const Subject subject{suspect.is_scan(), suspect.ipv6,
+                        suspect.is_scan() ? suspect.source : suspect.target};
+  const auto same_kind = [&](const auto& each) {
+    return each.second.alert.is_scan() == suspect.is_scan();
+  };
+  if (const auto known = watched_.find(subject); known != watched_.end()) {
+    continue_alert(known->second.alert, suspect);
+    known->second.last_window = std::max(known->second.last_window, window);
+    publish(known->second.alert, false);
+  } else if (std::ranges::count(suspect.exceeded, true) != 0 &&
+             std::ranges::count_if(watched_, same_kind) < most_watched) {
+    suspect.id = next_id_++;
+    watched_.emplace(subject, Watched{suspect, window});
+    publish(suspect, true);
+  }
+}
+
+void AlertDetector::end_alert(Alert alert) {
+  alert.ongoing = false;
+  publish(std::move(alert), true);
 }
 
 void AlertDetector::end_quiet(std::int64_t window) {
   std::erase_if(watched_, [&](auto& each) {
-    if (window - each.second.last_window <= quiet_windows) return false;
-    Alert alert = each.second.alert;
-    alert.ongoing = false;
-    publish(alert, true);
+    if (window - each.second.last_window <= each.second.alert.quiet_windows) return false;
+    end_alert(each.second.alert);
     return true;
   });
 }
@@ -159,6 +229,7 @@ void AlertDetector::publish(Alert alert, bool is_news) {
   }
   lock.unlock();
   if (!is_news) return;
+  if (options_.tell) options_.tell(alert);
   if (options_.logs && log_allowance_ != 0) {
     log_line("alert: " + alert.describe() +
              (--log_allowance_ == 0 ? "; --alerts PATH has any that the log leaves out" : ""));

@@ -68,8 +68,7 @@ Section alerts_section(const AlertHistory& history) {
       {{"kind", "target", "source", "service", "start", "end", "rate"}}};
   for (const Alert& alert : std::views::reverse(history.alerts)) {
     section.rows.push_back({std::string(alert.kind_name()), alert.target_text(),
-                            alert.is_scan() ? address_text(alert.source, alert.ipv6) : "",
-                            alert.service_text(), as_utc(alert.start),
+                            alert.sources_text(2), alert.service_text(), as_utc(alert.start),
                             alert.ongoing ? "ongoing" : as_utc(alert.end), alert.rates_text()});
   }
   return section;

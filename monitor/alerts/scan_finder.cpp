@@ -1,9 +1,10 @@
-#include "monitor/alerts/suspects.hpp"
+#include "monitor/alerts/scan_finder.hpp"
 
 #include <map>
 #include <set>
 
 #include "dataplane/meter/service_ports.hpp"
+#include "monitor/alerts/flood_finder.hpp"
 
 namespace flowtab {
 namespace {
@@ -141,33 +142,16 @@ std::optional<Alert> as_scan(Evidence& evidence, const Rates& limits, double pac
 
 }  // namespace
 
-// A rate from n samples is good to about 1 / sqrt(n). On a threshold, a window gets 410 samples of
-// packets (5%), 102 of a flood's flows (10%) and, unless the link is busy, 77 of a scan's (11%).
-// Bits are taken to come in packets of 1,500 bytes, which gives the fewest samples.
-TrafficSampler::Gaps sampling_for(const AlertThresholds& thresholds) {
-  const auto gap = [](double rate, double samples) {
-    return static_cast<std::uint32_t>(rate > 0 ? std::clamp(rate / samples, 1.0, 1024.0) : 1024);
-  };
-  const auto [packets, bits, flows] = thresholds.flood;
-  const std::uint32_t most_flows = std::min(gap(flows, 128), gap(thresholds.probes, 2));
-  return {std::min(gap(packets, 512), gap(bits / 12'000, 512)),
-          std::min(gap(thresholds.probes, 96), most_flows), most_flows};
-}
-
-std::vector<Alert> find_suspects(std::span<const TrafficSample> samples,
-                                 const AlertThresholds& thresholds) {
+std::vector<Alert> ScanFinder::judge(std::int64_t /*window*/,
+                                     std::span<const TrafficSample> samples,
+                                     const AlertPolicy& policy) {
+  const AlertThresholds& thresholds = policy.general();
   const Rates scan_limits{0, 0, thresholds.probes};
   Rates total{};
   for (const TrafficSample& sample : samples) {
     for (std::size_t i = 0; i < total.size(); ++i) total[i] += rates_of(sample)[i];
   }
   std::vector<Alert> suspects;
-  if (threshold_share(total, thresholds.flood) >= 0.5) {
-    const auto any = [](const TrafficSample& /*sample*/) { return true; };
-    for (auto& [host, evidence] : gather(samples, &FiveTuple::dst, thresholds.flood, any, any)) {
-      suspects.push_back(describe(evidence, thresholds.flood));
-    }
-  }
   if (threshold_share(total, scan_limits) >= 0.5) {
     const auto sent = [](const TrafficSample& sample) {
       return !sample.opens_flow || is_attempt(sample);
