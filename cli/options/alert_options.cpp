@@ -16,6 +16,10 @@ Options alert_options(Settings& s) {
        "The same in new flows."},
       {"alert-probes", in_metering, count(s.thresholds.probes, "RATE", 0),
        "Hosts or ports a second that one source tries, to make a scan; 0 is never."},
+      {"alert-targets", in_metering,
+       count(s.thresholds.targets, "COUNT", 0).or_else("50, unless --alert-probes is raised"),
+       "Hosts or ports that one source tries in vain within five minutes, to make a scan; 0 is "
+       "never."},
       {"no-alerts", in_metering, flag(s.alerts, false), "Do not look for floods and scans."},
   };
 }

@@ -19,6 +19,8 @@ using Rates = std::array<double, 3>;
 struct AlertThresholds {
   Rates flood{1e6, 1e10, 20'000};  ///< to one target
   double probes = 500;             ///< a scan's attempts a second, as --alert-probes calls them
+  /// That a scan tries in vain. If it is not set, it follows from `probes`.
+  std::optional<double> targets = {};
 };
 
 /// What most of a flood's packets are.

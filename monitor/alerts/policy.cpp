@@ -10,6 +10,7 @@ void apply_rule(const AlertPolicy::Rule& rule, AlertThresholds& thresholds) {
     thresholds.flood[i] = rule.flood[i].value_or(thresholds.flood[i]);
   }
   thresholds.probes = rule.probes.value_or(thresholds.probes);
+  if (rule.targets) thresholds.targets = rule.targets;
 }
 
 void lower_thresholds(AlertThresholds& least, const AlertThresholds& other) {

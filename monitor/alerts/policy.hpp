@@ -17,6 +17,7 @@ class AlertPolicy {
     Prefix prefix;
     std::array<std::optional<double>, 3> flood = {};
     std::optional<double> probes = {};
+    std::optional<double> targets = {};
   };
 
   explicit AlertPolicy(const AlertThresholds& general = {}, std::vector<Rule> rules = {},
@@ -38,7 +39,7 @@ class AlertPolicy {
 
   const AlertThresholds& general() const { return everywhere_.thresholds; }
 
-  /// Of each threshold, the least that any address has. It is 0 only if it is 0 for all.
+  /// Of each rate, the least that any address has. It is 0 only if it is 0 for all.
   const AlertThresholds& least() const { return least_; }
 
   /// Whether all addresses are treated alike.
