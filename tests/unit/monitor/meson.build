@@ -1,4 +1,5 @@
 unit_sources += files(
+  'flood_targets_test.cpp',
   'status_socket_test.cpp',
   'status_test.cpp',
 )
