@@ -56,6 +56,17 @@ class RotatingBloom {
     return in_older;
   }
 
+  /// What `test_and_set` would say.
+  bool contains(std::uint64_t hash) const {
+    std::uint64_t present = ~std::uint64_t{0};
+#pragma GCC unroll 4
+    for (unsigned i = 0; i < hashes; ++i) {
+      const std::uint32_t bit = bit_of(hash, i);
+      present &= words_[word_of(bit, i)] >> (bit % 32);
+    }
+    return ((present | (present >> 32)) & 1) != 0;
+  }
+
   const BloomShape& shape() const { return shape_; }
   void prefault() { words_.prefault(); }
 
