@@ -256,7 +256,11 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
   flowtable::Key<N> key = make_key<N>(found.tuple, found.network);
   const bool is_typeless = found.lacks_header && ip_proto::is_icmp(found.tuple.proto);
   const bool against_key = options_.biflow && !is_typeless && orient(key);
-  PacketBatch& batch = *batches[steer<key_address_size<N>>(key.bytes.data(), batches.size())];
+  flowtable::Key<N> ends = key;
+  if (ip_proto::is_icmp(found.tuple.proto)) {  // a reply has another type than its request
+    store_le(&ends.bytes[2 * key_address_size<N>], std::uint32_t{0});
+  }
+  PacketBatch& batch = *batches[steer<key_address_size<N>>(ends.bytes.data(), batches.size())];
   Packet<N>& packet = batch.list<N>().append();
   stamp(packet, frame, found.bytes, found.network.vlans[0]);
   packet.key = key;
