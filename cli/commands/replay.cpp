@@ -86,6 +86,7 @@ class TrafficReport {
 };
 
 void log_alerts(const AlertHistory& history) {
+  if (history.sees_one_direction) log_line(one_direction_warning);
   const std::size_t shown = std::min<std::size_t>(history.alerts.size(), 20);
   for (const Alert& alert : std::span(history.alerts).first(shown))
     log_line("alert: " + alert.describe());

@@ -12,15 +12,20 @@ namespace flowtab {
 /// Packets and bytes in one word, so that both sides' fit in the flow's cache line.
 struct Count {
   static constexpr int byte_bits = 40;
+  /// The top bit of the bytes is a mark: this side's next packet may tell what became of an
+  /// attempt.
+  static constexpr std::uint64_t watched = std::uint64_t{1} << (byte_bits - 1);
+  /// From 8 million packets or 275 GB on, it must be carried over before it takes more.
+  static constexpr std::uint64_t halves = (std::uint64_t{1} << 63) | (watched >> 1);
   std::uint64_t word;
 
   void add(std::uint32_t bytes) { word += (std::uint64_t{1} << byte_bits) + bytes; }
   std::uint64_t packets() const { return word >> byte_bits; }
-  std::uint64_t bytes() const { return word & ((std::uint64_t{1} << byte_bits) - 1); }
-  /// From 8 million packets or 550 GB on, it must be carried over before it takes more.
-  bool half_full() const {
-    return (word & ((std::uint64_t{1} << 63) | (std::uint64_t{1} << (byte_bits - 1)))) != 0;
-  }
+  std::uint64_t bytes() const { return word & (watched - 1); }
+  bool half_full() const { return (word & halves) != 0; }
+  bool is_watched() const { return (word & watched) != 0; }
+  void watch(bool on) { word = on ? word | watched : word & ~watched; }
+  bool needs_slow_path() const { return (word & (halves | watched)) != 0; }
 };
 
 /// What a flow's counts have carried over.

@@ -135,7 +135,7 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
                 quiet < idle_timeout && quiet + span < active_timeout &&
                 packet.time - flow.first_time < static_cast<std::uint64_t>(active_timeout) &&
                 !flow.closed && !flow.dormant && (packet.tcp_flags & control_flags) == 0 &&
-                !flow.counts[side].half_full();
+                !flow.counts[side].needs_slow_path();
             if (ordinary) [[likely]] {
               count(flow, side, packet);
             } else if (update_slow_path(entry, packet)) {
@@ -149,8 +149,8 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
   core_.stats.bytes += bytes;
 }
 
-// For a packet that may end its flow's record, close the flow, or come before its first. True if
-// it began a new flow, and so has been observed.
+// For a packet that may end its flow's record, close the flow, come before its first, or follow a
+// sampled attempt. True if it began a new flow, and so has been observed.
 template <std::size_t N>
 [[gnu::noinline]] bool FlowCache<N>::update_slow_path(std::uint32_t entry,
                                                       const Packet<N>& packet) {
@@ -171,7 +171,11 @@ template <std::size_t N>
     if (ended_) end_names(entry, packet.clock);
     wheel_.unfile(entry);
     open(entry, packet, true);
+    if (sample_attempt(packet, true)) watch(flow);
     return true;
+  }
+  if (Count& own = flow.counts[segment.side]; own.is_watched()) {
+    own.watch(core_.sampler->attempts().see_later(packet, own.packets()));
   }
   const bool goes_on = !flow.dormant && !too_wide && packet.clock < end_of(flow).when;
   if (goes_on) {
@@ -276,11 +280,37 @@ template <std::size_t N>
   if (ended_ && !options_.biflow) take_names_from_partner(entry, packet);
 }
 
+// For a flow's first packet. True if the scan alerts want to hear of the next ones.
+template <std::size_t N>
+[[gnu::always_inline]] inline bool FlowCache<N>::sample_attempt(const Packet<N>& packet,
+                                                                bool returning) {
+  return core_.sampler != nullptr && core_.sampler->attempts().see_first(packet, returning, [&] {
+    return is_under_way(packet, returning);
+  });
+}
+
+// Whether a new flow's conversation has had a packet before. A full table may have turned it away.
+template <std::size_t N>
+[[gnu::noinline]] bool FlowCache<N>::is_under_way(const Packet<N>& packet, bool returning) const {
+  if (options_.biflow) return returning && table_.full();
+  flowtable::Key<N> reverse = packet.key;
+  swap_ends(reverse);
+  return partner_of(packet) != DetailTracker::none ||
+         (table_.full() && core_.bloom.contains(table_.probe(reverse).hash));
+}
+
+template <std::size_t N>
+void FlowCache<N>::watch(Flow<N>& flow) const {
+  flow.counts[0].watch(true);
+  flow.counts[1].watch(options_.biflow);
+}
+
 template <std::size_t N>
 [[gnu::noinline]] void FlowCache<N>::admit(const Packet<N>& packet, const Lookup& lookup) {
   const bool returning = core_.bloom.test_and_set(lookup.hash);
   if (!returning) core_.sample.offer(packet);
   if (core_.sampler != nullptr) core_.sampler->see_new_flow(packet);
+  const bool watched = sample_attempt(packet, returning);
   if (table_.full() && wheel_.may_be_due(packet.clock)) [[unlikely]] {
     expire(packet.clock);
   }
@@ -293,6 +323,7 @@ template <std::size_t N>
   }
   const std::uint32_t entry = table_.insert(packet.key, lookup);
   open(entry, packet, returning);
+  if (watched) watch(table_[entry]);
 
   const auto place = table_.place(entry);
   ++stats_.choice_counts[place.choice];

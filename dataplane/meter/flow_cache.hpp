@@ -57,6 +57,9 @@ class FlowCache {
   void admit(const Packet<N>& packet, const Lookup& lookup);
   void open(std::uint32_t entry, const Packet<N>& packet, bool returning);
   void begin_flow(Flow<N>& flow, const Packet<N>& packet, bool returning) const;
+  bool sample_attempt(const Packet<N>& packet, bool returning);
+  bool is_under_way(const Packet<N>& packet, bool returning) const;
+  void watch(Flow<N>& flow) const;
   void carry_over(std::uint32_t entry);
   Connection connection_of(std::uint32_t entry) const;
   void keep_isns(std::uint32_t entry, const Connection& connection);

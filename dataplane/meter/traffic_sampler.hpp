@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "dataplane/decode/packet.hpp"
+#include "dataplane/meter/attempt_sampler.hpp"
 #include "dataplane/meter/traffic_sample.hpp"
 #include "flowtable/hash/random_source.hpp"
 #include "record/biflow.hpp"
@@ -29,7 +30,7 @@ class TrafficSampler {
   /// With `wake`, it asks for a full ring to be drained and waits. Without, the meter is live, and
   /// the sample is dropped.
   TrafficSampler(const Gaps& gaps, unsigned core, std::function<void()> wake)
-      : random_(core), wake_(std::move(wake)) {
+      : random_(core), wake_(std::move(wake)), attempts_(wake_) {
     set_gaps(gaps);
     next_packet_ = draw_gap(packets_, 0) - 1;
   }
@@ -39,6 +40,9 @@ class TrafficSampler {
     packets_.least_mean.store(gaps.packets, std::memory_order_relaxed);
     flows_.least_mean.store(gaps.flows, std::memory_order_relaxed);
   }
+
+  /// The samples for scans.
+  AttemptSampler& attempts() { return attempts_; }
 
   // The meter's side.
 
@@ -51,6 +55,7 @@ class TrafficSampler {
   void prefault() {
     waiting_.prefault();
     samples_.prefault();
+    attempts_.prefault();
   }
 
   template <std::size_t N>
@@ -175,6 +180,7 @@ class TrafficSampler {
   Pace flows_;
   flowtable::RandomSource random_;
   std::function<void()> wake_;
+  AttemptSampler attempts_;
   LookUp look_up_;
   SpscRing<TrafficSample> samples_{flowtable::PageArray<TrafficSample>(capacity)};
   SpscRing<Stall> stalls_{flowtable::PageArray<Stall>(64)};

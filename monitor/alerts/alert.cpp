@@ -65,7 +65,7 @@ std::string Alert::service_text() const {
 }
 
 std::string Alert::rates_text() const {
-  if (is_scan()) return with_si_prefix(peak[2]) + "attempts/s";
+  if (is_scan()) return fmt::format("{} targets, {}attempts/s", targets, with_si_prefix(peak[2]));
   return fmt::format("{}pps, {}bit/s, {}flows/s", with_si_prefix(peak[0]), with_si_prefix(peak[1]),
                      with_si_prefix(peak[2]));
 }
@@ -101,6 +101,7 @@ std::string Alert::json() const {
     object["source"] = address_text(source, ipv6);
     object["sweeps"] = kind == Kind::host_scan ? "hosts" : "ports";
     object["probes_per_second"] = std::llround(peak[2]);
+    object["targets"] = targets;
     return object.dump();
   }
   constexpr std::array<const char*, 3> units{"packets", "bits", "flows"};

@@ -60,6 +60,7 @@ struct Alert {
   std::uint64_t end = 0;  ///< so far
   Rates peak{};           ///< estimated from samples
   std::array<bool, 3> exceeded{};
+  std::uint64_t targets = 0;       ///< of a scan: the most that failed within five minutes
   std::int64_t quiet_windows = 4;  ///< end it
 
   // Of a flood, in its busiest window.
@@ -89,6 +90,11 @@ struct AlertHistory {
 
   std::vector<Alert> alerts;  ///< all ongoing ones and the latest others, by their start
   std::array<std::uint64_t, 2> raised{};  ///< floods and scans
+  bool sees_one_direction = false;
 };
+
+constexpr const char* one_direction_warning =
+    "warning: this link seems to show only one direction of some traffic, as behind asymmetric "
+    "routing; scan alerts do not count silence where an answer would not be seen";
 
 }  // namespace flowtab

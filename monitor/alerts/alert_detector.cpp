@@ -30,12 +30,23 @@ void continue_alert(Alert& alert, const Alert& later) {
   if (!alert.is_scan() && busier) take_description(alert, later);
   alert.end = std::max(alert.end, later.end);
   alert.quiet_windows = later.quiet_windows;
+  alert.targets = std::max(alert.targets, later.targets);
   alert.target_bits =
       std::min({alert.target_bits, later.target_bits, common_bits(alert.target, later.target)});
   for (std::size_t i = 0; i < alert.peak.size(); ++i) {
     alert.peak[i] = std::max(alert.peak[i], later.peak[i]);
     alert.exceeded[i] = alert.exceeded[i] || later.exceeded[i];
   }
+}
+
+// Each bot of a flood on many ports or hosts also tries many targets in vain.
+bool is_part_of(const Alert& scan, const Alert& flood) {
+  const auto is_its_cause = [&](const Alert::Source& source) {
+    return source.address == scan.source && source.share >= 0.5;
+  };
+  return !flood.is_scan() && flood.target_prefix().contains(scan.target_prefix()) &&
+         flood.proto == scan.proto && (!flood.port || flood.port == scan.port) &&
+         std::ranges::none_of(flood.sources, is_its_cause);
 }
 
 }  // namespace
@@ -50,6 +61,7 @@ AlertDetector::AlertDetector(Options options)
   for (unsigned core = 0; core < options_.meters; ++core) {
     samplers_.emplace_back(sampling_for(options_.policy->least()), core,
                            options_.live ? std::function<void()>() : wake);
+    samplers_.back().attempts().switch_on(options_.policy->least().probes > 0);
   }
   if (options_.path.empty() || OutputFile::is_stream(options_.path)) return;
   if (options_.live) lock_ = PathLock(options_.path);
@@ -87,7 +99,10 @@ AlertHistory AlertDetector::history() const {
 
 void AlertDetector::set_policy(std::shared_ptr<const AlertPolicy> policy) {
   const std::lock_guard lock(mutex_);
-  for (TrafficSampler& sampler : samplers_) sampler.set_gaps(sampling_for(policy->least()));
+  for (TrafficSampler& sampler : samplers_) {
+    sampler.set_gaps(sampling_for(policy->least()));
+    sampler.attempts().switch_on(policy->least().probes > 0);
+  }
   next_policy_ = std::move(policy);
 }
 
@@ -112,6 +127,7 @@ void AlertDetector::run() {
 void AlertDetector::collect(std::int64_t until) {
   constexpr std::size_t most_samples = 1 << 20;  // in a window, should a core stall
   for (TrafficSampler& sampler : samplers_) {
+    sampler.attempts().drain([&](const AttemptEvent& event) { scans_.take(event); });
     sampler.drain_stalls([&](const Stall& stall) { allow_for(stall); });
     sampler.drain([&](const TrafficSample& sample) {
       auto& samples = windows_[std::max(sample.clock / alert_window, first_open_)];
@@ -122,11 +138,7 @@ void AlertDetector::collect(std::int64_t until) {
     });
   }
   first_open_ = std::max(first_open_, until / alert_window);
-  while (!windows_.empty() && windows_.begin()->first < first_open_) {
-    end_quiet(windows_.begin()->first);
-    judge(windows_.begin()->first, windows_.begin()->second);
-    windows_.erase(windows_.begin());
-  }
+  while (next_window() < first_open_) judge(next_window());
   stalled_.erase(stalled_.begin(), stalled_.lower_bound(first_open_));
   end_quiet(first_open_);
   write_lines();
@@ -144,10 +156,27 @@ void AlertDetector::allow_for(const Stall& stall) {
   for (auto& each : watched_) each.second.last_window = std::max(each.second.last_window, last);
 }
 
-void AlertDetector::judge(std::int64_t window, std::span<TrafficSample> samples) {
+std::int64_t AlertDetector::next_window() const {
+  return std::min(windows_.empty() ? INT64_MAX : windows_.begin()->first, scans_.next_window());
+}
+
+void AlertDetector::judge(std::int64_t window) {
+  end_quiet(window);
   log_allowance_ = std::min(log_allowance_ + 1, most_log_lines);
-  judge_floods(window, samples);
-  for (const Alert& scan : scans_.judge(window, samples, *options_.policy)) follow(window, scan);
+  if (const auto samples = windows_.extract(window)) judge_floods(window, samples.mapped());
+  if (scans_.next_window() == window) judge_scans(window);
+}
+
+void AlertDetector::judge_scans(std::int64_t window) {
+  for (const Alert& scan : scans_.judge(*options_.policy)) {
+    const auto explains = [&](const auto& each) { return is_part_of(scan, each.second.alert); };
+    if (std::ranges::none_of(watched_, explains)) follow(window, scan);
+  }
+  if (!scans_.sees_one_direction()) return;
+  std::unique_lock lock(mutex_);
+  const bool is_news = !std::exchange(history_.sees_one_direction, true);
+  lock.unlock();
+  if (is_news && options_.logs) log_line(one_direction_warning);
 }
 
 void AlertDetector::judge_floods(std::int64_t window, std::span<TrafficSample> samples) {

@@ -58,7 +58,9 @@ class AlertDetector {
   void join();
   void collect(std::int64_t until);
   void allow_for(const Stall& stall);
-  void judge(std::int64_t window, std::span<TrafficSample> samples);
+  std::int64_t next_window() const;
+  void judge(std::int64_t window);
+  void judge_scans(std::int64_t window);
   void judge_floods(std::int64_t window, std::span<TrafficSample> samples);
   void widen_to(const Prefix& target);
   void follow(std::int64_t window, Alert suspect);

@@ -240,8 +240,7 @@ TrafficSampler::Gaps sampling_for(const AlertThresholds& thresholds) {
                                                : longest);
   };
   const auto [packets, bits, flows] = thresholds.flood;
-  return {std::min(gap(packets, 512), gap(bits / 12'000, 512)),
-          std::min(gap(flows, 128), gap(thresholds.probes, 96))};
+  return {std::min(gap(packets, 512), gap(bits / 12'000, 512)), gap(flows, 128)};
 }
 
 std::vector<Alert> find_floods(std::span<const TrafficSample> samples, const AlertPolicy& policy,

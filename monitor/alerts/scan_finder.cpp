@@ -1,168 +1,143 @@
 #include "monitor/alerts/scan_finder.hpp"
 
-#include <map>
-#include <set>
-
-#include "dataplane/meter/service_ports.hpp"
-#include "monitor/alerts/flood_finder.hpp"
+#include <cmath>
 
 namespace flowtab {
 namespace {
 
-using HostKey = std::pair<Address, bool>;
+constexpr std::int64_t remembered_windows = 300'000'000'000 / alert_window;
+constexpr double never = std::numeric_limits<double>::infinity();
 
-constexpr double windows_per_second = 1e9 / alert_window;
-// A share among this many has a standard error of at most 1 / (2 sqrt(256)), or 3 points.
-constexpr std::size_t samples_to_describe = 256;
-
-/// The samples to one destination, or the attempts from one source.
-struct Evidence {
-  Rates rates{};
-  std::vector<const TrafficSample*> samples;
-  std::uint64_t start = UINT64_MAX;
-  std::uint64_t end = 0;
-};
-
-Rates rates_of(const TrafficSample& sample) {
-  const double rate = sample.weight * windows_per_second;
-  return sample.opens_flow ? Rates{0, 0, rate} : Rates{rate, 8 * rate * sample.bytes, 0};
+// Whoever raises --alert-probes means to hear nothing of slower scans.
+double targets_over_minutes(const AlertThresholds& thresholds) {
+  constexpr double usual = 50;
+  const double targets =
+      thresholds.targets.value_or(thresholds.probes > AlertThresholds().probes ? 0 : usual);
+  return targets > 0 ? targets : never;
 }
 
-/// The greatest share of a threshold.
-double threshold_share(const Rates& rates, const Rates& limits) {
-  double most = 0;
-  for (std::size_t i = 0; i < rates.size(); ++i) {
-    if (limits[i] > 0) most = std::max(most, rates[i] / limits[i]);
+std::uint64_t failed_within(const Alert& scan, std::span<const TriedTarget> targets) {
+  std::uint64_t count = 0;
+  for (const TriedTarget& target : targets) {
+    const bool within = common_bits(target.host, scan.target) >= scan.target_bits;
+    if (within && target.failed()) count += target.weight;
   }
-  return most;
-}
-
-// An answer from a busy server goes to many hosts too, and is no attempt to connect.
-bool is_attempt(const TrafficSample& sample) {
-  const FiveTuple& tuple = sample.tuple;
-  if (!sample.opens_flow) return false;
-  if (tuple.proto == ip_proto::tcp)
-    return (sample.tcp_flags & (tcp_flag::ack | tcp_flag::rst)) == 0;
-  if (tuple.proto == ip_proto::udp) return !is_service_port(tuple.src_port);
-  const unsigned type = tuple.dst_port >> 8U;
-  return ip_proto::is_icmp(tuple.proto) &&
-         (type == 8 || type == 13 || type == 128);  // echo, timestamp, IPv6 echo
-}
-
-// Fibonacci hashing (Knuth) to 11 bits, for the 2,048 counters.
-std::size_t counter_of(const Address& address) {
-  const auto mixed =
-      load_le<std::uint64_t>(address.data()) ^ std::rotl(load_le<std::uint64_t>(&address[8]), 7);
-  return ((mixed ^ (mixed >> 32)) * 0x9e3779b97f4a7c15) >> 53;
-}
-
-// A first pass over shared counters leaves few addresses that are worth a closer look. Its
-// cut lies under the half that counts, so that the rounding of floats loses none.
-template <class Counts, class Wanted>
-std::map<HostKey, Evidence> gather(std::span<const TrafficSample> samples, Address FiveTuple::* end,
-                                   const Rates& limits, Counts counts, Wanted wanted) {
-  std::array<float, 2048> counters{};
-  for (const TrafficSample& sample : samples) {
-    if (!counts(sample)) continue;
-    counters[counter_of(sample.tuple.*end)] +=
-        static_cast<float>(threshold_share(rates_of(sample), limits));
-  }
-  std::map<HostKey, Evidence> all;
-  for (const TrafficSample& sample : samples) {
-    if (counters[counter_of(sample.tuple.*end)] < 0.45F || !wanted(sample)) continue;
-    Evidence& evidence = all[{sample.tuple.*end, sample.tuple.ipv6}];
-    for (std::size_t i = 0; i < limits.size(); ++i) evidence.rates[i] += rates_of(sample)[i];
-    if (!counts(sample)) continue;
-    evidence.samples.push_back(&sample);
-    evidence.start = std::min(evidence.start, sample.time);
-    evidence.end = std::max(evidence.end, sample.time);
-  }
-  std::erase_if(all, [&](auto& each) { return threshold_share(each.second.rates, limits) < 0.5; });
-  return all;
-}
-
-/// The commonest value, if a fifth of the samples have it.
-template <class Read>
-std::optional<std::uint16_t> commonest(std::span<const TrafficSample* const> samples, Read read) {
-  std::map<std::uint16_t, std::size_t> counts;
-  for (const TrafficSample* sample : samples) ++counts[read(sample->tuple)];
-  const auto& [value, count] =
-      *std::ranges::max_element(counts, {}, [](auto& c) { return c.second; });
-  return 5 * count >= samples.size() ? std::optional(value) : std::nullopt;
-}
-
-// Leaves the evidence with an even pick of its samples of the main protocol.
-Alert describe(Evidence& evidence, const Rates& limits) {
-  auto& samples = evidence.samples;
-  Alert alert{.ipv6 = samples.front()->tuple.ipv6,
-              .port = {},
-              .source_port = {},
-              .start = evidence.start,
-              .end = evidence.end,
-              .peak = evidence.rates};
-  for (std::size_t i = 0; i < limits.size(); ++i) {
-    alert.exceeded[i] = limits[i] > 0 && evidence.rates[i] >= limits[i];
-  }
-  const std::size_t kept = std::min(samples.size(), samples_to_describe);
-  for (std::size_t i = 0; i < kept; ++i) samples[i] = samples[i * samples.size() / kept];
-  samples.resize(kept);
-  alert.proto = static_cast<std::uint8_t>(
-      commonest(samples, [](auto& key) { return key.proto; }).value_or(samples[0]->tuple.proto));
-  std::erase_if(samples, [&](auto* sample) { return sample->tuple.proto != alert.proto; });
-  alert.port = commonest(samples, [](auto& key) { return key.dst_port; });
-  alert.source_port = commonest(samples, [](auto& key) { return key.src_port; });
-  alert.target = samples.front()->tuple.dst;
-  alert.target_bits = alert.ipv6 ? 128 : 32;
-  return alert;
-}
-
-// A scanner tries each target about once, and sends little else. A NAT gateway that opens as many
-// flows returns to popular servers, and then sends data.
-std::optional<Alert> as_scan(Evidence& evidence, const Rates& limits, double packet_weight) {
-  constexpr std::size_t least_samples = 12;
-  const double fewest = std::min<double>(least_samples, limits[2] / windows_per_second / 2);
-  if (static_cast<double>(evidence.samples.size()) < fewest ||
-      evidence.rates[0] > (4 * evidence.rates[2]) + (3 * packet_weight * windows_per_second)) {
-    return std::nullopt;
-  }
-  Alert alert = describe(evidence, limits);
-  std::set<std::pair<Address, std::uint16_t>> targets;
-  std::set<Address> hosts;
-  for (const TrafficSample* sample : evidence.samples) {
-    targets.emplace(sample->tuple.dst, sample->tuple.dst_port);
-    hosts.insert(sample->tuple.dst);
-  }
-  if (10 * targets.size() < 9 * evidence.samples.size()) return std::nullopt;
-  alert.kind = hosts.size() * 8 <= targets.size() || hosts.size() == 1 ? Alert::Kind::port_scan
-                                                                       : Alert::Kind::host_scan;
-  alert.source = evidence.samples.front()->tuple.src;
-  alert.target_bits = std::min(alert.target_bits, common_bits(*hosts.begin(), *hosts.rbegin()));
-  return alert;
+  return count;
 }
 
 }  // namespace
 
-std::vector<Alert> ScanFinder::judge(std::int64_t /*window*/,
-                                     std::span<const TrafficSample> samples,
-                                     const AlertPolicy& policy) {
-  const AlertThresholds& thresholds = policy.general();
-  const Rates scan_limits{0, 0, thresholds.probes};
-  Rates total{};
-  for (const TrafficSample& sample : samples) {
-    for (std::size_t i = 0; i < total.size(); ++i) total[i] += rates_of(sample)[i];
+std::vector<Alert> ScanFinder::judge(const AlertPolicy& policy) {
+  window_ = next_window();
+  everyone_fails_.reset();
+  if (window_ >= next_ageing_) {
+    next_ageing_ = window_ + remembered_windows;
+    paths_.age();
+    forget();
   }
-  std::vector<Alert> suspects;
-  if (threshold_share(total, scan_limits) >= 0.5) {
-    const auto sent = [](const TrafficSample& sample) {
-      return !sample.opens_flow || is_attempt(sample);
-    };
-    for (auto& [host, evidence] : gather(samples, &FiveTuple::src, scan_limits, is_attempt, sent)) {
-      if (const auto scan = as_scan(evidence, scan_limits, sampling_for(thresholds).packets)) {
-        suspects.push_back(*scan);
-      }
+  std::vector<Alert> scans;
+  for (Source* source : remember(outcomes_.settle())) {
+    if (source->failed_lately && !policy.leaves_alone(source->address, source->ipv6)) {
+      auto scan = judge_source(*source, policy.thresholds_for(source->address, source->ipv6));
+      if (scan) scans.push_back(std::move(*scan));
     }
+    if (source->targets.is_untidy()) tidy(*source);
   }
-  return suspects;
+  if (sources_.size() > most_sources || targets_ > most_targets) forget();
+  sees_one_direction_ |= paths_.is_often_unseen();
+  std::ranges::sort(scans, {}, [](const Alert& scan) { return std::tie(scan.start, scan.source); });
+  return scans;
+}
+
+// Gives each of the attempts' sources once.
+auto ScanFinder::remember(std::span<const Attempt> attempts) -> std::vector<Source*> {
+  std::vector<Source*> active;
+  for (const Attempt& attempt : attempts) {
+    paths_.learn(attempt);
+    if (attempt.first.kind == AttemptKind::unreachable) continue;
+    Source& source = sources_[attempt.first.source];
+    if (source.scans_until && window_ > *source.scans_until) {  // another needs its own evidence
+      targets_ -= source.targets.all().size();
+      source = {};
+    }
+    if (std::exchange(source.last_window, window_) != window_) {
+      source.address = attempt.first.tuple.src;
+      source.ipv6 = attempt.first.tuple.ipv6;
+      source.failed_lately = false;
+      active.push_back(&source);
+    }
+    if (attempt.outcome != AttemptOutcome::answered) {
+      source.failed_lately = true;
+      ++source.failures;
+    }
+    source.targets.add(attempt, window_);
+    ++targets_;
+  }
+  return active;
+}
+
+// Half of a threshold keeps a scan going, so that one near it does not raise many alerts.
+std::optional<Alert> ScanFinder::judge_source(Source& source, const AlertThresholds& thresholds) {
+  if (thresholds.probes <= 0) return std::nullopt;
+  const double share = source.scans_until ? 0.5 : 1;
+  const ScanBar slow{share * targets_over_minutes(thresholds), true};
+  const ScanBar fast{share * thresholds.probes * alert_window / 1e9, false};
+  const double least = std::min(slow.targets, fast.targets);
+  if (source.targets.failed() < least ||
+      static_cast<double>(source.failures) < std::min(least, 8.0))
+    return std::nullopt;
+
+  const std::vector<TriedTarget> latest = source.targets.latest();
+  tidy(source);
+  const ScanContext context{source.ipv6,
+                            paths_,
+                            paths_.to_source(source.address, source.ipv6),
+                            latest,
+                            source.targets.failed() < 2 * source.targets.answered(),
+                            everyone_fails()};
+  const auto search = [&](std::span<const TriedTarget> targets, const ScanBar& bar) {
+    ScanVerdict verdict = find_scan(targets, bar, context);
+    sees_one_direction_ |= verdict.lacks_return_path;
+    return std::move(verdict.scan);
+  };
+  std::optional<Alert> scan = search(source.targets.all(), slow);
+  if (!scan) scan = search(latest, fast);
+  if (!scan) return std::nullopt;
+  scan->source = source.address;
+  scan->targets = failed_within(*scan, source.targets.all());
+  source.scans_until = window_ + scan->quiet_windows;
+  return scan;
+}
+
+void ScanFinder::tidy(Source& source) {
+  targets_ -= source.targets.all().size();
+  source.targets.tidy(window_ - remembered_windows);
+  targets_ += source.targets.all().size();
+}
+
+bool ScanFinder::everyone_fails() {
+  if (!everyone_fails_) {
+    const auto fails_often = [](const auto& each) { return each.second.failures >= 16; };
+    everyone_fails_ = paths_.is_silent() && std::ranges::count_if(sources_, fails_often) >= 8;
+  }
+  return *everyone_fails_;
+}
+
+// Leaves a quarter of the room free, so that it runs seldom.
+void ScanFinder::forget() {
+  std::vector<std::tuple<std::size_t, std::int64_t, std::uint64_t>> by_worth;
+  by_worth.reserve(sources_.size());
+  for (const auto& [key, source] : sources_) {
+    const bool is_stale = source.last_window < window_ - remembered_windows;
+    by_worth.emplace_back(is_stale ? 0 : source.failures + 1, source.last_window, key);
+  }
+  std::ranges::sort(by_worth);
+  for (const auto& [worth, last_window, key] : by_worth) {
+    const bool has_room =
+        4 * sources_.size() <= 3 * most_sources && 4 * targets_ <= 3 * most_targets;
+    if (worth != 0 && has_room) break;
+    targets_ -= sources_.extract(key).mapped().targets.all().size();
+  }
 }
 
 }  // namespace flowtab
