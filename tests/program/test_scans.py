@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from captures import EPOCH, pcap
-from harness import PATIENCE, Probe, tool, wait_for
+from harness import PATIENCE, Probe, same_records, tool, wait_for
 from packets import ACK, FIN, RST, SYN, ether, icmp, ipv4, ipv6, tcp, udp
 
 SCANNER, HOST = "192.0.2.10", "198.51.100.20"
@@ -210,6 +210,12 @@ def test_scans_are_found_under_a_flood_and_clients_are_not(flowtab):
     for options in ([], ["--capacity", 1000], ["--capacity", 1000, "--biflow", "--workers", 2]):
         assert named(replay(flowtab, mixed, *options)[0]) == [
             (SCANNER, "198.51.100.1"), ("192.0.2.11", "203.0.113.0/24")]
+
+
+@pytest.mark.parametrize("options", [[], ["--biflow", "--with", "tcp"]])
+def test_following_attempts_changes_no_record(flowtab, options):
+    options = [flowtab.generate("--workload", "browsing", "--packets", 10000), *options]
+    assert same_records(flowtab.flows(*options), flowtab.flows(*options, "--no-alerts"))
 
 
 def test_the_bots_of_a_flood_on_many_ports_are_no_scanners(flowtab):

@@ -53,6 +53,16 @@ TEST(RotatingBloom, RemembersSevenEighthsOfAGenerationAtAnyMoment) {
   }
 }
 
+TEST(RotatingBloom, ContainsForetellsTestAndSet) {
+  RotatingBloom bloom(1024, 0.005);
+  RandomSource random(1);
+  for (int i = 0; i < 20'000; ++i) {
+    const std::uint64_t key = RandomSource(random() % 4096)();
+    const bool foretold = bloom.contains(key);
+    ASSERT_EQ(foretold, bloom.test_and_set(key));
+  }
+}
+
 TEST(RotatingBloom, ForgetsOldKeysAndKnowsItsOwnErrorRate) {
   constexpr int keys = 200'000;
   RotatingBloom bloom(1 << 14, 0.005);
