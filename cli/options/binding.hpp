@@ -65,6 +65,10 @@ Binding count(std::optional<T>& target, std::string value, std::uint64_t least,
                 [=](OptionText given) { return read_count_as<T>(given, least, most); });
 }
 
+inline Binding rate(double& target) {
+  return parsed(target, "RATE", read_rate).or_else(as_count(static_cast<std::uint64_t>(target)));
+}
+
 /// Of nanoseconds, as a duration or a bare number.
 template <class T>
 Binding seconds(T& target, std::chrono::seconds most = longest_seconds) {

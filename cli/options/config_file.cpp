@@ -15,6 +15,7 @@ namespace flowtab {
 namespace {
 
 constexpr std::size_t max_text_bytes = 1 << 20;  // far above any config, and stops at /dev/zero
+constexpr std::string_view prefix_sections = "alert-thresholds";
 
 // Windows editors and PowerShell save UTF-16.
 std::string from_utf16(std::string bytes, const std::string& path) {
@@ -45,19 +46,95 @@ std::vector<std::string> texts_of(const toml::node& node) {
   return texts;
 }
 
-std::vector<std::string> values_for(const Binding& option, const toml::node& node) {
-  if (option.value.empty()) {
-    if (!node.is_boolean()) throw UsageError("give true or false, without quotes");
-    return node.value_or(false) ? std::vector<std::string>{""} : std::vector<std::string>{};
+/// An error that knows its line, which within a list or a section is not the key's.
+struct ErrorInLine : UsageError {
+  ErrorInLine(const toml::node& node, const std::string& text)
+      : UsageError(text), line(node.source().begin.line) {}
+  toml::source_index line;
+};
+
+template <class Work>
+void in_line_of(const toml::node& node, Work work) {
+  try {
+    work();
+  } catch (const ErrorInLine&) {
+    throw;
+  } catch (const UsageError& error) {
+    throw ErrorInLine(node, error.what());
   }
-  if (option.value == "LIST") return {fmt::format("{}", fmt::join(texts_of(node), ","))};
-  if (node.is_array() && !option.repeats) throw UsageError("give one value, not a list");
-  return texts_of(node);
+}
+
+void add_value(Config& config, const Option& option, const std::string& value) {
+  option.binding.apply(value);
+  config.entries.push_back({option.name, value});
+}
+
+void add_values(Config& config, const Option& option, const toml::node& node) {
+  const toml::array* list = node.as_array();
+  if (option.binding.value.empty()) {
+    if (!node.is_boolean()) throw UsageError("give true or false, without quotes");
+    if (node.value_or(false)) add_value(config, option, "");
+  } else if (list == nullptr) {
+    add_value(config, option, scalar_text(node));
+  } else if (option.binding.repeats) {
+    for (const toml::node& element : *list) {
+      in_line_of(element, [&] { add_value(config, option, scalar_text(element)); });
+    }
+  } else if (option.binding.value == "LIST") {
+    add_value(config, option, fmt::format("{}", fmt::join(texts_of(node), ",")));
+  } else {
+    throw UsageError("give one value, not a list");
+  }
+}
+
+bool is_general_setting(const Options& options, const std::string& name, const toml::node& value) {
+  // A threshold has this name too, but a number for its value where the option has a path.
+  if (name == "flows") return value.value_or(std::string("0")).find_first_of("0123456789") != 0;
+  const Option* option = find_option(options, name);
+  return name == "eal-args" || (option != nullptr && option->commands != in_generate);
+}
+
+// Each key of [alert-thresholds."PREFIX"] stands for --alert-thresholds PREFIX,KEY=VALUE.
+void add_prefix_section(Config& config, const Options& options, const std::string& prefix,
+                        const toml::node& node) {
+  const Option& option = *find_option(options, prefix_sections);
+  const toml::table* section = node.as_table();
+  if (section == nullptr || prefix.find_first_not_of("0123456789") == std::string::npos) {
+    throw UsageError(R"(name a prefix in quotes, as in [alert-thresholds."192.0.2.0/24"])");
+  }
+  parse_prefix(prefix);
+  if (section->empty()) add_value(config, option, prefix);
+  for (const auto& entry : *section) {
+    std::string name(entry.first.str());
+    std::ranges::replace(name, '_', '-');
+    const toml::node& value = entry.second;
+    in_line_of(value, [&] {
+      if (is_general_setting(options, name, value)) {
+        throw UsageError(
+            fmt::format("the section of {} takes only thresholds, such as packets = 500; move {} "
+                        "above the first section",
+                        prefix, name));
+      }
+      const std::string rate = fmt::format("{:.0f}", read_rate(scalar_text(value)));
+      add_value(config, option, fmt::format("{},{}={}", prefix, name, rate));
+    });
+  }
 }
 
 void add_entry(Config& config, const Options& options, std::string name, const toml::node& node) {
   std::ranges::replace(name, '_', '-');
-  if (node.is_table()) throw UsageError("the file has no sections; put every key at the top");
+  if (node.is_table() && name == prefix_sections) {
+    for (const auto& entry : *node.as_table()) {
+      in_line_of(entry.second, [&] {
+        add_prefix_section(config, options, std::string(entry.first.str()), entry.second);
+      });
+    }
+    return;
+  }
+  if (node.is_table()) {
+    throw UsageError(
+        R"(the file has no sections but [alert-thresholds."PREFIX"]; put other keys at the top)");
+  }
   if (name == "eal-args") {
     if (!node.is_array()) throw UsageError(R"(give a list, such as ["--log-level", "debug"])");
     config.eal_args = texts_of(node);
@@ -72,10 +149,7 @@ void add_entry(Config& config, const Options& options, std::string name, const t
     throw UsageError("there is no such setting" +
                      suggestion(name, names, "; see 'flowtab run --help'"));
   }
-  for (const std::string& value : values_for(option->binding, node)) {
-    option->binding.apply(value);
-    config.entries.push_back({option->name, value});
-  }
+  add_values(config, *option, node);
 }
 
 }  // namespace
@@ -105,8 +179,9 @@ Config read_config(const std::string& path) {
     table = toml::parse(read_text_file(path), path);
   } catch (const toml::parse_error& error) {
     throw UsageError(
-        fmt::format("{}: line {}: {}; write UTF-8 lines such as key = \"text\" or key = 30", path,
-                    error.source().begin.line, error.description()));
+        fmt::format("{}: line {}: {}; write UTF-8 lines such as key = \"text\" or key = 30, with "
+                    "quotes around addresses and rates such as \"5M\"",
+                    path, error.source().begin.line, error.description()));
   }
   Settings trial;
   const Options options = options_for(trial);
@@ -120,8 +195,10 @@ Config read_config(const std::string& path) {
       }
       add_entry(config, options, std::string(key.str()), node);
     } catch (const UsageError& error) {
-      throw UsageError(fmt::format("{}: line {}: {}: {}", path, node.source().begin.line, key.str(),
-                                   error.what()));
+      const auto* inner = dynamic_cast<const ErrorInLine*>(&error);
+      throw UsageError(fmt::format("{}: line {}: {}: {}", path,
+                                   inner != nullptr ? inner->line : node.source().begin.line,
+                                   key.str(), error.what()));
     }
   }
   return config;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -8,7 +9,7 @@
 #include "dataplane/capture/capture_options.hpp"
 #include "dataplane/decode/decoder.hpp"
 #include "dataplane/meter/meter_options.hpp"
-#include "monitor/alerts/alert.hpp"
+#include "monitor/alerts/policy.hpp"
 #include "output/format/ipfix/ipfix.hpp"
 #include "output/format/text.hpp"
 #include "output/sink/file.hpp"
@@ -81,6 +82,8 @@ struct Settings {
   std::string anonymize;
   bool alerts = true;
   AlertThresholds thresholds;
+  std::map<Prefix, AlertPolicy::Rule> alert_rules;
+  std::vector<Prefix> alert_ignore;
 
   CaptureOptions capture;
   std::optional<std::chrono::nanoseconds> duration;
@@ -110,5 +113,8 @@ struct Settings {
 
 /// The groups of fields that are on, by any option.
 unsigned field_groups(const Settings& settings);
+
+/// Depends on the settings alone, so it may be called again for new ones.
+std::shared_ptr<const AlertPolicy> alert_policy(const Settings& settings);
 
 }  // namespace flowtab

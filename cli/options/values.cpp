@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cmath>
 #include <numeric>
 
 #include "support/errors.hpp"
@@ -59,6 +60,30 @@ std::string as_count(std::uint64_t count) {
   std::size_t power = 0;
   for (; count != 0 && count % 1000 == 0 && power + 1 < suffixes.size(); ++power) count /= 1000;
   return fmt::format("{}{}", count, suffixes.at(power));
+}
+
+double read_rate(std::string_view text) {
+  constexpr std::string_view suffixes = "kMG";
+  if (const std::size_t power = text.empty() ? text.npos : suffixes.find(text.back());
+      power != text.npos) {
+    const double rate = real_number(text.substr(0, text.size() - 1)).value_or(0) *
+                        std::pow(1000.0, static_cast<double>(power + 1));
+    if (rate >= 1 && rate < 1e19) return std::round(rate);
+  }
+  try {
+    return static_cast<double>(read_count(text, 0, UINT64_MAX));
+  } catch (const UsageError&) {
+    reject(text, "a rate such as 500, 20k or 2.5G, or 0 for never");
+  }
+}
+
+std::vector<Prefix> read_prefixes(std::string text) {
+  std::ranges::replace_if(text, [](unsigned char c) { return std::isspace(c) != 0; }, ',');
+  std::vector<Prefix> prefixes;
+  for (const std::string& each : split(text, ',')) {
+    if (!each.empty()) prefixes.push_back(parse_prefix(each));
+  }
+  return prefixes;
 }
 
 std::string read_path(std::string_view text) {

@@ -23,6 +23,12 @@ T read_count_as(std::string_view text, std::uint64_t least, std::uint64_t most) 
 /// The shortest text that read_count takes for it.
 std::string as_count(std::uint64_t count);
 
+/// A count, which may have decimals before k, M or G.
+double read_rate(std::string_view text);
+
+/// With commas or spaces between them.
+std::vector<Prefix> read_prefixes(std::string text);
+
 /// Strictly between 0 and 1.
 double read_fraction(std::string_view text);
 

@@ -1,5 +1,6 @@
 unit_sources += files(
   'flood_targets_test.cpp',
+  'policy_test.cpp',
   'scan_finder_test.cpp',
   'status_socket_test.cpp',
   'status_test.cpp',
