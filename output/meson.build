@@ -25,9 +25,10 @@ output_lib = static_library(
 )
 output_dep = declare_dependency(link_with: output_lib, dependencies: meter_dep)
 
-clickhouse_sources = files(
+http_sources = files('sink/http/http_client.cpp')
+clickhouse_sources = http_sources + files(
   'sink/clickhouse/clickhouse.cpp',
-  'sink/clickhouse/http_client.cpp',
+  'sink/clickhouse/query_client.cpp',
   'sink/clickhouse/table.cpp',
 )
 

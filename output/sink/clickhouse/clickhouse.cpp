@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "output/sink/clickhouse/http_client.hpp"
+#include "output/sink/clickhouse/query_client.hpp"
 #include "output/sink/clickhouse/table.hpp"
 #include "support/log.hpp"
 #include "support/text.hpp"
@@ -183,7 +183,7 @@ class ClickHouseSink final : public Sink {
 
   ClickHouseOptions options_;
   ByteBuffer body_;
-  HttpClient client_;
+  QueryClient client_;
   bool describing_ = false;
   Time described_;
   Time asked_;
