@@ -53,6 +53,7 @@ event_dep = [dependency('libevent_extra', include_type: 'system'),
 dpdk_dep = dependency('libdpdk', include_type: 'system', required: get_option('dpdk'))
 kafka_dep = dependency('rdkafka', include_type: 'system', required: get_option('kafka'))
 curl_dep = dependency('libcurl', include_type: 'system', required: get_option('clickhouse'))
+webhook_dep = dependency('libcurl', include_type: 'system', required: get_option('alert-webhook'))
 
 # Each folder is a static library that uses only those before it.
 subdir('support')

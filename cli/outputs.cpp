@@ -7,6 +7,7 @@
 #include "cli/anonymize.hpp"
 #include "cli/options/option_table.hpp"
 #include "cli/output_paths.hpp"
+#include "output/sink/module.hpp"
 #include "record/catalogue.hpp"
 #include "support/memory.hpp"
 #include "support/text.hpp"
@@ -18,6 +19,9 @@ void check_fields_and_alerts(const Settings& settings) {
   const OutputSettings& output = settings.output;
   if (!settings.alerts && !output.alerts.empty()) {
     throw UsageError("--no-alerts leaves nothing for --alerts to write; give only one of them");
+  }
+  if (!settings.alerts && !output.alert_webhook.empty()) {
+    throw UsageError("--no-alerts leaves --alert-webhook nothing to post; give only one of them");
   }
   for (const std::string& name : output.fields) {
     if ((catalogue[field_index(name)].groups & group_geo) != 0 && settings.geoip.empty()) {
@@ -54,7 +58,8 @@ Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::strin
                       .live = live,
                       .with_details = (field_groups(settings) & metered_groups) != 0,
                       .stop_when_unread = output.json.empty() && output.html.empty() &&
-                                          output.alerts.empty() && !settings.web};
+                                          output.alerts.empty() && output.alert_webhook.empty() &&
+                                          !settings.web};
   if (!settings.geoip.empty()) plan.enrichment.geoip = std::make_shared<GeoIp>(settings.geoip);
   if ((field_groups(settings) & group_names) != 0) {
     plan.enrichment.resolved_names = std::make_shared<ResolvedNames>(
@@ -75,16 +80,31 @@ Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::strin
   return plan;
 }
 
+std::unique_ptr<Webhook> open_webhook(const Settings& settings, bool live) {
+  const OutputSettings& output = settings.output;
+  if (output.alert_webhook.empty()) return nullptr;
+  const auto make = from_module<decltype(new_json_poster)>("alert-webhook", "new_json_poster");
+  std::unique_ptr<JsonPoster> poster(make(output.alert_webhook));
+  if (!poster) {
+    throw UsageError(
+        "--alert-webhook: the URL is not valid; give http://HOST:PORT/PATH or https://HOST/PATH, "
+        "with %20 for a space and the like");
+  }
+  return std::make_unique<Webhook>(std::move(poster),
+                                   Webhook::Options{output.probe(), live, output.stop_time});
+}
+
 std::unique_ptr<AlertDetector> open_alert_detector(const Settings& settings,
                                                    const Exporter::Plan& plan, unsigned meters,
-                                                   bool prompt) {
+                                                   bool prompt, Webhook* webhook) {
   if (!settings.alerts) return nullptr;
   const auto hide = [anonymizer = plan.enrichment.anonymizer](Alert& alert) {
     anonymize(alert, anonymizer.get());
   };
-  return std::make_unique<AlertDetector>(
-      AlertDetector::Options{std::make_shared<AlertPolicy>(settings.thresholds), meters, plan.live,
-                             settings.output.alerts, hide, prompt});
+  AlertDetector::Options options{alert_policy(settings), meters, plan.live,
+                                 settings.output.alerts, hide,   prompt};
+  if (webhook != nullptr) options.tell = [webhook](const Alert& alert) { webhook->tell(alert); };
+  return std::make_unique<AlertDetector>(std::move(options));
 }
 
 }  // namespace flowtab

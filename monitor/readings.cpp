@@ -119,6 +119,20 @@ void add_answers(Readings& all, const AnswerCounts& answers) {
   }
 }
 
+void add_webhook(Readings& all, const PostCounts& posts) {
+  all.add("alert_webhook/name", posts.name);
+  all.add("alert_webhook/up", posts.up)
+      .metric("alert_webhook_up", "Whether the latest try to post an alert worked.");
+  all.add("alert_webhook/sent", posts.sent)
+      .metric("alert_webhook_sent_total", "Starts and ends of alerts that the receiver took.");
+  all.add("alert_webhook/lost", posts.lost)
+      .metric("alert_webhook_lost_total", "Posts that were refused or given up.");
+  all.add("alert_webhook/queued", posts.queued)
+      .metric("alert_webhook_queued", "Posts waiting for the receiver.");
+  all.add("alert_webhook/failed_tries", posts.failed_tries)
+      .metric("alert_webhook_failed_tries_total", "Tries to post that failed.");
+}
+
 // Until there is a measurement the summary has no such keys, and the metrics are NaN. Their names
 // lack the unit, since promtool takes "bits" for one of size.
 void add_entropy_gauge(Readings& all, const std::optional<EntropyGauge>& gauge) {
@@ -292,6 +306,7 @@ Readings run_readings(const RunStatus& status) {
   }
   all.add("top_flows", top_flows_json(status.top_flows));
   append(all, alert_readings(status));
+  if (status.webhook) add_webhook(all, *status.webhook);
   if (status.names) add_names(all, *status.names);
   if (status.names) add_answers(all, status.answers);
   add_entropy_gauge(all, status.entropy);

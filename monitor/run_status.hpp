@@ -8,6 +8,7 @@
 #include "dataplane/resolve/answer_counts.hpp"
 #include "flowtable/hash/family.hpp"
 #include "monitor/alerts/alert.hpp"
+#include "monitor/alerts/post_counts.hpp"
 #include "output/output_status.hpp"
 
 namespace flowtab {
@@ -30,6 +31,7 @@ struct RunStatus : CaptureStatus {
   std::optional<InspectionStats> names;  ///< of all cores, with the group `names`
   AnswerCounts answers;                  ///< with that group too
   std::optional<AlertHistory> alerts;    ///< unless they are off
+  std::optional<PostCounts> webhook;
 
   /// Sets `names` from the cores.
   void gather_names();

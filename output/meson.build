@@ -37,6 +37,7 @@ output_modules = []
 foreach name, parts : {
   'kafka': [kafka_dep, files('sink/kafka.cpp')],
   'clickhouse': [curl_dep, clickhouse_sources],
+  'alert-webhook': [webhook_dep, http_sources + files('sink/http/json_poster.cpp')],
 }
   if parts[0].found()
     output_modules += shared_module(

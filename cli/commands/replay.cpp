@@ -112,6 +112,7 @@ RunStatus status_of(const MeterOptions& options, const Meters& meters, const Exp
 Exit replay_command(const Settings& settings) {
   const auto started = SteadyClock::now();
   Exporter::Plan outputs = plan_outputs(settings, settings.operands, false);
+  const auto webhook = open_webhook(settings, false);
   CaptureStream stream = open_captures(settings);
   check_output_paths(settings, stream.files());  // with the files of any folder
   const unsigned workers = settings.workers != 0 ? settings.workers : default_workers(stream);
@@ -129,7 +130,7 @@ Exit replay_command(const Settings& settings) {
   }
   // Lines of the log would come between the records on a terminal.
   const bool prompt_alerts = stream.has_pipe() && !stdout_is_taken(settings.output);
-  const auto alerts = open_alert_detector(settings, outputs, workers, prompt_alerts);
+  const auto alerts = open_alert_detector(settings, outputs, workers, prompt_alerts, webhook.get());
   Exporter exporter(std::move(outputs), workers);
   if (alerts) options.samplers = &alerts->samplers();
   flowtable::RandomSource random(settings.seed);
@@ -156,6 +157,7 @@ Exit replay_command(const Settings& settings) {
   const bool alerts_lost = alerts && !alerts->finish();
   exporter.finish();
   show_progress("");
+  const bool posts_lost = webhook && !webhook->finish();
 
   RunStatus status = status_of(options, meters, exporter, anonymizer.get());
   status.seconds = std::chrono::duration<double>(SteadyClock::now() - started).count();
@@ -163,6 +165,7 @@ Exit replay_command(const Settings& settings) {
   status.backward_steps = stream.clock().backward_steps();
   if (resolved_names) status.answers = resolved_names->counts();
   if (alerts) status.alerts = alerts->history();
+  if (webhook) status.webhook = webhook->counts();
   const bool unread = stop_requested() && !stopped_by_signal();
   if (status.alerts && !prompt_alerts && !unread) log_alerts(*status.alerts);
 
@@ -178,7 +181,7 @@ Exit replay_command(const Settings& settings) {
     if (report) report->write(status, meters, entropy);
     summary.write(status, entropy, sizing_for(settings), "first");
   }
-  return report_losses(status) || failed || alerts_lost ? Exit::failed : input;
+  return report_losses(status) || failed || alerts_lost || posts_lost ? Exit::failed : input;
 }
 
 }  // namespace flowtab

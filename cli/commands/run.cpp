@@ -62,7 +62,7 @@ CaptureOptions capture_options(const Settings& settings) {
 class LiveRun {
  public:
   LiveRun(const Settings& settings, const CaptureOptions& ports, const DecodeOptions& decode,
-          Exporter::Plan plan)
+          Exporter::Plan plan, Webhook* webhook)
       : settings_(settings),
         anonymizer_(plan.enrichment.anonymizer),
         resolved_names_(decode.resolved_names),
@@ -70,7 +70,8 @@ class LiveRun {
                   ? std::make_unique<report::LiveSite>("flowtab on " + host_name(), decode.biflow)
                   : nullptr),
         capture_(ports, decode),
-        alerts_(open_alert_detector(settings, plan, capture_.workers(), true)),
+        webhook_(webhook),
+        alerts_(open_alert_detector(settings, plan, capture_.workers(), true, webhook)),
         exporter_(observed(std::move(plan)), capture_.workers()),
         sizing_(sizing_for(settings)) {
     MeterOptions meter = meter_options(settings, capture_.workers(), true);
@@ -119,6 +120,7 @@ class LiveRun {
     capture_.stop();
     const bool alerts_lost = alerts_ && !alerts_->finish();
     exporter_.finish();
+    if (webhook_ != nullptr) webhook_->finish();
     measure_entropy();
     RunStatus last = status();
     last.seconds = seconds;
@@ -149,6 +151,7 @@ class LiveRun {
     capture_.read_status(now);
     anonymize(now, anonymizer_.get());
     if (alerts_) now.alerts = alerts_->history();
+    if (webhook_ != nullptr) now.webhook = webhook_->counts();
     if ((field_groups(settings_) & group_names) != 0) now.gather_names();
     if (resolved_names_) now.answers = resolved_names_->counts();
     const std::lock_guard lock(gauge_mutex_);
@@ -229,6 +232,7 @@ class LiveRun {
   std::shared_ptr<ResolvedNames> resolved_names_;
   std::unique_ptr<report::LiveSite> site_;
   LiveCapture capture_;
+  Webhook* webhook_;
   std::unique_ptr<AlertDetector> alerts_;
   Exporter exporter_;
   audit::Sizing sizing_;
@@ -286,6 +290,7 @@ Exit run_command(const Settings& settings) {
   const CaptureOptions ports = capture_options(settings);
   Exporter::Plan outputs = plan_outputs(settings, files_read_by(ports), true);
   if (settings.workers != 0) meter_options(settings, settings.workers, true);
+  const auto webhook = open_webhook(settings, true);
   if (settings.check_only) {
     spare_captures(settings);
     log_line(settings.config.empty() ? "the options are valid" : settings.config + " is valid");
@@ -298,7 +303,7 @@ Exit run_command(const Settings& settings) {
   flowtable::RandomSource random(settings.seed);
   DecodeOptions decode = decode_options(settings, random);
   decode.resolved_names = outputs.enrichment.resolved_names;
-  LiveRun run(settings, ports, decode, std::move(outputs));
+  LiveRun run(settings, ports, decode, std::move(outputs), webhook.get());
   const auto metrics = serve_metrics(settings, run);
   const auto web = serve_web(settings, run);
   const auto socket = open_status_socket(settings, run);

@@ -1,5 +1,7 @@
 // The options of alerts, and the policy that they stand for.
 
+#include <strings.h>
+
 #include "cli/options/option_table.hpp"
 #include "support/errors.hpp"
 #include "support/log.hpp"
@@ -7,6 +9,15 @@
 
 namespace flowtab {
 namespace {
+
+// The message leaves out the URL, which may hold a secret.
+std::string read_webhook(OptionText text) {
+  const auto starts_with = [&](const std::string& scheme) {
+    return strncasecmp(text.c_str(), scheme.c_str(), scheme.size()) == 0;
+  };
+  if (text.empty() || starts_with("http://") || starts_with("https://")) return text;
+  throw UsageError("give a URL that starts with http:// or https://");
+}
 
 void add_ignored(Settings& s, OptionText text) {
   std::ranges::copy(read_prefixes(text), std::back_inserter(s.alert_ignore));
@@ -57,6 +68,8 @@ Options alert_options(Settings& s) {
   return {
       {"alerts", in_metering, path(s.output.alerts).or_else("in the log only"),
        "Write a line of JSON as each flood or scan starts, and one as it ends.", "alerts.md"},
+      {"alert-webhook", in_metering, parsed(s.output.alert_webhook, "URL", read_webhook),
+       "Post the same JSON to this http or https URL, with retries.", "alerts.md#getting-told"},
       {"alert-packets", in_metering, rate(s.thresholds.flood[0]),
        "Packets a second to one destination that make a flood; 0 is never."},
       {"alert-bits", in_metering, rate(s.thresholds.flood[1]), "The same in bits."},

@@ -123,7 +123,7 @@ std::vector<FormatAndSink> requested_outputs(const Settings& settings, bool live
   const OutputSettings& out = settings.output;
   const unsigned groups = field_groups(settings);
   const auto fields = out.fields.empty() ? default_field_names(groups) : out.fields;
-  const std::string probe = out.probe_name.empty() ? host_name() : out.probe_name;
+  const std::string probe = out.probe();
   std::vector<FormatAndSink> all;
   if (!out.flows.empty()) {
     all.push_back(to_file(make_text_format(out.format, fields), out.flows, out.files, live));
@@ -202,7 +202,7 @@ Options output_options(Settings& s) {
       {"kafka-config", in_metering, path(out.kafka_config),
        "A file of librdkafka's properties, such as those for TLS and SASL."},
       {"probe-name", in_metering, text(out.probe_name, "NAME").or_else("the host's name"),
-       "The name on each ClickHouse row and Kafka message."},
+       "The name on each ClickHouse row, Kafka message and posted alert."},
       {"export-queue", in_run,
        count(out.queue_records, "RECORDS", 1, 1 << 28)
            .or_else(fmt::format("{}, or {} with field groups", plain_queue_records,

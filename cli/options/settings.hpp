@@ -61,6 +61,9 @@ struct OutputSettings {
   std::string kafka_config;
   std::string probe_name;
   std::string alerts;
+  std::string alert_webhook;
+
+  std::string probe() const { return probe_name.empty() ? host_name() : probe_name; }
 };
 
 /// All that the command line and the config file can say. The initial values are the defaults.

@@ -9,8 +9,9 @@
 
 namespace flowtab {
 
-/// A function of one of flowtab's own modules, which the Meson feature of that name builds. Kafka
-/// and ClickHouse are modules because their thirty libraries would double the time to start.
+/// A function of one of flowtab's own modules, which the Meson feature of that name builds. What
+/// needs librdkafka or libcurl is a module, as their thirty libraries would double the time to
+/// start.
 template <class Function>
 Function* from_module(std::string_view name, const char* function) {
   const auto programs = std::filesystem::read_symlink("/proc/self/exe").parent_path();
