@@ -18,5 +18,6 @@ custom_target(
 install_data('flowtab-setup', install_dir: get_option('sbindir'), install_mode: 'rwxr-xr-x')
 install_data('flowtab.toml', install_dir: datadir / 'flowtab')
 install_subdir('clickhouse', install_dir: datadir / 'flowtab')
+install_subdir('prometheus', install_dir: datadir / 'flowtab')
 install_data('../README.md', install_dir: datadir / 'doc/flowtab')
 install_subdir('../docs', install_dir: datadir / 'doc/flowtab')

@@ -23,7 +23,8 @@ def test_the_installed_tree_has_program_manual_completion_and_library(flowtab):
     prefix = next(flowtab.folder.glob("**/bin/flowtab")).parents[1]
     assert "Top flows" in tool(prefix / "bin/flowtab", "replay", flowtab.generate())
     tool(prefix / "bin/flowtab", "run", "--iface", "lo", "--check", "--kafka", "127.0.0.1/flows",
-         "--clickhouse", "http://127.0.0.1:1")
+         "--clickhouse", "http://127.0.0.1:1", "--alert-webhook", "http://127.0.0.1:1")
+    assert (prefix / "share/flowtab/prometheus/flowtab.rules.yml").exists()
     assert "--idle-timeout" in tool("man", "--warnings", "-l", prefix / "share/man/man1/flowtab.1")
     assert tool("bash", "-c", f"source {prefix}/share/bash-completion/completions/flowtab; "
                 "COMP_WORDS=(flowtab replay --hash poly) COMP_CWORD=3; _flowtab; "
