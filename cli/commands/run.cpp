@@ -293,6 +293,7 @@ Exit run_command(const Settings& settings) {
   const auto webhook = open_webhook(settings, true);
   if (settings.check_only) {
     spare_captures(settings);
+    alert_policy(settings);  // for its warnings
     log_line(settings.config.empty() ? "the options are valid" : settings.config + " is valid");
     return Exit::done;
   }
