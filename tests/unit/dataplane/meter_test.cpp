@@ -68,6 +68,7 @@ class Rig {
               sent.bytes,
               0,
               false,
+              false,
               {},
               static_cast<std::uint64_t>(sent.time),
               sent.time};
