@@ -13,7 +13,7 @@ constexpr std::ptrdiff_t most_watched = 128;  // of floods, and of scans
 constexpr unsigned most_log_lines = 20;       // at once, and then one for each window
 constexpr std::size_t most_unwritten_bytes = 1 << 20;
 
-// At the start every connection on the link is a new flow. For this long, those count an eighth.
+// For this long, a new flow may be a connection that began before the run.
 constexpr std::int64_t warm_up = 30'000'000'000;
 
 void take_description(Alert& flood, const Alert& later) {
@@ -133,8 +133,7 @@ void AlertDetector::collect(std::int64_t until) {
       auto& samples = windows_[std::max(sample.clock / alert_window, first_open_)];
       if (samples.size() == most_samples) return;
       first_clock_ = std::min(first_clock_, sample.clock);
-      TrafficSample& kept = samples.emplace_back(sample);
-      if (sample.clock - first_clock_ < warm_up && joins_a_connection(sample)) kept.weight /= 8;
+      samples.push_back(sample);
     });
   }
   first_open_ = std::max(first_open_, until / alert_window);
@@ -184,6 +183,7 @@ void AlertDetector::judge_floods(std::int64_t window, std::span<TrafficSample> s
     const float part = float{alert_window} / static_cast<float>(alert_window + stall->second);
     for (TrafficSample& sample : samples) sample.weight *= part;
   }
+  if ((window * alert_window) - first_clock_ < warm_up) discount_connections_under_way(samples);
   std::vector<Prefix> ongoing;
   for (const auto& [subject, each] : watched_) {
     if (!each.alert.is_scan()) ongoing.push_back(each.alert.target_prefix());

@@ -84,6 +84,17 @@ Standing datagram_standing(const TrafficSample& sample) {
   return upload || target_is_client(sample) ? Standing::wanted : Standing::ordinary;
 }
 
+bool is_unanswered_ack(const TrafficSample& sample) {
+  return handshake_flags(sample.tcp_flags) == tcp_flag::ack &&
+         sample.exchange.returned.packets == 0;
+}
+
+// Fibonacci hashing (Knuth) of the destination's /24 or /48 to 12 bits.
+std::size_t network_hash(const FiveTuple& tuple) {
+  const std::uint64_t network = load_be<std::uint64_t>(tuple.dst.data()) >> (tuple.ipv6 ? 16 : 40);
+  return (network * 0x9e3779b97f4a7c15) >> 52;
+}
+
 AttackVector tcp_vector(const TrafficSample& sample) {
   if ((sample.tcp_flags & tcp_flag::rst) != 0) return AttackVector::rst;
   switch (handshake_flags(sample.tcp_flags)) {
@@ -143,9 +154,26 @@ bool provokes(const TrafficSample& sent, const Alert& flood) {
   }
 }
 
-bool joins_a_connection(const TrafficSample& sample) {
-  return sample.opens_flow && handshake_flags(sample.tcp_flags) == tcp_flag::ack &&
-         sample.exchange.returned.packets == 0;
+void discount_connections_under_way(std::span<TrafficSample> samples) {
+  constexpr std::uint32_t lone_per_repeated = 32;
+  struct Acks {
+    std::uint32_t lone;
+    std::uint32_t repeated;
+  };
+  std::vector<std::array<Acks, 2>> networks(1 << 12);  // among samples of packets, and of flows
+  for (const TrafficSample& sample : samples) {
+    if (!is_unanswered_ack(sample)) continue;
+    Acks& acks = networks[network_hash(sample.tuple)][sample.opens_flow ? 1 : 0];
+    ++(sample.exchange.sent.packets > 1 ? acks.repeated : acks.lone);
+  }
+  for (TrafficSample& sample : samples) {
+    if (!sample.opens_flow || !is_unanswered_ack(sample)) continue;
+    const auto& [packets, flows] = networks[network_hash(sample.tuple)];
+    const bool all_lone = packets.lone >= lone_per_repeated * packets.repeated &&
+                          flows.lone >= lone_per_repeated * (flows.repeated + 1);
+    // A full table has no packets for a flow that it turned away.
+    if (!all_lone || sample.exchange.sent.packets == 0) sample.weight /= 8;
+  }
 }
 
 }  // namespace flowtab

@@ -2,6 +2,8 @@
 
 // What one sample says of the traffic that it stands for.
 
+#include <span>
+
 #include "dataplane/meter/traffic_sample.hpp"
 #include "monitor/alerts/alert.hpp"
 
@@ -27,7 +29,8 @@ bool lacks_ports(const TrafficSample& sample);
 /// Whether the packets of the flood are of a kind that would answer `sent`.
 bool provokes(const TrafficSample& sent, const Alert& flood);
 
-/// A flow that began with a bare ACK and had no answer, as one does that was under way already.
-bool joins_a_connection(const TrafficSample& sample);
+/// For the start of a run, when every connection on the link is a new flow: those that begin with
+/// an unanswered ACK count an eighth, unless hardly any to their /24 or /48 has a second packet.
+void discount_connections_under_way(std::span<TrafficSample> samples);
 
 }  // namespace flowtab

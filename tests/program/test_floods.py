@@ -28,7 +28,8 @@ def ntp(step, target):
 def exchange(client, server, port, *segments):
     """Each segment is whether the client sends it, its flags and its size."""
     return [frame(client, server, 6, tcp(port, 80, flags), size) if forward else
-            frame(server, client, 6, tcp(80, port, flags), size) for forward, flags, size in segments]
+            frame(server, client, 6, tcp(80, port, flags), size)
+            for forward, flags, size in segments]
 
 
 def datagrams(client, server, ports, *sizes):
@@ -61,8 +62,10 @@ CASES = {
         {"target": "198.51.100.0/24", "vector": "syn"}),
     "refused ACKs": (lambda n: exchange(ATTACKER, VICTIM, 2000 + n % 9, (1, ACK, 0), (0, RST, 0)),
                      {"target": VICTIM, "vector": "ack"}),
+    "ignored ACKs": (lambda n: exchange(ATTACKER, VICTIM, 2000 + n, (1, ACK, 0)),
+                     {"target": VICTIM, "vector": "ack", "exceeded": ["packets", "flows"]}),
     "data that is not acknowledged": (
-        lambda n: exchange(ATTACKER, VICTIM, 2000, *(CONNECTION[:2] if n == 0 else []), (1, ACK, 900)),
+        lambda n: exchange(ATTACKER, VICTIM, 2000, *(CONNECTION[:2] * (n == 0)), (1, ACK, 900)),
         {"target": VICTIM, "vector": "ack"}),
     "whole connections": (lambda n: exchange(ATTACKER, VICTIM, 2000 + n, *CONNECTION),
                           {"target": VICTIM, "vector": "connections"}),
