@@ -23,7 +23,7 @@ Exchange::Side FlowCache<N>::side_of(std::uint32_t entry, unsigned side) const {
 template <std::size_t N>
 Exchange FlowCache<N>::exchange_of(const TrafficSample& sample) const {
   using Opener = Exchange::Opener;
-  // The two one-way flows of a ping may lie on different cores.
+  // An ICMP error has no flow to pair with, so the flood finder pairs all ICMP with its cause.
   if (ip_proto::is_icmp(sample.tuple.proto)) return {};
   flowtable::Key<N> key = make_key<N>(sample.tuple, sample.network);
   if (options_.biflow) {

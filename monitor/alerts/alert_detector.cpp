@@ -180,7 +180,8 @@ void AlertDetector::judge_scans(std::int64_t window) {
 
 void AlertDetector::judge_floods(std::int64_t window, std::span<TrafficSample> samples) {
   if (const auto stall = stalled_.find(window); stall != stalled_.end()) {
-    const float part = float{alert_window} / static_cast<float>(alert_window + stall->second);
+    const float part =
+        1 / (1 + (static_cast<float>(stall->second) / static_cast<float>(alert_window)));
     for (TrafficSample& sample : samples) sample.weight *= part;
   }
   if ((window * alert_window) - first_clock_ < warm_up) discount_connections_under_way(samples);

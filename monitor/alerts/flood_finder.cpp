@@ -212,7 +212,7 @@ Alert flood_of(const FloodEvidence& evidence) {
   return alert;
 }
 
-// The table cannot pair ICMP with its cause, nor any flows that it had no room for. Such answers
+// The table does not pair ICMP with its cause, nor any flows that it had no room for. Such answers
 // are no flood if their target has sent about as much that calls for them.
 bool is_provoked(const Alert& flood, const FloodEvidence& evidence,
                  std::span<const TrafficSample> samples) {
