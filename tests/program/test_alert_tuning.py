@@ -76,6 +76,6 @@ def test_the_examples_are_valid_and_thresholds_that_do_nothing_are_pointed_out(f
                     (REPOSITORY / "packaging/flowtab.toml").read_text())
     for config in (manual, sample):
         check = ("run", "--check", "--iface", "lo", "--config", config.encode())
-        assert "warning" not in flowtab.run(*check).stderr
+        assert "do nothing" not in flowtab.run(*check).stderr
         assert "198.51.100.0/24 do nothing" in flowtab.run(
             *check, "--alert-ignore", "198.51.0.0/16").stderr

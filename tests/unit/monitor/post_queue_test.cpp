@@ -27,7 +27,7 @@ class Posting : public testing::Test {
         test_.clock.advance(most);
         return std::nullopt;
       }
-      const HttpReply next = test_.replies.front();
+      HttpReply next = test_.replies.front();
       if (test_.replies.size() > 1) test_.replies.pop_front();
       return next;
     }
