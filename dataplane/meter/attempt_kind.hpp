@@ -21,8 +21,8 @@ constexpr std::uint16_t first_ephemeral_port = 32768;
 
 namespace detail {
 
-inline AttemptKind tcp_attempt_kind(const FiveTuple& tuple, std::uint8_t flags,
-                                    std::uint32_t size) {
+[[gnu::always_inline]] inline AttemptKind tcp_attempt_kind(const FiveTuple& tuple,
+                                                           std::uint8_t flags, std::uint32_t size) {
   constexpr std::uint32_t bare_header = 20;
   if ((flags & tcp_flag::rst) != 0) return AttemptKind::none;
   const bool syn = (flags & tcp_flag::syn) != 0;
@@ -36,7 +36,8 @@ inline AttemptKind tcp_attempt_kind(const FiveTuple& tuple, std::uint8_t flags,
   return replies ? AttemptKind::none : AttemptKind::ack;
 }
 
-inline AttemptKind datagram_attempt_kind(const FiveTuple& tuple, std::uint32_t size) {
+[[gnu::always_inline]] inline AttemptKind datagram_attempt_kind(const FiveTuple& tuple,
+                                                                std::uint32_t size) {
   constexpr std::uint32_t header = 8;
   constexpr std::uint32_t least_reply = header + 17;  // of DNS, with its question (RFC 1035, 4.1)
   constexpr std::uint32_t amplified = 200;

@@ -100,20 +100,24 @@ class AttemptSampler {
   static constexpr std::uint32_t host_budget = 1024;   // to one host, and from one
   static constexpr std::uint32_t busy_source = 16;     // from which on a source is one
   static constexpr std::uint32_t busy_budget = 2048;   // from all busy sources
-  static constexpr std::uint32_t others_budget = 256;  // from the rest
+  static constexpr std::uint32_t others_budget = 128;  // from the rest
+  static constexpr std::uint32_t quiet_link = 512;     // below which all of those are taken
 
   /// Counts this second's frequent hashes. Each cell is a majority vote (Boyer and Moore).
   template <std::size_t Cells>
   class Frequent {
    public:
     /// At most as often as the hash has come.
-    std::uint32_t add(std::uint64_t hash, std::uint16_t second) {
+    [[gnu::always_inline]] std::uint32_t add(std::uint64_t hash, std::uint16_t second) {
       Cell& cell = cells_[hash % Cells];
       const auto tag = static_cast<std::uint16_t>(hash >> 48);
-      if (cell.second != second || cell.count == 0) cell = {tag, second, 0};
-      if (cell.tag == tag) return ++cell.count;
-      --cell.count;
-      return 1;
+      // Without branches, which hashes would mispredict.
+      const std::uint32_t held = cell.count * static_cast<std::uint32_t>(cell.second == second);
+      const auto wins =
+          static_cast<std::uint32_t>(held == 0) | static_cast<std::uint32_t>(cell.tag == tag);
+      cell = {static_cast<std::uint16_t>(cell.tag ^ ((cell.tag ^ tag) * wins)), second,
+              held + (2 * wins) - 1};
+      return 1 + (held * wins);
     }
 
    private:
@@ -130,7 +134,10 @@ class AttemptSampler {
     std::uint32_t this_second = 0;
     std::uint32_t last_second = 0;
 
-    std::uint32_t add() { return std::max(++this_second, last_second); }
+    std::uint32_t add() {
+      const std::uint32_t attempts = std::max(++this_second, last_second);
+      return attempts < quiet_link ? 0 : attempts;
+    }
     void turn(bool adjacent) { *this = {0, adjacent ? this_second : 0}; }
   };
 
@@ -184,10 +191,11 @@ class AttemptSampler {
     const std::uint64_t source = hash_of(tuple.src, tuple.ipv6);
     const std::uint32_t rank = rank_of(source, target);
     std::uint32_t weight = 1;
-    const auto fits = [&](std::uint32_t attempts, std::uint32_t budget) {
-      weight *= std::bit_floor((attempts / budget) | 1);
-      return (rank & (weight - 1)) == 0;
-    };
+    const auto fits = [&](std::uint32_t attempts, std::uint32_t budget)
+                          __attribute__((always_inline)) {
+                            weight *= std::bit_floor((attempts / budget) | 1);
+                            return (rank & (weight - 1)) == 0;
+                          };
     if (!fits(hosts_.add(hash_of(tuple.dst, tuple.ipv6), second), host_budget)) return 0;
     const std::uint32_t from_source = sources_.add(source, second);
     if (!fits(from_source, host_budget)) return 0;
