@@ -39,10 +39,12 @@ void continue_alert(Alert& alert, const Alert& later) {
   }
 }
 
-// Each bot of a flood on many ports or hosts also tries many targets in vain.
+// Each bot of a flood on many ports or hosts also tries many targets in vain. A fast scan may be a
+// flood in itself, but not one of long packets.
 bool is_part_of(const Alert& scan, const Alert& flood) {
+  const bool could_be_probes = flood.peak[1] <= 8.0 * longest_probe * flood.peak[0];
   const auto is_its_cause = [&](const Alert::Source& source) {
-    return source.address == scan.source && source.share >= 0.5;
+    return could_be_probes && source.address == scan.source && source.share >= 0.5;
   };
   return !flood.is_scan() && flood.target_prefix().contains(scan.target_prefix()) &&
          flood.proto == scan.proto && (!flood.port || flood.port == scan.port) &&

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "dataplane/meter/attempt_kind.hpp"
 #include "monitor/alerts/flood_targets.hpp"
 #include "monitor/alerts/sample_reading.hpp"
 
@@ -62,6 +63,13 @@ bool is_sweep(std::span<Hit* const> probes) {
   constexpr std::size_t least_samples = 16;
   constexpr double most_tries = 10;
   if (probes.size() < least_samples) return false;
+  // A reflector's replies go to many ports too, but they raise no scan alert.
+  const auto attempts = std::ranges::count_if(probes, [](const Hit* hit) {
+    const TrafficSample& sample = *hit->sample;
+    const AttemptKind kind = attempt_kind(sample.tuple, sample.tcp_flags, sample.bytes);
+    return kind != AttemptKind::none && kind != AttemptKind::unreachable;
+  });
+  if (4 * static_cast<std::size_t>(attempts) < probes.size()) return false;
   const auto flows =
       std::ranges::count_if(probes, [](const Hit* hit) { return hit->sample->opens_flow; });
   const bool by_flows = 2 * static_cast<std::size_t>(flows) > probes.size();
@@ -79,10 +87,18 @@ bool is_sweep(std::span<Hit* const> probes) {
   return 1 + (2 * pairs / total) < most_tries;
 }
 
-// A fast scan is no flood of the prefix that it sweeps, nor of new flows to the host whose TCP
-// ports it tries. It has an alert of its own.
-void excuse_scans(std::span<Hit> hits, const AlertPolicy& policy) {
-  constexpr std::uint32_t longest_probe = 200;
+/// One source's probes, and the range of hosts that they go to.
+struct Sweep {
+  std::vector<Hit*> probes;
+  Prefix lowest;
+  Prefix highest;
+
+  bool overlaps(const Sweep& other) const {
+    return lowest <= other.highest && other.lowest <= highest;
+  }
+};
+
+std::vector<Sweep> sweeps_among(std::span<Hit> hits) {
   const auto source = [](const Hit* hit) {
     return std::tie(hit->sample->tuple.src, hit->sample->tuple.ipv6);
   };
@@ -91,12 +107,27 @@ void excuse_scans(std::span<Hit> hits, const AlertPolicy& policy) {
     if (hit.unwanted && hit.sample->bytes <= longest_probe) probes.push_back(&hit);
   }
   std::ranges::sort(probes, {}, source);
+  std::vector<Sweep> sweeps;
   for (auto first = probes.begin(); first != probes.end();) {
     const auto last = std::find_if(first, probes.end(),
                                    [&](const Hit* hit) { return source(hit) != source(*first); });
     const std::span<Hit* const> sent(std::exchange(first, last), last);
     if (!is_sweep(sent)) continue;
-    for (Hit* hit : sent) {
+    const auto [lowest, highest] = std::ranges::minmax(sent, {}, &Hit::host);
+    sweeps.push_back({{sent.begin(), sent.end()}, lowest->host, highest->host});
+  }
+  return sweeps;
+}
+
+// A fast scan is no flood of the prefix that it sweeps, nor of new flows to the host whose TCP
+// ports it tries. It has an alert of its own. Several at once on the same hosts are a flood's bots.
+void excuse_scans(std::span<Hit> hits, const AlertPolicy& policy) {
+  constexpr std::ptrdiff_t least_bots = 4;
+  const std::vector<Sweep> sweeps = sweeps_among(hits);
+  for (const Sweep& sweep : sweeps) {
+    const auto overlaps = [&](const Sweep& other) { return sweep.overlaps(other); };
+    if (std::ranges::count_if(sweeps, overlaps) >= least_bots) continue;
+    for (Hit* hit : sweep.probes) {
       hit->unwanted = false;
       if (hit->sample->tuple.proto == ip_proto::tcp && policy.general().probes > 0) {
         hit->shares[flows_measure] = 0;

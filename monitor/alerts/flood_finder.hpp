@@ -7,6 +7,9 @@
 
 namespace flowtab {
 
+/// The IP length up to which a packet may be a scan's.
+constexpr std::uint32_t longest_probe = 200;
+
 /// Gaps at which traffic on a threshold leaves enough samples in a window.
 TrafficSampler::Gaps sampling_for(const AlertThresholds& thresholds);
 

@@ -60,6 +60,15 @@ CASES = {
     "answered SYNs to a /24": (
         lambda n: exchange(f"203.0.113.{n % 199}", host(n), 2000 + n, *CONNECTION[:2]),
         {"target": "198.51.100.0/24", "vector": "syn"}),
+    "a few bots on every port of a /24": (
+        lambda n: [frame(f"203.0.113.{n % 7}", host(n), 6, tcp(40000, 1 + n, SYN))],
+        {"target": "198.51.100.0/24", "vector": "syn"}),
+    "SYN-ACKs from two reflectors": (
+        lambda n: exchange(host(n), f"203.0.113.{n % 2}", 2000 + n, CONNECTION[1]),
+        {"target": "198.51.100.0/24", "vector": "syn-ack", "source_port": 80}),
+    "short replies from two reflectors": (
+        lambda n: datagrams(host(n), f"203.0.113.{n % 2}", (2000 + n, 53), -150),
+        {"target": "198.51.100.0/24", "vector": "reflection", "source_port": 53}),
     "refused ACKs": (lambda n: exchange(ATTACKER, VICTIM, 2000 + n % 9, (1, ACK, 0), (0, RST, 0)),
                      {"target": VICTIM, "vector": "ack"}),
     "ignored ACKs": (lambda n: exchange(ATTACKER, VICTIM, 2000 + n, (1, ACK, 0)),

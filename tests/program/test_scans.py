@@ -224,6 +224,12 @@ def test_the_bots_of_a_flood_on_many_ports_are_no_scanners(flowtab):
     assert [alert["kind"] for alert in alerts] == ["flood"]
 
 
+def test_the_one_source_of_a_flood_of_long_packets_is_no_scanner(flowtab):
+    sent = [[frame(SCANNER, HOST, udp(40000, port, bytes(600)), 17)] for port in range(1, 2000)]
+    alerts, _ = replay(flowtab, capture_of(paced(sent, 0.0005)), "--alert-flows", 1000)
+    assert [alert["kind"] for alert in alerts] == ["flood"]
+
+
 @pytest.mark.plain_build
 def test_nmap_is_named_live_and_in_replay(flowtab, hosts):
     # The far host forwards nothing, so all of 198.51.100.0/24 but its own address is silent.
