@@ -42,11 +42,13 @@ std::optional<std::uint16_t> usual_value(const Failures& failures, auto TriedTar
   return 5 * most >= values.size() ? usual : std::nullopt;
 }
 
+// Keeps none if over a quarter are on other ports: peers favour a few ports too, but use any.
 void keep_common_ports(Failures& failures) {
   const auto ports = sorted_values(failures, &TriedTarget::port);
   std::erase_if(failures, [&](const TriedTarget* target) {
     return 16 * std::ranges::equal_range(ports, target->port).size() < ports.size();
   });
+  if (4 * failures.size() < 3 * ports.size()) failures.clear();
 }
 
 class ScanSearch {

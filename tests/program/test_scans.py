@@ -137,6 +137,8 @@ def test_what_is_answered_repeated_or_a_reply_is_no_scan(flowtab):
         [[frame("10.0.7.1", HOST, udp(40000, 33434 + hop, bytes(32)), 17)] for hop in range(90)],
         [[frame("10.0.8.1", HOST, udp(port, port, bytes(172)), 17)] * 9 for port, _ in near[:99]],
         [[frame("10.0.9.1", peer, udp(6881, port, bytes(99)), 17)] for port, peer in servers],
+        [probe(6881 if port % 5 < 3 else port, SYN, "10.0.9.2", peer, port)
+         for port, peer in enumerate(scattered(380), 20000)],
         # A flood's victims, and a reflector.
         [probe(port, SYN | ACK, "10.0.10.1", host, 80, RST) for port, host in near],
         [probe(port, RST | ACK, "10.0.11.1", host, 80) for port, host in near],
