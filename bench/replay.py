@@ -51,11 +51,13 @@ def options(bench: Bench) -> None:
              (names[4], names[1]), (names[6], names[5])]
     if bench.has_mix:
         cases |= {"dd": command("dd", f"if={bench.trace('mix')}", "of=/dev/null", "bs=128k"),
+                  "mix": bench.replay("mix"),
+                  "mix --no-alerts": bench.replay("mix", "--no-alerts"),
                   "mix --biflow": bench.replay("mix", "--biflow"),
                   "mix --biflow --with names": bench.replay("mix", "--biflow", "--with", "names"),
                   "two workers": bench.replay("mix", "--biflow", "--workers", 2)}
-        pairs += [("mix --biflow", "dd"), ("mix --biflow --with names", "dd"),
-                  ("mix --biflow", "two workers")]
+        pairs += [("mix", "mix --no-alerts"), ("mix --biflow", "dd"),
+                  ("mix --biflow --with names", "dd"), ("mix --biflow", "two workers")]
     times = medians({name: case if "gzip" in name else warm(case) for name, case in cases.items()},
                     bench.runs)
     table("Options", ["Case", "Seconds", "Beside", "Time over that"],
