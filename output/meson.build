@@ -3,6 +3,7 @@ output_sources = files(
   'enrich/address_spellings.cpp',
   'enrich/anonymizer.cpp',
   'enrich/geoip.cpp',
+  'enrich/prefix_table.cpp',
   'exporter.cpp',
   'format/clickhouse_rows.cpp',
   'format/ipfix/ipfix.cpp',

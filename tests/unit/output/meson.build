@@ -1,6 +1,7 @@
 unit_sources += files(
   'collector_test.cpp',
   'output_test.cpp',
+  'prefix_table_test.cpp',
   'record_queue_test.cpp',
 )
 if curl_dep.found()
