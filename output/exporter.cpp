@@ -18,6 +18,7 @@ constexpr std::size_t records_per_write = 1024;
 
 Exporter::Exporter(Plan plan, unsigned meters)
     : plan_(std::move(plan)),
+      enrichment_(std::move(plan_.enrichment)),
       ring_records_((plan_.live ? live_ring_records : replay_ring_records) /
                     (plan_.with_details ? 4 : 1)),
       threads_(std::min<std::size_t>(meters, allowed_cpus().size())) {
@@ -107,7 +108,7 @@ void Exporter::run(ExportThread& own) {
 void Exporter::pass_on(ExportThread& own, Records records) {
   bool fit_to_leave = false;
   try {
-    records = own.enricher.enrich(records, plan_.enrichment);
+    records = own.enricher.enrich(records, *enrichment_.get());
     fit_to_leave = true;
     for (const FlowRecord& record : records) own.top_flows.offer(record);
     if (plan_.observer) {

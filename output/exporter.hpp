@@ -7,6 +7,7 @@
 #include "output/enrich/enricher.hpp"
 #include "output/output.hpp"
 #include "record/top_flows.hpp"
+#include "support/latest.hpp"
 
 namespace flowtab {
 
@@ -31,6 +32,9 @@ class Exporter {
 
   /// One for each meter.
   std::span<RecordRing* const> rings() const { return ring_of_meter_; }
+
+  /// What is set here holds from the next block of records.
+  Latest<Enrichment>& enrichment() { return enrichment_; }
 
   /// Opens the outputs, and starts the threads. Throws Failure.
   void begin();
@@ -67,7 +71,8 @@ class Exporter {
   void stop_if_unread() const;
   void join();
 
-  Plan plan_;
+  Plan plan_;  // but for its enrichment
+  Latest<Enrichment> enrichment_;
   std::size_t ring_records_;
   std::deque<ExportThread> threads_;
   std::vector<RecordRing*> ring_of_meter_;

@@ -10,8 +10,8 @@
 
 namespace flowtab {
 
-/// Countries and autonomous systems from databases in MaxMind's format. Each is copied at the
-/// start, so its file may be overwritten. A run has one, for all its threads.
+/// Countries and autonomous systems from databases in MaxMind's format. Each is copied as it is
+/// opened, so its file may be overwritten. Immutable, so for any thread.
 class GeoIp {
  public:
   /// One thread's.
