@@ -18,7 +18,9 @@ std::size_t field_index(std::string_view name) {
 std::vector<std::string> default_field_names(unsigned groups) {
   std::vector<std::string> names;
   for (const Field& field : catalogue) {
-    if ((field.groups & ~(groups | group_default)) == 0) names.emplace_back(field.name);
+    if ((field.groups & ~(groups | group_default)) == 0 || (field.other_groups & groups) != 0) {
+      names.emplace_back(field.name);
+    }
   }
   return names;
 }

@@ -33,6 +33,7 @@ constexpr Element prefix_length(std::uint16_t id) {
 /// NetFlow v9 pads text to a fixed width. With this one, a one-way record with every group fits a
 /// datagram.
 constexpr int v9_text = 96;
+constexpr int v9_label = 64;
 
 /// Each release that adds fields takes the next version, which is that of its ClickHouse table too.
 constexpr unsigned version_1 = 1;
@@ -89,7 +90,7 @@ constexpr auto default_fields = group<group_default, version_1>(
     Field{"vlan", u16, plain<&R::vlan>}
         .means("The outermost tag of the first packet, or 0")
         .sent_as(iana(58)),
-    Field{"end_reason", reason, plain<&R::end_reason>}
+    Field{"end_reason", reason, end_reason}
         .means("`idle`, `active`, `closed`, `evicted`, `shutdown` or `merged`")
         .sent_as(iana(136).via(as_flow_end_reason)));
 
@@ -128,7 +129,7 @@ constexpr auto extra_fields = group<group_extra, version_2>(
     Field{"bucket_load", u8, plain<&R::bucket_load>}
         .means("That bucket's load as it joined")
         .not_stored(),
-    Field{"returning", u8, plain<&R::returning>}
+    Field{"returning", u8, returning}
         .means("1 if the Bloom filter had seen the key before")
         .not_stored());
 
@@ -210,8 +211,10 @@ constexpr auto link_fields = group<group_link, version_2>(
         .sent_as(iana(52)),
     Field{"max_ttl", u8, of_link<&LinkFacts::max_ttl>}.means("The greatest").sent_as(iana(53)),
     Field{"interface", u32, plain<&R::interface>}
-        .means("Where the first packet came in: see `--ingress-interface`. IPFIX and NetFlow "
-               "always have it")
+        .means("Where the first packet came in: see `--ingress-interface`. With a "
+               "[direction](networks.md#interfaces), where the source's packets came in, and a "
+               "default column. IPFIX and NetFlow always have it")
+        .also_with(group_direction)
         .sent_as(iana(10).in_every_record()));
 
 constexpr auto stats_fields = group<group_stats, version_2>(
@@ -278,8 +281,14 @@ constexpr auto geo_fields = group<group_geo, version_2>(
     Field{"dst_country", text, country<1>}
         .means("The destination's")
         .sent_as(ntop(103).in_bytes(2)),
-    Field{"src_asn", u32, asn<0>}.means("The source's autonomous system").sent_as(iana(16)),
-    Field{"dst_asn", u32, asn<1>}.means("The destination's").sent_as(iana(17)));
+    Field{"src_asn", u32, asn<0>}
+        .means("The source's autonomous system; also with `--prefixes`, whose AS wins")
+        .also_with(group_prefixes)
+        .sent_as(iana(16)),
+    Field{"dst_asn", u32, asn<1>}
+        .means("The destination's")
+        .also_with(group_prefixes)
+        .sent_as(iana(17)));
 
 constexpr auto resolved_fields = group<group_names, version_3>(
     Field{"resolved_name", text, resolved_name}
@@ -298,10 +307,34 @@ constexpr auto rev_reordering_fields = group < group_tcp | group_biflow,
                                 .means("The responder's")
                                 .sent_as(ntop(112).when(has_reverse)));
 
-inline constexpr auto fields =
-    joined(default_fields, biflow_fields, network_fields, extra_fields, name_fields, tcp_fields,
-           rev_tcp_fields, link_fields, stats_fields, rev_stats_fields, first_packet_fields,
-           geo_fields, resolved_fields, reordering_fields, rev_reordering_fields);
+constexpr auto direction_fields = group<group_direction, version_3>(
+    Field{"direction", word, direction}
+        .means("Of the source's packets: `out`, `in`, `local` or `transit`, which the own element "
+               "has as 1 to 4. Element 61 is 1 for `out`, and else 0")
+        .sent_as(iana(61).in_bytes(1).as(Element::Form::number).via(as_flow_direction),
+                 own(6).in_bytes(1).as(Element::Form::number)),
+    Field{"egress_interface", u32, egress_interface}
+        .means("Where the source's packets leave, and the replies come in")
+        .sent_as(iana(14)));
+
+constexpr auto prefix_fields = group<group_prefixes, version_3>(
+    Field{"src_label", text, label<0>}
+        .means("The label of the longest prefix that holds the source")
+        .sent_as(own(7).in_bytes(v9_label)),
+    Field{"dst_label", text, label<1>}
+        .means("The destination's")
+        .sent_as(own(8).in_bytes(v9_label)),
+    Field{"src_prefix_length", u8, matched_length<0>}
+        .means("The length of the source's prefix")
+        .sent_as(iana(9).unless(is_ipv6), iana(29).when(is_ipv6)),
+    Field{"dst_prefix_length", u8, matched_length<1>}
+        .means("The destination's")
+        .sent_as(iana(13).unless(is_ipv6), iana(30).when(is_ipv6)));
+
+inline constexpr auto fields = joined(
+    default_fields, biflow_fields, network_fields, extra_fields, name_fields, tcp_fields,
+    rev_tcp_fields, link_fields, stats_fields, rev_stats_fields, first_packet_fields, geo_fields,
+    resolved_fields, reordering_fields, rev_reordering_fields, direction_fields, prefix_fields);
 
 // Default columns have the catalogue's order, whichever groups are on.
 static_assert(std::ranges::is_sorted(fields, {}, &Field::since),

@@ -142,4 +142,16 @@ Value asn(Record record, Scratch& /*scratch*/) {
   return has(record, group_geo) ? if_seen(record.details->places[Side].asn) : Value{};
 }
 
+template <unsigned Side>
+Value label(Record record, Scratch& /*scratch*/) {
+  return has(record, group_prefixes) ? if_any(record.details->prefixes[Side].label.view())
+                                     : Value{};
+}
+
+template <unsigned Side>
+Value matched_length(Record record, Scratch& /*scratch*/) {
+  const bool known = has(record, group_prefixes) && record.details->prefixes[Side].matched;
+  return known ? number(record.details->prefixes[Side].length) : Value{};
+}
+
 }  // namespace flowtab::readers

@@ -19,7 +19,7 @@ enum class Type : std::uint8_t {
   mac,          ///< its 6 bytes, as `text`
   reason,       ///< an EndReason
   word,         ///< text of our own making, which needs no escapes
-  text,         ///< printable ASCII from a packet or a user's database
+  text,         ///< printable ASCII from a packet, or printable UTF-8 from a user's table
   numbers,      ///< a list of 32-bit numbers
   durations,    ///< a list
 };
@@ -113,6 +113,8 @@ struct Field {
   Value (*read)(const FlowRecord&, Scratch&);
   /// The groups that must all be on for it to be a default column.
   unsigned groups = 0;
+  /// Any of these brings it too.
+  unsigned other_groups = 0;
   std::array<Element, 4> elements = {};
   std::string_view help = {};
   /// In ClickHouse: empty for the field's own name, "-" for none.
@@ -124,6 +126,9 @@ struct Field {
   unsigned since = 0;
 
   constexpr Field means(std::string_view text) const { return changed(*this, &Field::help, text); }
+  constexpr Field also_with(Group other) const {
+    return changed(*this, &Field::other_groups, other);
+  }
   constexpr Field stored_as(std::string_view sql_name) const {
     return changed(*this, &Field::column, sql_name);
   }
@@ -136,7 +141,11 @@ struct Field {
     return changed(*this, &Field::elements, decltype(elements){sized(given)...});
   }
 
-  constexpr bool may_be_unknown() const { return (groups & detail_groups) != 0; }
+  constexpr bool may_be_unknown() const { return (groups & optional_groups) != 0; }
+  /// Whether a run with these groups on has values for it.
+  constexpr bool is_filled_with(unsigned on) const {
+    return (groups & optional_groups & ~on) == 0 || (other_groups & on) != 0;
+  }
   constexpr std::string_view column_name() const { return column.empty() ? name : column; }
 };
 

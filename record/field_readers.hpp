@@ -34,6 +34,26 @@ Value address_of(Record record, Scratch& /*scratch*/) {
 inline Value one(Record /*record*/, Scratch& /*scratch*/) { return number(1); }
 inline Value flows(Record record, Scratch& /*scratch*/) { return number(record.flows()); }
 
+inline Value end_reason(Record record, Scratch& /*scratch*/) {
+  return number(static_cast<std::uint64_t>(record.end_reason));
+}
+inline Value returning(Record record, Scratch& /*scratch*/) {
+  return number(record.returning ? 1 : 0);
+}
+
+inline Value direction(Record record, Scratch& /*scratch*/) {
+  const auto code = static_cast<std::size_t>(record.direction);
+  return {code != 0, code, direction_names[code]};
+}
+inline Value egress_interface(Record record, Scratch& /*scratch*/) {
+  return if_seen(record.egress_interface);
+}
+
+/// IANA's flowDirection knows only 0 for ingress and 1 for egress.
+inline Value as_flow_direction(Value /*value*/, Record record) {
+  return number(record.direction == Direction::out ? 1 : 0);
+}
+
 inline Value community_id(Record record, Scratch& scratch) {
   const std::uint8_t* end = put_community_id(scratch.text.data(), record.tuple);
   return bytes(scratch.text.data(), static_cast<std::size_t>(end - scratch.text.data()));

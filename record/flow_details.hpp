@@ -21,10 +21,14 @@ enum Group : std::uint16_t {
   group_link = 64,
   group_stats = 128,
   group_geo = 256,
-  group_resolved = 512,  ///< only in FlowDetails::groups: its field belongs to `names`
+  group_resolved = 512,    ///< only in FlowDetails::groups: its field belongs to `names`
+  group_direction = 1024,  ///< in the record itself, so that sums have it too
+  group_prefixes = 2048,
 };
 constexpr unsigned metered_groups = group_names | group_tcp | group_link | group_stats;
-constexpr unsigned detail_groups = metered_groups | group_geo;
+constexpr unsigned detail_groups = metered_groups | group_geo | group_prefixes;
+/// Every output has these only in a run that fills them.
+constexpr unsigned optional_groups = detail_groups | group_direction;
 
 template <std::size_t Capacity>
 struct ShortText {
@@ -126,6 +130,13 @@ struct Place {
   std::uint32_t asn;
 };
 
+/// Of an address's longest match in --prefixes. The AS is in its Place.
+struct PrefixFacts {
+  bool matched;
+  std::uint8_t length;
+  ShortText<127> label;  ///< UTF-8 with no control character
+};
+
 struct FlowDetails {
   unsigned groups;  ///< which of the members below hold anything
   /// The meter's clock at the record's last packet. With `names`, every record but a sum has it.
@@ -136,6 +147,7 @@ struct FlowDetails {
   Names names;
   ShortText<254> resolved_name;
   PacketStats stats;
+  std::array<PrefixFacts, 2> prefixes;
 
   /// Copies only what is in use.
   void copy_from(const FlowDetails& other) {
@@ -147,12 +159,14 @@ struct FlowDetails {
     if ((groups & group_names) != 0) names = other.names;
     if ((groups & group_resolved) != 0) resolved_name.assign(other.resolved_name.view());
     if ((groups & group_stats) != 0) stats = other.stats;
+    if ((groups & group_prefixes) != 0) prefixes = other.prefixes;
   }
 
   /// Makes the other side the source's.
   void turn_round() {
     const auto turn = [](auto&... pair) { (std::swap(pair[0], pair[1]), ...); };
     if ((groups & group_geo) != 0) turn(places);
+    if ((groups & group_prefixes) != 0) turn(prefixes);
     if ((groups & group_link) != 0) turn(link.macs, link.tos, link.min_ttl, link.max_ttl);
     if ((groups & group_tcp) != 0) turn(tcp.retransmits, tcp.reordered);
     if ((groups & group_stats) != 0) {

@@ -3,6 +3,7 @@
 #include <span>
 #include <string_view>
 
+#include "record/direction.hpp"
 #include "record/five_tuple.hpp"
 
 namespace flowtab {
@@ -30,13 +31,15 @@ struct FlowRecord {
   /// The field groups' values, or null. They last only as long as the span that holds the record.
   const FlowDetails* details;
   std::uint32_t interface;
+  std::uint32_t egress_interface;  ///< 0 unless there is a direction
   std::uint32_t tunnel_id;  ///< this, `inner_vlan` and `tunnel_kind` only with --separate-networks
   std::uint16_t inner_vlan;
   std::uint16_t vlan;
   std::uint16_t core;
-  TunnelKind tunnel_kind;
-  EndReason end_reason;
-  bool returning;
+  TunnelKind tunnel_kind : 4;
+  Direction direction : 3;  ///< of the source's packets
+  bool returning : 1;
+  EndReason end_reason : 4;
   std::uint8_t choice;       ///< which candidate bucket took the flow, from 1; 0 if none did
   std::uint8_t bucket_load;  ///< that bucket's load as the flow joined it
   /// Only in a sum: how many low bits of the source and of the destination it left out.
@@ -46,6 +49,7 @@ struct FlowRecord {
   std::uint64_t all_bytes() const { return bytes + rev_bytes; }
   std::uint64_t flows() const { return merged_flows + (merged_flows == 0 ? 1 : 0); }
 };
+static_assert(sizeof(FlowRecord) == 128, "a record is two cache lines");
 
 using Records = std::span<const FlowRecord>;
 

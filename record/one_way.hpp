@@ -22,6 +22,10 @@ inline FlowRecord reverse_half(FlowRecord record, FlowDetails& details) {
   } else {
     std::swap(tuple.src_port, tuple.dst_port);
   }
+  if (record.direction != Direction::none) {
+    record.direction = reversed(record.direction);
+    std::swap(record.interface, record.egress_interface);
+  }
   record.packets = record.rev_packets;
   record.bytes = record.rev_bytes;
   record.tcp_flags = record.rev_tcp_flags;

@@ -113,6 +113,7 @@ unsigned field_groups(const Settings& settings) {
   if (settings.decode.biflow) groups |= group_biflow;
   if (settings.decode.separate_networks) groups |= group_networks;
   if (!settings.geoip.empty()) groups |= group_geo;
+  if (!settings.prefixes.empty()) groups |= group_prefixes;
   for (const std::string& name : settings.output.fields) {
     groups |= catalogue[field_index(name)].groups & metered_groups;
   }

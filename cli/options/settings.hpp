@@ -82,6 +82,7 @@ struct Settings {
   unsigned workers = 0;
   OutputSettings output;
   std::vector<std::string> geoip;
+  std::string prefixes;
   std::string anonymize;
   bool alerts = true;
   AlertThresholds thresholds;

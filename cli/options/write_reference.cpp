@@ -72,16 +72,24 @@ std::string element_list(const Field& field, bool v9) {
 }
 
 void write_field_tables() {
-  constexpr std::array<std::string_view, 9> titles{
-      "By default",    "With `--biflow`", "With `--separate-networks`",
-      "By name",       "`--with names`",  "`--with tcp`",
-      "`--with link`", "`--with stats`",  "With `--geoip`"};
+  constexpr std::array<std::string_view, 12> titles{"By default",
+                                                    "With `--biflow`",
+                                                    "With `--separate-networks`",
+                                                    "By name",
+                                                    "`--with names`",
+                                                    "`--with tcp`",
+                                                    "`--with link`",
+                                                    "`--with stats`",
+                                                    "With `--geoip`",
+                                                    "",
+                                                    "With `--local`, `--router-mac` or `--tap`",
+                                                    "With `--prefixes`"};
   fmt::print(
       "# Fields\n\n`scripts/generate` makes this page from the catalogue. [Records](records.md) "
       "has the formats.\n\n"
       "Columns have the order of these tables, but those of a later release come after all earlier "
-      "ones,\nwhichever groups are on. The last are `resolved_name`, `reordered` and "
-      "`rev_reordered`.\n\n"
+      "ones,\nwhichever groups are on. The last are `resolved_name`, `reordered`, "
+      "`rev_reordered`,\nand those of [direction and prefixes](networks.md).\n\n"
       "`app`, `server_name`, `alpn`, `tls_version`, `ja3` and `ja4` belong to the connection. Both "
       "of its\none-way records have them, and so do its later records.\n");
   for (std::size_t group = 0; group < titles.size(); ++group) {

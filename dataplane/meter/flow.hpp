@@ -87,7 +87,9 @@ template <std::size_t N>
   record.tunnel_id = record.inner_vlan = record.rev_tcp_flags = record.choice = record.bucket_load =
       0;
   record.tunnel_kind = TunnelKind::none;
+  record.direction = Direction::none;
   record.returning = false;
+  record.egress_interface = 0;
   record.details = nullptr;
 }
 
@@ -108,10 +110,12 @@ template <bool Biflow, std::size_t N>
   record.details = nullptr;
   const Network network = network_of(flow.key);
   record.tunnel_id = network.tunnel_id;
-  record.tunnel_kind = network.tunnel_kind;
   record.inner_vlan = network.vlan_count > 1 ? network.vlans[network.vlan_count - 1U] : 0;
   record.vlan = flow.vlan;
+  record.tunnel_kind = network.tunnel_kind;
+  record.direction = Direction::none;
   record.returning = flow.returning;
+  record.egress_interface = 0;
   return source;
 }
 

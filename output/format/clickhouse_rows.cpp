@@ -100,7 +100,7 @@ struct BinaryWriter {
 };
 
 bool is_filled(const Field& field, unsigned groups) {
-  return field.column != "-" && (field.groups & detail_groups & ~groups) == 0;
+  return field.column != "-" && field.is_filled_with(groups);
 }
 
 class Rows final : public Format {

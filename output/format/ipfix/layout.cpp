@@ -76,6 +76,12 @@ template <Part P, std::size_t... I>
   return put_part<Part::forward>(at, record, traits, boot_ms, all);
 }
 
+// The start of UTF-8 text, in at most `most` bytes.
+std::string_view whole_characters(std::string_view text, std::size_t most) {
+  while (most != 0 && most < text.size() && (text[most] & 0xc0) == 0x80) --most;
+  return text.substr(0, most);
+}
+
 Out put_padded(Out at, std::string_view text, std::size_t width) {
   std::fill_n(at, width, 0);
   std::ranges::copy(text.substr(0, width), at);
@@ -100,8 +106,9 @@ Out put_detail(Out at, Type type, const Element& element, const Value& value, bo
   if (v9 && element.form == Element::Form::domain && value.text.size() > element.bytes) {
     return std::ranges::copy(value.text.substr(value.text.size() - element.bytes), at).out;
   }
-  if (type == Type::mac || (v9 && is_text(type, element))) {
-    return put_padded(at, value.text, element.bytes);
+  if (type == Type::mac) return put_padded(at, value.text, element.bytes);
+  if (v9 && is_text(type, element)) {
+    return put_padded(at, whole_characters(value.text, element.bytes), element.bytes);
   }
   if (is_text(type, element)) {
     *at++ = static_cast<std::uint8_t>(value.text.size());
@@ -117,12 +124,12 @@ Out put_detail(Out at, Type type, const Element& element, const Value& value, bo
 }  // namespace
 
 Layout::Layout(unsigned traits, unsigned groups) : traits_(traits) {
-  if ((traits & is_sum) != 0) groups = 0;  // a sum has no details
+  if ((traits & is_sum) != 0) groups &= group_direction;  // a sum has no details
   for (const Part part : {Part::reverse, Part::forward, Part::details}) {
     if (part == Part::details) first_detail_ = columns_.size();
     for (const Field& field : catalogue) {
       for (const Element& element : field.elements) {
-        const bool on = part != Part::details || (field.groups & detail_groups & groups) != 0;
+        const bool on = part != Part::details || field.is_filled_with(groups);
         if (on && belongs(element, traits) && part_of(field, element) == part) {
           columns_.push_back({&field, &element});
         }
