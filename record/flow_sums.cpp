@@ -11,7 +11,9 @@ constexpr std::size_t ways = 4;
 // The levels after the first, which keeps the destination and its port.
 constexpr std::size_t by_host = 1;
 constexpr std::size_t by_prefix = 2;  // the longest that is routed on the Internet
-constexpr std::size_t by_protocol = FlowSums::levels;
+constexpr std::size_t by_protocol = 3;
+// Has a slot for every protocol in each direction, whatever the interfaces.
+constexpr std::size_t last_resort = FlowSums::levels;
 
 std::uint8_t address_bits(const FiveTuple& tuple) { return tuple.ipv6 ? 128 : 32; }
 
@@ -35,13 +37,18 @@ std::size_t first_level(const FlowRecord& record) {
 std::uint64_t hash_of_sum(const FlowRecord& sum) {
   constexpr std::uint64_t odd = 0x9e3779b97f4a7c15;  // 2^64 over the golden ratio
   const FiveTuple& tuple = sum.tuple;
-  std::uint64_t hash =
-      tuple.dst_port | (std::uint64_t{tuple.proto} << 16) | (std::uint64_t{sum.interface} << 24);
+  const std::uint64_t interfaces = sum.interface ^ std::rotl(sum.egress_interface, 16);
+  std::uint64_t hash = tuple.dst_port | (std::uint64_t{tuple.proto} << 16) | (interfaces << 24);
   for (const std::size_t at : {0U, 8U}) {
     hash = ((hash * odd) ^ load_le<std::uint64_t>(&tuple.dst[at])) * odd;
     hash ^= hash >> 32;
   }
   return hash * odd;
+}
+
+bool belong_together(const FlowRecord& one, const FlowRecord& other) {
+  return one.tuple == other.tuple && one.interface == other.interface &&
+         one.egress_interface == other.egress_interface && one.direction == other.direction;
 }
 
 }  // namespace
@@ -62,8 +69,10 @@ void FlowSums::add(const FlowRecord& record) {
 
 void FlowSums::place(FlowRecord& sum, std::size_t level) {
   mask_to_level(sum, level);
-  if (level == by_protocol) {
-    join((levels * level_sums) + (sum.tuple.ipv6 ? 256 : 0) + sum.tuple.proto, sum);
+  if (level == last_resort || (level == by_protocol && sum.direction == Direction::none)) {
+    const std::size_t kind =
+        (2 * static_cast<std::size_t>(sum.direction)) + (sum.tuple.ipv6 ? 1 : 0);
+    join((levels * level_sums) + (256 * kind) + sum.tuple.proto, sum);
     return;
   }
   const std::uint64_t hash = hash_of_sum(sum);
@@ -71,8 +80,7 @@ void FlowSums::place(FlowRecord& sum, std::size_t level) {
   const std::size_t first = (level * level_sums) + (ways * ((hash >> 48) % (level_sums / ways)));
   std::size_t smallest = first;
   for (std::size_t slot = first; slot < first + ways; ++slot) {
-    if (tags_[slot] == tag && weights_[slot] != 0 && sums_[slot].tuple == sum.tuple &&
-        sums_[slot].interface == sum.interface) {
+    if (tags_[slot] == tag && weights_[slot] != 0 && belong_together(sums_[slot], sum)) {
       join(slot, sum);
       return;
     }
@@ -116,7 +124,7 @@ void FlowSums::join(std::size_t slot, const FlowRecord& sum) {
 
 void FlowSums::coarsen_to(std::size_t most) {
   for (std::uint64_t small = 1; small != 0 && size_ > most; small *= 2) {
-    for (std::size_t slot = 0; slot < levels * level_sums && size_ > most; ++slot) {
+    for (std::size_t slot = 0; slot < by_protocol * level_sums && size_ > most; ++slot) {
       if (weights_[slot] != 0 && weights_[slot] <= small) move_down(slot);
     }
   }

@@ -11,12 +11,14 @@ namespace flowtab {
 /// A record joins the sum for its destination, protocol and port. When a new sum needs the place,
 /// the smallest of its neighbours moves down a level: to the destination and protocol; then to the
 /// destination's /24 or /48; then to the protocol alone. So the largest keep the most detail.
+/// No sum mixes directions.
 class FlowSums {
  public:
-  static constexpr std::size_t levels = 3;
+  static constexpr std::size_t levels = 4;
   /// All the sums then stay in a core's cache, and are few enough for a slow sink at a stop.
   static constexpr std::size_t level_sums = 1024;
-  static constexpr std::size_t capacity = (levels * level_sums) + (std::size_t{2} * 256);
+  static constexpr std::size_t capacity =
+      (levels * level_sums) + (direction_names.size() * 2 * 256);
 
   FlowSums() : sums_(capacity), tags_(levels * level_sums), weights_(capacity) {}
 
