@@ -75,14 +75,18 @@ constexpr auto default_fields = group<group_default, version_1>(
     Field{"packets", u64, plain<&R::packets>}.means("Packets from the source").sent_as(iana(2)),
     Field{"bytes", u64, plain<&R::bytes>}.means("Their IP lengths").sent_as(iana(1)),
     Field{"first_time", Type::time, plain<&R::first_time>}
-        .means("The least timestamp")
+        .means("The least timestamp. IPFIX has one element, by the collector's `times`")
         .sent_as(iana(22).in_bytes(4).when(is_v9).as(uptime).via(in_milliseconds),
-                 iana(152).via(in_milliseconds))
+                 iana(152).unless(has_microseconds | has_nanoseconds).via(in_milliseconds),
+                 iana(154).when(has_microseconds).unless(is_v9).via(in_microseconds),
+                 iana(156).when(has_nanoseconds).unless(is_v9).via(in_nanoseconds))
         .stored_as("first_time_ns"),
     Field{"last_time", Type::time, plain<&R::last_time>}
         .means("The greatest timestamp")
         .sent_as(iana(21).in_bytes(4).when(is_v9).as(uptime).via(in_milliseconds),
-                 iana(153).via(in_milliseconds))
+                 iana(153).unless(has_microseconds | has_nanoseconds).via(in_milliseconds),
+                 iana(155).when(has_microseconds).unless(is_v9).via(in_microseconds),
+                 iana(157).when(has_nanoseconds).unless(is_v9).via(in_nanoseconds))
         .stored_as("last_time_ns"),
     Field{"tcp_flags", u8, plain<&R::tcp_flags>}
         .means("The OR of the source's flag bytes")

@@ -45,6 +45,8 @@ enum Trait : std::uint8_t {
   is_sum = 8,
   is_v9 = 16,
   has_networks = 32,
+  has_microseconds = 64,
+  has_nanoseconds = 128,
 };
 
 /// Who gave an element its number.

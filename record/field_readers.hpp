@@ -63,6 +63,20 @@ inline Value in_milliseconds(Value value, Record /*record*/) {
   return number(value.number / 1'000'000);
 }
 
+/// RFC 7011, 6.1.9 and 6.1.10: seconds since 1900 in 32 bits that wrap, then a binary fraction, of
+/// which microseconds use only 21 bits. It is rounded up, since most readers round down.
+template <std::uint64_t TicksPerSecond, unsigned FractionBits>
+Value in_ntp_format(Value value, Record /*record*/) {
+  constexpr std::uint64_t nanoseconds = 1'000'000'000;
+  constexpr std::uint64_t from_1900_to_1970 = 2'208'988'800;
+  const std::uint64_t ticks = value.number % nanoseconds / (nanoseconds / TicksPerSecond);
+  const std::uint64_t fraction = ((ticks << FractionBits) + TicksPerSecond - 1) / TicksPerSecond;
+  return number((((value.number / nanoseconds) + from_1900_to_1970) << 32) |
+                (fraction << (32 - FractionBits)));
+}
+constexpr auto in_microseconds = in_ntp_format<1'000'000, 21>;
+constexpr auto in_nanoseconds = in_ntp_format<1'000'000'000, 32>;
+
 template <unsigned Side>
 Value as_prefix_length(Value address, Record record) {
   return number((8 * address.text.size()) - record.masked_bits[Side]);

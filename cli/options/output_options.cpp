@@ -29,8 +29,11 @@ std::vector<std::string> read_fields(OptionText text) {
 ExportTarget read_ipfix(OptionText text) { return read_export_target(text, ipfix_port); }
 
 ExportTarget read_netflow(OptionText text) {
-  if (text.starts_with("udp://")) return read_export_target(text, netflow_port);
-  throw UsageError("NetFlow v9 goes over UDP; give udp://HOST:PORT");
+  if (!text.starts_with("udp://"))
+    throw UsageError("NetFlow v9 goes over UDP; give udp://HOST:PORT");
+  ExportTarget target = read_export_target(text, netflow_port);
+  if (target.times == ipfix::Times::milliseconds) return target;
+  throw UsageError("NetFlow v9 has only milliseconds; use --ipfix for finer times");
 }
 
 void set_kafka(OutputSettings& output, OptionText text) {
@@ -63,9 +66,10 @@ FormatAndSink to_file(const std::shared_ptr<const FileFormat>& format, const std
 FormatAndSink to_collector(const Settings& settings, const ExportTarget& target,
                            ipfix::Version version, bool live) {
   const OutputSettings& out = settings.output;
-  const auto format = ipfix::make_format(
-      {version, out.observation_domain, field_groups(settings),
-       target.two_records.value_or(version == ipfix::Version::netflow9), out.enterprise});
+  const auto format =
+      ipfix::make_format({version, out.observation_domain, field_groups(settings),
+                          target.two_records.value_or(version == ipfix::Version::netflow9),
+                          out.enterprise, target.times});
   if (target.scheme == ExportTarget::Scheme::file)
     return to_file(format, target.path, out.files, live);
   if (target.scheme == ExportTarget::Scheme::tcp) {
@@ -166,7 +170,8 @@ Options output_options(Settings& s) {
       {"ipfix", in_metering,
        repeated(out.ipfix, "URL", read_ipfix).or_else(fmt::format("port {}", ipfix_port)),
        "Export IPFIX to udp://HOST:PORT, tcp://HOST:PORT or file:PATH, with an IPv6 address in "
-       "[brackets]. With ?biflow=two-records after it, each direction is a record.",
+       "[brackets]. With ?biflow=two-records after it, each direction is a record. With "
+       "?times=microseconds or ?times=nanoseconds, times are finer than milliseconds.",
        "records.md#ipfix-and-netflow-v9"},
       {"netflow", in_metering,
        repeated(out.netflow, "URL", read_netflow).or_else(fmt::format("port {}", netflow_port)),

@@ -27,6 +27,7 @@ struct ExportTarget {
   Endpoint endpoint;
   std::string path;
   std::optional<bool> two_records = {};  ///< for a biflow; else as suits the protocol
+  ipfix::Times times = ipfix::Times::milliseconds;
 };
 
 // Defaults that depend on other options. UDP has no flow control, so it is paced at what a

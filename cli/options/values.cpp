@@ -128,11 +128,19 @@ std::vector<unsigned> read_cpu_list(std::string_view text) {
 
 ExportTarget read_export_target(std::string_view text, std::uint16_t default_port) {
   using Scheme = ExportTarget::Scheme;
-  constexpr std::string_view option = "?biflow=";
-  if (const std::size_t at = text.rfind(option); at != std::string_view::npos) {
-    constexpr std::array<std::string_view, 2> choices{"one-record", "two-records"};
-    ExportTarget target = read_export_target(text.substr(0, at), default_port);
-    target.two_records = read_choice(text.substr(at + option.size()), choices) == 1;
+  const std::size_t last = text.find_last_of("?&");
+  const bool has_options = text.find('?') != std::string_view::npos;
+  const std::string_view option = has_options ? text.substr(last + 1) : "";
+  if (option.starts_with("biflow=") || option.starts_with("times=")) {
+    constexpr std::array<std::string_view, 2> forms{"one-record", "two-records"};
+    constexpr std::array<std::string_view, 3> units{"milliseconds", "microseconds", "nanoseconds"};
+    ExportTarget target = read_export_target(text.substr(0, last), default_port);
+    const std::string_view value = option.substr(option.find('=') + 1);
+    if (option.starts_with("biflow=")) {
+      target.two_records = read_choice(value, forms) == 1;
+    } else {
+      target.times = static_cast<ipfix::Times>(read_choice(value, units));
+    }
     return target;
   }
   if (text.starts_with("file:")) {
@@ -146,7 +154,8 @@ ExportTarget read_export_target(std::string_view text, std::uint16_t default_por
   }
   reject(text,
          "udp://HOST:PORT, tcp://HOST:PORT or file:PATH, with an IPv6 address in [brackets]; "
-         "?biflow=one-record or ?biflow=two-records may follow");
+         "?biflow=one-record or ?biflow=two-records may follow, and ?times=microseconds or "
+         "?times=nanoseconds");
 }
 
 std::string suggestion(std::string_view text, std::span<const std::string> names,

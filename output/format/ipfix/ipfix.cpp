@@ -48,8 +48,10 @@ struct Uptime {
 class IpfixFormat final : public FileFormat {
  public:
   explicit IpfixFormat(const Options& options) : options_(options) {
-    const unsigned common = (v9() ? unsigned{is_v9} : 0U) |
-                            ((options.groups & group_networks) != 0 ? unsigned{has_networks} : 0U);
+    unsigned common = v9() ? unsigned{is_v9} : 0U;
+    if ((options.groups & group_networks) != 0) common |= has_networks;
+    if (options.times == Times::microseconds) common |= has_microseconds;
+    if (options.times == Times::nanoseconds) common |= has_nanoseconds;
     for (unsigned traits = 0; traits < layout_count; ++traits) {
       layouts_.emplace_back(traits | common, options.groups);
     }
