@@ -16,6 +16,7 @@ cli_lib = static_library(
     'options/command_line.cpp',
     'options/config_file.cpp',
     'options/metering_options.cpp',
+    'options/network_options.cpp',
     'options/option_table.cpp',
     'options/output_options.cpp',
     'options/report_options.cpp',

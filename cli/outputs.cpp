@@ -9,13 +9,14 @@
 #include "cli/output_paths.hpp"
 #include "output/sink/module.hpp"
 #include "record/catalogue.hpp"
+#include "support/log.hpp"
 #include "support/memory.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
 namespace {
 
-void check_fields_and_alerts(const Settings& settings) {
+void check_alerts(const Settings& settings) {
   const OutputSettings& output = settings.output;
   if (!settings.alerts && !output.alerts.empty()) {
     throw UsageError("--no-alerts leaves nothing for --alerts to write; give only one of them");
@@ -23,17 +24,46 @@ void check_fields_and_alerts(const Settings& settings) {
   if (!settings.alerts && !output.alert_webhook.empty()) {
     throw UsageError("--no-alerts leaves --alert-webhook nothing to post; give only one of them");
   }
-  for (const std::string& name : output.fields) {
-    if ((catalogue[field_index(name)].groups & group_geo) != 0 && settings.geoip.empty()) {
-      throw UsageError(fmt::format("the field {} needs a database; give --geoip PATH", name));
-    }
+}
+
+constexpr std::string_view direction_cure =
+    "give --local LIST, --router-mac LIST or --tap in,out, or mark local rows in --prefixes";
+
+void require_filled(const Field& field, unsigned groups) {
+  if (field.is_filled_with(groups)) return;
+  std::string need = "a table; give --prefixes PATH";
+  if (field.groups == group_direction) need = fmt::format("the site's border; {}", direction_cure);
+  if (field.groups == group_geo) {
+    need = "a database; give --geoip PATH";
+    if (field.other_groups == group_prefixes) need += " or --prefixes PATH";
+  }
+  throw UsageError(fmt::format("the field {} needs {}", field.name, need));
+}
+
+void check_tap(const Settings& settings) {
+  if (settings.border.inside_interface) {
+    throw UsageError(
+        "with --tap the interfaces are its ports; number them with --ingress-interface, and leave "
+        "out --inside-interface");
+  }
+  const std::vector<std::uint32_t>& numbers = settings.meter.interface_numbers;
+  for (std::size_t i = 0; i < numbers.size(); i += 2) {
+    if (i + 1 < numbers.size() && numbers[i] != numbers[i + 1]) continue;
+    throw UsageError("--ingress-interface: give two different numbers for each pair of --tap");
+  }
+  const CaptureOptions& ports = settings.capture;
+  const std::size_t count = ports.pci.size() + ports.interfaces.size() + ports.vdevs.size();
+  if (count % 2 != 0 && settings.operands.empty()) {
+    throw UsageError(fmt::format(
+        "--tap needs a port for each direction, and has {}; on a mirror port give --local LIST",
+        counted(count, "port")));
   }
 }
 
 Output::Options queue_options(const Settings& settings, std::size_t outputs, bool live) {
   // An interrupted replay has nothing to sum, so it waits longer than a probe does.
   if (!live) return {Output::Policy::wait, 0, false, std::chrono::seconds(30)};
-  const bool details = (field_groups(settings) & detail_groups) != 0;
+  const bool details = (tracked_groups(settings) & detail_groups) != 0;
   const std::optional<std::uint64_t> given = settings.output.queue_records;
   if (const std::uint64_t bytes = outputs * RecordQueue::bytes_for(given.value_or(0), details);
       bytes > memory_limit()) {
@@ -48,15 +78,26 @@ Output::Options queue_options(const Settings& settings, std::size_t outputs, boo
 
 }  // namespace
 
+std::shared_ptr<const Border> make_border(const Settings& settings, const PrefixTable* table) {
+  const Border::Options& options = settings.border;
+  if (settings.meter.tap != Direction::none) check_tap(settings);
+  if ((field_groups(settings) & group_direction) == 0 &&
+      (table == nullptr || !table->has_local())) {
+    if (!options.inside_interface) return nullptr;
+    throw UsageError(fmt::format("--inside-interface needs the site's border; {}", direction_cure));
+  }
+  return std::make_shared<Border>(options, settings.meter.interface_numbers);
+}
+
 Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::string> inputs,
                             bool live) {
   const OutputSettings& output = settings.output;
-  check_fields_and_alerts(settings);
+  check_alerts(settings);
   check_output_paths(settings, inputs);
   Exporter::Plan plan{.outputs = {},
                       .enrichment = {nullptr, open_anonymizer(settings)},
                       .live = live,
-                      .with_details = (field_groups(settings) & metered_groups) != 0,
+                      .with_details = (tracked_groups(settings) & metered_groups) != 0,
                       .stop_when_unread = output.json.empty() && output.html.empty() &&
                                           output.alerts.empty() && output.alert_webhook.empty() &&
                                           !settings.web};
@@ -67,7 +108,18 @@ Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::strin
                                flowtable::RandomSource(settings.seed)()});
   }
 
-  std::vector<FormatAndSink> asked = requested_outputs(settings, live);
+  Enrichment& added = plan.enrichment;
+  added.border = make_border(settings, added.prefixes.get());
+  const unsigned groups = field_groups(settings) | (added.border ? unsigned{group_direction} : 0U);
+  for (const std::string& name : output.fields)
+    require_filled(catalogue[field_index(name)], groups);
+  if (added.anonymizer && added.prefixes) {
+    warn(
+        "--anonymize keeps the labels, AS numbers and lengths from --prefixes, which tell what "
+        "network a hidden address is in; leave out --prefixes to hide that");
+  }
+
+  std::vector<FormatAndSink> asked = requested_outputs(settings, groups, live);
   const Output::Options options = queue_options(settings, asked.size(), live);
   std::set<std::string> names;
   for (auto& [format, sink] : asked) {

@@ -7,6 +7,9 @@
 
 namespace flowtab {
 
+/// Null if nothing gives a direction. The table may be null. Throws UsageError.
+std::shared_ptr<const Border> make_border(const Settings& settings, const PrefixTable* table);
+
 /// Turns the settings into outputs, reading each secret once. It touches no file and no peer, so
 /// it is all that --check does. Throws UsageError or Failure.
 Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::string> inputs,

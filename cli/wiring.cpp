@@ -21,7 +21,7 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
   }
   options.grows = !live && !settings.capacity;
   options.prefault = options.live = live;
-  options.groups = field_groups(settings);
+  options.groups = tracked_groups(settings);
   options.biflow = settings.decode.biflow;
   options.separate_networks = settings.decode.separate_networks;
   if (settings.dedup && options.separate_networks) {
@@ -33,7 +33,7 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
 DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random) {
   DecodeOptions options = settings.decode;
   options.steering_seed = random();
-  options.details = (field_groups(settings) & metered_groups) != 0;
+  options.details = (tracked_groups(settings) & metered_groups) != 0;
   options.payloads = (field_groups(settings) & group_names) != 0;
   if (settings.dedup)
     options.recent_packets = std::make_shared<RecentPackets>(settings.dedup_window.count());
@@ -93,6 +93,11 @@ Exit report_input(const CaptureStream& stream, const Decoder& decoder) {
     }
   }
   for (const std::string& warning : input_warnings(decoder.counts())) warn(warning);
+  if (stream.lacks_second_port()) {
+    warn(
+        "--tap: no packet came from a second interface, so the directions may be wrong; join the "
+        "two ports' captures with 'mergecap -I none', or use --local");
+  }
   for (const std::string& damage : stream.damage()) log_line(damage);
   if (stopped_by_signal()) {
     log_line(fmt::format("interrupted; the output covers only the first {}",

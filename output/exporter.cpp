@@ -28,6 +28,10 @@ Exporter::Exporter(Plan plan, unsigned meters)
     RecordRing& ring =
         own.rings.emplace_back(ring_records_, [&own] { own.wake(false); }, plan_.with_details);
     ring.set_patient(!plan_.live);
+    if (enrichment_.get()->border) {
+      ring.before_summing([reader = Latest<Enrichment>::Reader(enrichment_)](
+                              FlowRecord& record) mutable { reader.get().mark_direction(record); });
+    }
     ring_of_meter_.push_back(&ring);
   }
 }

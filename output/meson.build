@@ -2,6 +2,8 @@ output_sources = files(
   'earlier_file.cpp',
   'enrich/address_spellings.cpp',
   'enrich/anonymizer.cpp',
+  'enrich/border.cpp',
+  'enrich/enricher.cpp',
   'enrich/geoip.cpp',
   'enrich/prefix_table.cpp',
   'exporter.cpp',

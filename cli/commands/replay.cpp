@@ -114,6 +114,7 @@ Exit replay_command(const Settings& settings) {
   Exporter::Plan outputs = plan_outputs(settings, settings.operands, false);
   const auto webhook = open_webhook(settings, false);
   CaptureStream stream = open_captures(settings);
+  if (settings.meter.tap != Direction::none) stream.expect_tap();
   check_output_paths(settings, stream.files());  // with the files of any folder
   const unsigned workers = settings.workers != 0 ? settings.workers : default_workers(stream);
   MeterOptions options = meter_options(settings, workers, false);

@@ -28,6 +28,7 @@ constexpr std::array all_topics{
     OptionTopic{"Metering", metering_options},
     OptionTopic{"Live capture", live_options},
     OptionTopic{"Records", output_options},
+    OptionTopic{"Networks", network_options},
     OptionTopic{"Summaries and watching", report_options},
     OptionTopic{"Alerts", alert_options},
     OptionTopic{"Audit, plan and generate", analysis_options},

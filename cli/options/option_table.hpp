@@ -53,6 +53,7 @@ struct OptionTopic {
 Options metering_options(Settings& s);
 Options live_options(Settings& s);
 Options output_options(Settings& s);
+Options network_options(Settings& s);
 Options report_options(Settings& s);
 Options alert_options(Settings& s);
 Options analysis_options(Settings& s);
@@ -63,7 +64,7 @@ struct FormatAndSink {
 };
 
 /// What the options of the outputs ask for. Throws UsageError or Failure.
-std::vector<FormatAndSink> requested_outputs(const Settings& settings, bool live);
+std::vector<FormatAndSink> requested_outputs(const Settings& settings, unsigned groups, bool live);
 
 /// The format of --flows when --format is not given.
 TextFormat format_by_ending(std::string_view path);

@@ -64,10 +64,10 @@ FormatAndSink to_file(const std::shared_ptr<const FileFormat>& format, const std
 }
 
 FormatAndSink to_collector(const Settings& settings, const ExportTarget& target,
-                           ipfix::Version version, bool live) {
+                           ipfix::Version version, unsigned groups, bool live) {
   const OutputSettings& out = settings.output;
   const auto format =
-      ipfix::make_format({version, out.observation_domain, field_groups(settings),
+      ipfix::make_format({version, out.observation_domain, groups,
                           target.two_records.value_or(version == ipfix::Version::netflow9),
                           out.enterprise, target.times});
   if (target.scheme == ExportTarget::Scheme::file)
@@ -117,6 +117,10 @@ unsigned field_groups(const Settings& settings) {
   if (settings.decode.biflow) groups |= group_biflow;
   if (settings.decode.separate_networks) groups |= group_networks;
   if (!settings.geoip.empty()) groups |= group_geo;
+  if (settings.meter.tap != Direction::none || !settings.border.local.empty() ||
+      !settings.border.router_macs.empty()) {
+    groups |= group_direction;
+  }
   if (!settings.prefixes.empty()) groups |= group_prefixes;
   for (const std::string& name : settings.output.fields) {
     groups |= catalogue[field_index(name)].groups & metered_groups;
@@ -124,9 +128,12 @@ unsigned field_groups(const Settings& settings) {
   return groups;
 }
 
-std::vector<FormatAndSink> requested_outputs(const Settings& settings, bool live) {
+unsigned tracked_groups(const Settings& settings) {
+  return field_groups(settings) | (settings.border.router_macs.empty() ? 0U : unsigned{group_link});
+}
+
+std::vector<FormatAndSink> requested_outputs(const Settings& settings, unsigned groups, bool live) {
   const OutputSettings& out = settings.output;
-  const unsigned groups = field_groups(settings);
   const auto fields = out.fields.empty() ? default_field_names(groups) : out.fields;
   const std::string probe = out.probe();
   std::vector<FormatAndSink> all;
@@ -134,10 +141,10 @@ std::vector<FormatAndSink> requested_outputs(const Settings& settings, bool live
     all.push_back(to_file(make_text_format(out.format, fields), out.flows, out.files, live));
   }
   for (const ExportTarget& target : out.ipfix) {
-    all.push_back(to_collector(settings, target, ipfix::Version::ipfix, live));
+    all.push_back(to_collector(settings, target, ipfix::Version::ipfix, groups, live));
   }
   for (const ExportTarget& target : out.netflow) {
-    all.push_back(to_collector(settings, target, ipfix::Version::netflow9, live));
+    all.push_back(to_collector(settings, target, ipfix::Version::netflow9, groups, live));
   }
   if (!out.clickhouse.empty()) all.push_back(to_clickhouse(out, groups, probe));
   if (!out.kafka_topic.empty()) {

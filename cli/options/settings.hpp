@@ -10,6 +10,7 @@
 #include "dataplane/decode/decoder.hpp"
 #include "dataplane/meter/meter_options.hpp"
 #include "monitor/alerts/policy.hpp"
+#include "output/enrich/border.hpp"
 #include "output/format/ipfix/ipfix.hpp"
 #include "output/format/text.hpp"
 #include "output/sink/file.hpp"
@@ -85,6 +86,7 @@ struct Settings {
   std::vector<std::string> geoip;
   std::string prefixes;
   std::string anonymize;
+  Border::Options border;
   bool alerts = true;
   AlertThresholds thresholds;
   std::map<Prefix, AlertPolicy::Rule> alert_rules;
@@ -116,8 +118,11 @@ struct Settings {
   bool once = false;
 };
 
-/// The groups of fields that are on, by any option.
+/// The groups of fields that are on, by any option. A table's `local` column brings direction too.
 unsigned field_groups(const Settings& settings);
+
+/// The same, and those that the meter must keep although no output shows them.
+unsigned tracked_groups(const Settings& settings);
 
 /// Depends on the settings alone, so it may be called again for new ones.
 std::shared_ptr<const AlertPolicy> alert_policy(const Settings& settings);

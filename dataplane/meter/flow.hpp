@@ -44,7 +44,7 @@ struct Flow {
   std::uint8_t inspecting : 2;  ///< a bit for each side
   std::uint8_t isns_known : 4;  ///< an InitialSequence::Known for each side
   std::uint32_t isn;            ///< side 0's initial sequence number; side 1's is beside the table
-  std::uint16_t interface;
+  std::uint16_t interface;      ///< of the first packet; with a tap, of side 0's
   std::uint16_t vlan : 12;
   std::uint16_t returning : 1;
   std::uint16_t has_carry : 1;

@@ -29,11 +29,12 @@ template <std::size_t N>
 }
 
 template <std::size_t N>
-[[gnu::always_inline]] inline void begin_record(Flow<N>& flow, const Packet<N>& packet) {
+[[gnu::always_inline]] inline void begin_record(Flow<N>& flow, const Packet<N>& packet,
+                                                const MeterOptions& options) {
   flow.tcp_flags = {};
   flow.counts = {};
   flow.closed = flow.dormant = flow.has_carry = false;
-  flow.interface = packet.interface;
+  flow.interface = options.port_for(packet.interface, packet.against_key);
   flow.vlan = packet.vlan & 0xfff;
   flow.first_time = flow.last_time = packet.time;
   count(flow, packet.against_key, packet);
@@ -187,7 +188,7 @@ template <std::size_t N>
     end(entry, packet.clock, was_closed ? EndReason::closed : EndReason::active);
     flow.first_side = flow.initiator() & 1;
     flow.settled = flow.returning = true;
-    begin_record(flow, packet);
+    begin_record(flow, packet, options_);
     if (tracker_) tracker_->next_record(entry);
     if (ended_) next_names(entry, packet);
   }
@@ -245,7 +246,7 @@ template <std::size_t N>
 template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::begin_flow(Flow<N>& flow, const Packet<N>& packet,
                                                             bool returning) const {
-  begin_record(flow, packet);
+  begin_record(flow, packet, options_);
   flow.returning = returning;
   flow.isns_known = 0;
   flow.inspecting = (options_.groups & group_names) == 0 ? 0 : 3;

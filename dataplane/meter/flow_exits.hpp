@@ -11,6 +11,16 @@ namespace flowtab {
 // As many as one burst of a live port can open.
 constexpr std::size_t flows_per_step = 64;
 
+[[gnu::always_inline]] inline void describe_port(const MeterOptions& options, std::uint16_t port,
+                                                 unsigned source, FlowRecord& record) {
+  if (options.tap != Direction::none) [[unlikely]] {
+    port = options.port_for(port, source != 0);
+    record.direction = port % 2 == 0 ? options.tap : reversed(options.tap);
+    record.egress_interface = options.interface_number(options.port_for(port, true));
+  }
+  record.interface = options.interface_number(port);
+}
+
 template <std::size_t N>
 [[gnu::always_inline]] inline std::int64_t FlowCache<N>::quiet_at(const Flow<N>& flow) const {
   return flow.seen + (flow.closed ? options_.linger() : options_.idle_timeout);
@@ -28,9 +38,11 @@ template <std::size_t N>
 template <std::size_t N>
 [[gnu::always_inline]] inline unsigned FlowCache<N>::describe(const Flow<N>& flow,
                                                               FlowRecord& record) const {
-  record.interface = options_.interface_number(flow.interface);
   record.core = core_.core;
-  return options_.biflow ? describe_flow<true>(flow, record) : describe_flow<false>(flow, record);
+  const unsigned source =
+      options_.biflow ? describe_flow<true>(flow, record) : describe_flow<false>(flow, record);
+  describe_port(options_, flow.interface, source, record);
+  return source;
 }
 
 template <std::size_t N>
@@ -108,7 +120,7 @@ template <std::size_t N>
   if (detailed_ || options_.biflow || key_has_network<N>) return turn_away_as_flow(packet);
   FlowRecord& record = core_.ring.claim(true);
   describe_packet(packet, record);
-  record.interface = options_.interface_number(packet.interface);
+  describe_port(options_, packet.interface, 0, record);
   record.core = core_.core;
   ++core_.stats.end_reasons[static_cast<std::size_t>(EndReason::evicted)];
   core_.ring.commit();

@@ -9,6 +9,7 @@
 #include "dataplane/decode/frame.hpp"
 #include "dataplane/meter/interface_codes.hpp"
 #include "flowtable/hash/family.hpp"
+#include "record/direction.hpp"
 
 namespace flowtab {
 
@@ -33,6 +34,8 @@ struct MeterOptions {
   /// What records call each Frame::interface. Those beyond the list count from 1, or in a live
   /// run stand for the kernel's indexes.
   std::vector<std::uint32_t> interface_numbers = {};
+  /// With a tap, ports come in pairs: the first sees packets go this way, and the second back.
+  Direction tap = Direction::none;
 
   std::deque<TrafficSampler>* samplers = nullptr;  ///< one for each core, if there are alerts
   bool timeline = false;
@@ -41,6 +44,12 @@ struct MeterOptions {
   std::uint32_t interface_number(std::uint16_t interface) const {
     if (interface < interface_numbers.size()) return interface_numbers[interface];
     return live ? InterfaceCodes::of_process().index(interface) : interface + 1U;
+  }
+
+  /// The same port, but for the way back through a tap, which its other port sees.
+  std::uint16_t port_for(std::uint16_t interface, bool way_back) const {
+    return static_cast<std::uint16_t>(interface ^
+                                      (unsigned{way_back} & unsigned{tap != Direction::none}));
   }
 
   /// How long a closed flow waits for the last ACKs and a repeated FIN.

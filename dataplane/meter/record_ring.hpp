@@ -19,6 +19,10 @@ class RecordRing {
         details_(with_details ? size : 0),
         wake_(std::move(wake)) {}
 
+  /// A sum has no source to tell its direction by. So the meter's thread calls `mark` on each
+  /// record before it folds it.
+  void before_summing(std::function<void(FlowRecord&)> mark) { mark_ = std::move(mark); }
+
   // The meter's side.
 
   /// A patient producer waits for room. An impatient one makes no system call: it folds the records
@@ -50,6 +54,7 @@ class RecordRing {
 
   void commit() {
     if (folding_) [[unlikely]] {
+      if (mark_) mark_(spilled_);
       sums_->add(spilled_);
       folding_ = false;
     } else {
@@ -109,6 +114,7 @@ class RecordRing {
   std::uint64_t last_woken_ = 0;
   flowtable::PageArray<FlowDetails> details_;
   std::function<void()> wake_;
+  std::function<void(FlowRecord&)> mark_;
   std::unique_ptr<FlowSums> sums_;
   FlowRecord spilled_{};
   FlowDetails spilled_details_{};

@@ -68,6 +68,9 @@ void Anonymizer::hide(FlowDetails& details) const {
   }
   const auto hide_in = [&](auto&... text) { (text.assign(hidden_text(text.view())), ...); };
   if ((details.groups & group_resolved) != 0) hide_in(details.resolved_name);
+  if ((details.groups & group_prefixes) != 0) {
+    hide_in(details.prefixes[0].label, details.prefixes[1].label);
+  }
   if ((details.groups & group_names) == 0) return;
   Names& names = details.names;
   hide_in(names.server_name, names.software, names.alpn);

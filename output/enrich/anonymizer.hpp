@@ -21,7 +21,7 @@ class Anonymizer {
 
   /// The addresses, and the tunnel's identifier if it was made from addresses.
   void hide(FlowRecord& record, AddressCache<Address>* cache = nullptr) const;
-  /// MACs, and addresses in names.
+  /// MACs, and addresses in names and labels.
   void hide(FlowDetails& details) const;
 
   /// A text that is an address becomes the hidden one. In any other, what spells one becomes "x".

@@ -13,14 +13,23 @@ inline TextOut put_plain(TextOut at, std::string_view text) {
   return std::ranges::copy(text, at).out;
 }
 
+/// Some East Asian locales take the full-width forms for the same signs.
+inline bool starts_formula(std::string_view cell) {
+  const char c = cell.front();
+  if (c != '\xef') return c == '=' || c == '+' || c == '-' || c == '@';
+  const std::string_view sign = cell.substr(0, 3);
+  return sign == "\uff1d" || sign == "\uff0b" || sign == "\uff0d" || sign == "\uff20";
+}
+
 /// A spreadsheet must not take a cell for a formula, whichever of the usual separators it splits
 /// at.
 inline TextOut put_csv_text(TextOut at, std::string_view text) {
   const bool quoted = text.find_first_of("\",;") != std::string_view::npos;
   if (quoted) *at++ = '"';
   bool cell_start = true;
-  for (const char c : text) {
-    if (cell_start && (c == '=' || c == '+' || c == '-' || c == '@')) *at++ = '\'';
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    const char c = text[i];
+    if (cell_start && starts_formula(text.substr(i))) *at++ = '\'';
     cell_start = c == ';' || (cell_start && (c == ' ' || c == '"'));
     if (c == '"') *at++ = '"';
     *at++ = static_cast<std::uint8_t>(c);

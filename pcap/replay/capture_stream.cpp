@@ -142,6 +142,9 @@ std::span<const Frame> CaptureStream::next() {
     const std::span<Frame> frames = (*earliest)->take(count);
     latest_ = earliest->get();
     clock_.stamp(frames);
+    lacks_second_port_ = lacks_second_port_ && std::ranges::none_of(frames, [](const Frame& frame) {
+                           return frame.interface % 2 != 0;
+                         });
     return frames;
   }
   return {};

@@ -34,6 +34,10 @@ class CaptureStream {
     return open_.size() == 1 ? open_.front()->source().shared_reading() : nullptr;
   }
 
+  /// After `expect_tap`: whether no frame so far came from the second interface of a pair.
+  void expect_tap() { lacks_second_port_ = true; }
+  bool lacks_second_port() const { return lacks_second_port_; }
+
   const StreamClock& clock() const { return clock_; }
   const std::vector<std::string>& files() const { return files_; }
 
@@ -68,6 +72,7 @@ class CaptureStream {
   std::uint64_t total_bytes_ = 0;
   std::uint64_t finished_bytes_ = 0;
   bool has_pipe_ = false;
+  bool lacks_second_port_ = false;
 };
 
 }  // namespace flowtab
