@@ -7,6 +7,7 @@ support_needs = [flowtable_dep, fmt_dep, dependency('nettle'), dependency('threa
 support_lib = static_library(
   'support',
   files(
+    'cells.cpp',
     'compressor.cpp',
     'crypto.cpp',
     'endpoint.cpp',

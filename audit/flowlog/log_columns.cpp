@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "audit/flowlog/bad_cell.hpp"
+#include "support/cells.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
@@ -141,15 +142,6 @@ bool is_filler(LogColumn column, std::string_view cell) {
 }
 
 }  // namespace
-
-std::string letters_and_digits(std::string_view text) {
-  std::string plain;
-  for (const char c : text) {
-    const auto letter = static_cast<unsigned char>(c);
-    if (std::isalnum(letter) != 0) plain += static_cast<char>(std::tolower(letter));
-  }
-  return plain;
-}
 
 ColumnMeaning log_column_named(std::string_view name) {
   static const auto columns = known_columns();

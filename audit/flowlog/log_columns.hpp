@@ -50,9 +50,6 @@ struct ColumnMeaning {
   bool strict = false;
 };
 
-/// In lower case.
-std::string letters_and_digits(std::string_view text);
-
 /// Whatever the case and punctuation of the name. IPFIX's element 8 is "element8".
 ColumnMeaning log_column_named(std::string_view name);
 

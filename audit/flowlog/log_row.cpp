@@ -7,6 +7,7 @@
 
 #include "audit/flowlog/bad_cell.hpp"
 #include "audit/flowlog/log_cells.hpp"
+#include "support/cells.hpp"
 #include "support/clock.hpp"
 
 namespace flowtab {

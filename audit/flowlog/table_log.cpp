@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "audit/flowlog/log_cells.hpp"
+#include "support/cells.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
@@ -12,45 +13,6 @@ namespace {
 
 constexpr std::string_view separators = "\t,;| ";
 constexpr std::size_t longest_quoted_row = 1 << 14;
-
-/// RFC 4180, in one pass over a row that may come in several lines.
-class CellSplitter {
- public:
-  CellSplitter(char separator, std::vector<std::string>& cells)
-      : separator_(separator), cells_(cells) {
-    cells.assign(1, "");
-  }
-
-  /// False if the text ends within quotes.
-  bool take(std::string_view text) {
-    for (std::size_t i = 0; i < text.size(); ++i) {
-      const char c = text[i];
-      if (c == '"' && quoted_ && text.substr(i + 1).starts_with('"')) {
-        append(text[i++]);
-      } else if (c == '"' && (quoted_ || blank_ || cells_.back() == "=")) {
-        if (!quoted_) cells_.back().clear();
-        quoted_ = !quoted_;
-      } else if (c == separator_ && !quoted_) {
-        if (separator_ != ' ' || !cells_.back().empty()) cells_.emplace_back();
-        blank_ = true;
-      } else {
-        append(c);
-      }
-    }
-    return !quoted_;
-  }
-
- private:
-  void append(char c) {
-    cells_.back() += c;
-    blank_ &= c == ' ' || c == '\t';
-  }
-
-  char separator_;
-  std::vector<std::string>& cells_;
-  bool quoted_ = false;
-  bool blank_ = true;
-};
 
 void split_cells(std::string_view line, char separator, std::vector<std::string>& cells) {
   CellSplitter(separator, cells).take(line);
