@@ -15,6 +15,7 @@ support_lib = static_library(
     'input/decompress.cpp',
     'input/file_source.cpp',
     'input/shared_reading.cpp',
+    'input/text_lines.cpp',
     'log.cpp',
     'memory.cpp',
     'output_file.cpp',

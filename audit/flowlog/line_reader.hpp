@@ -1,54 +1,38 @@
 #pragma once
 
-#include <string>
+#include <algorithm>
 
-#include "support/input/byte_source.hpp"
+#include "support/input/text_lines.hpp"
 
 namespace flowtab {
 
-/// Lines of text in UTF-8, UTF-16, UTF-32 or a code page, with any line ending. All that the audit
-/// needs of a log is ASCII, so any other character becomes a space.
+/// The lines of a log. All that the audit needs of one is ASCII, so other characters become spaces.
 class LineReader {
  public:
-  static constexpr std::size_t longest_line = 1 << 20;
+  static constexpr std::size_t longest_line = TextLines::longest_line;
 
-  explicit LineReader(ByteSource& source) : source_(source) {
-    if (!source.ensure(4)) return;
-    const auto zero = [&](std::size_t i) { return source.window()[i] == 0; };
-    const unsigned first = source.window()[0];
-    const unsigned second = source.window()[1];
-    if ((zero(0) && zero(1)) || (zero(2) && zero(3))) {
-      width_ = 4;
-    } else if (zero(0) || zero(1) || first + second == 0xfe + 0xff) {
-      width_ = 2;
-    }
-    big_endian_ = zero(0) || first == 0xfe;
-  }
+  explicit LineReader(ByteSource& source) : lines_(source) {}
 
   /// Appends the next line. False at the end. Throws Damage.
   bool append_line(std::string& line) {
-    const std::size_t before = line.size();
-    ++number_;
-    ended_ = true;
-    while (source_.ensure(width_)) {
-      const char c = next_character();
-      if (c == '\n' && std::exchange(after_return_, false)) continue;
-      after_return_ = c == '\r';
-      if (c == '\n' || c == '\r') return true;
-      if (line.size() == longest_line) refuse_long(line);
-      line += c;
+    const auto before = std::ssize(line);
+    try {
+      if (!lines_.append_line(line)) return false;
+    } catch (const TextLines::LongLine&) {
+      refuse_long(line);
     }
-    ended_ = false;
-    return line.size() != before;
+    const auto is_unread = [](unsigned char c) { return c == 0 || c == 0x1a || c > 0x7e; };
+    std::replace_if(line.begin() + before, line.end(), is_unread, ' ');
+    return true;
   }
 
-  std::uint64_t number() const { return number_; }
+  std::uint64_t number() const { return lines_.number(); }
   /// Whether the latest line had a line ending.
-  bool ended() const { return ended_; }
+  bool ended() const { return lines_.ended(); }
 
  private:
   [[noreturn]] static void refuse_long(const std::string& line) {
-    const std::size_t first = line.find_first_not_of(" \t");
+    const std::size_t first = line.find_first_not_of(" \t\xef\xbb\xbf");
     if (first != std::string::npos && (line[first] == '[' || line[first] == '{')) {
       throw Damage(
           "a line of JSON is over 1 MiB long; put each flow on a line of its own, as "
@@ -57,21 +41,7 @@ class LineReader {
     throw Damage("a line is over 1 MiB long; give a flow log");
   }
 
-  char next_character() {
-    std::uint32_t unit = 0;
-    for (std::size_t i = 0; i < width_; ++i) {
-      unit = (unit << 8) | source_.window()[big_endian_ ? i : width_ - 1 - i];
-    }
-    source_.consume(width_);
-    return unit == 0 || unit == 0x1a || unit > 0x7e ? ' ' : static_cast<char>(unit);
-  }
-
-  ByteSource& source_;
-  std::size_t width_ = 1;
-  bool big_endian_ = false;
-  bool after_return_ = false;
-  bool ended_ = true;
-  std::uint64_t number_ = 0;
+  TextLines lines_;
 };
 
 }  // namespace flowtab
