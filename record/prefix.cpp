@@ -40,7 +40,7 @@ std::string Prefix::text() const {
   return address_text(network, ipv6) + (is_host() ? "" : fmt::format("/{}", length));
 }
 
-Prefix parse_prefix(std::string_view text) {
+WrittenPrefix parse_written_prefix(std::string_view text) {
   const std::size_t slash = text.find('/');
   const std::string_view first = trimmed(text.substr(0, slash));
   const bool ipv6 = first.find(':') != std::string_view::npos;
@@ -50,17 +50,22 @@ Prefix parse_prefix(std::string_view text) {
         "'{}' is no prefix; give one such as 192.0.2.0/24 or 2001:db8::/32, or an address",
         printable(text)));
   }
-  if (slash == std::string_view::npos) return Prefix::host(*address, ipv6);
+  if (slash == std::string_view::npos) return {Prefix::host(*address, ipv6), false};
   const auto length = prefix_length_in(trimmed(text.substr(slash + 1)), ipv6);
   if (!length) {
     throw UsageError(fmt::format("'{}' has no valid length; give 0 to {} after the slash",
                                  printable(text), Prefix::host_length(ipv6)));
   }
   const Prefix prefix = Prefix::of(*address, ipv6, *length);
-  if (prefix.network != *address) {
+  return {prefix, prefix.network != *address};
+}
+
+Prefix parse_prefix(std::string_view text) {
+  const auto [prefix, has_host_bits] = parse_written_prefix(text);
+  if (has_host_bits) {
     throw UsageError(fmt::format(
         "'{}' has bits set past its length; give {} for the network, or {} for the host", text,
-        prefix.text(), first));
+        prefix.text(), trimmed(text.substr(0, text.find('/')))));
   }
   return prefix;
 }

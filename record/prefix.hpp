@@ -48,4 +48,12 @@ struct Prefix {
 /// for bits set past the length, where either the network or the host may be meant.
 Prefix parse_prefix(std::string_view text);
 
+struct WrittenPrefix {
+  Prefix prefix;
+  bool has_host_bits;
+};
+
+/// The same, but it takes the network where bits are set past the length.
+WrittenPrefix parse_written_prefix(std::string_view text);
+
 }  // namespace flowtab
