@@ -79,8 +79,8 @@ void check_output_paths(const Settings& settings, std::span<const std::string> i
     throw UsageError("standard output can carry only one output; give the others a file");
   }
   std::vector<std::string> read(inputs.begin(), inputs.end());
-  for (const std::string& path :
-       {settings.config, output.clickhouse_credentials, output.kafka_config, settings.anonymize}) {
+  for (const std::string& path : {settings.config, output.clickhouse_credentials,
+                                  output.kafka_config, settings.anonymize, settings.prefixes}) {
     if (!path.empty()) read.push_back(path);
   }
   read.insert(read.end(), settings.geoip.begin(), settings.geoip.end());

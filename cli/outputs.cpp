@@ -7,6 +7,7 @@
 #include "cli/anonymize.hpp"
 #include "cli/options/option_table.hpp"
 #include "cli/output_paths.hpp"
+#include "output/enrich/prefix_file.hpp"
 #include "output/sink/module.hpp"
 #include "record/catalogue.hpp"
 #include "support/log.hpp"
@@ -101,6 +102,7 @@ Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::strin
                       .stop_when_unread = output.json.empty() && output.html.empty() &&
                                           output.alerts.empty() && output.alert_webhook.empty() &&
                                           !settings.web};
+  if (!settings.prefixes.empty()) plan.enrichment.prefixes = read_prefix_file(settings.prefixes);
   if (!settings.geoip.empty()) plan.enrichment.geoip = std::make_shared<GeoIp>(settings.geoip);
   if ((field_groups(settings) & group_names) != 0) {
     plan.enrichment.resolved_names = std::make_shared<ResolvedNames>(

@@ -53,6 +53,10 @@ Options network_options(Settings& s) {
        count(s.border.inside_interface, "N", 1, UINT32_MAX)
            .or_else("2, or one more than the greatest of --ingress-interface"),
        "The interface number of the site's side, without --tap.", "networks.md#interfaces"},
+      {"prefixes", in_metering, path(s.prefixes),
+       "Add each address's label, AS and prefix length from this table: CSV with prefix, label, "
+       "asn and local, pmacct's networks file, or a routing table.",
+       "networks.md#prefixes"},
   };
 }
 
