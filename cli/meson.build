@@ -23,6 +23,7 @@ cli_lib = static_library(
     'options/values.cpp',
     'output_paths.cpp',
     'outputs.cpp',
+    'reload.cpp',
     'summary.cpp',
     'wiring.cpp',
   ),

@@ -133,6 +133,21 @@ void add_webhook(Readings& all, const PostCounts& posts) {
       .metric("alert_webhook_failed_tries_total", "Tries to post that failed.");
 }
 
+void add_reload(Readings& all, const ReloadStatus& reload) {
+  all.add("reload/count", reload.count).metric("reloads_total", "Reloads on SIGHUP.");
+  all.add("reload/failures", reload.failures)
+      .metric("reload_failures_total", "Reloads that left an old file in force.");
+  all.add("reload/faults", reload.faults);
+  all.add("", reload.faults.empty())
+      .metric("reload_ok", "Whether the latest reload, if any, took up every file.");
+  all.add("reload/needs_restart", reload.needs_restart);
+  all.add("", !reload.needs_restart.empty())
+      .metric("reload_needs_restart", "Whether the config file has changes that need a restart.");
+  if (!reload.prefixes) return;
+  all.add("reload/prefixes", *reload.prefixes)
+      .metric("prefixes", "Prefixes in the table in force.");
+}
+
 // Until there is a measurement the summary has no such keys, and the metrics are NaN. Their names
 // lack the unit, since promtool takes "bits" for one of size.
 void add_entropy_gauge(Readings& all, const std::optional<EntropyGauge>& gauge) {
@@ -309,6 +324,7 @@ Readings run_readings(const RunStatus& status) {
   if (status.webhook) add_webhook(all, *status.webhook);
   if (status.names) add_names(all, *status.names);
   if (status.names) add_answers(all, status.answers);
+  if (status.reload) add_reload(all, *status.reload);
   add_entropy_gauge(all, status.entropy);
   return all;
 }

@@ -9,6 +9,7 @@
 #include "flowtable/hash/family.hpp"
 #include "monitor/alerts/alert.hpp"
 #include "monitor/alerts/post_counts.hpp"
+#include "monitor/reload_status.hpp"
 #include "output/output_status.hpp"
 
 namespace flowtab {
@@ -32,6 +33,7 @@ struct RunStatus : CaptureStatus {
   AnswerCounts answers;                  ///< with that group too
   std::optional<AlertHistory> alerts;    ///< unless they are off
   std::optional<PostCounts> webhook;
+  std::optional<ReloadStatus> reload;  ///< of a probe
 
   /// Sets `names` from the cores.
   void gather_names();

@@ -45,6 +45,9 @@ std::string totals(const RunStatus& status, const nlohmann::ordered_json& summar
   if_any("Time", status.backward_steps, "step", " back");
   if_any("No ports", packets.orphan_fragments, "fragment", " with no first fragment before");
   if_any("Copies", packets.duplicates, "packet", " left out by --dedup");
+  if (const auto& reload = status.reload) {
+    for (const std::string& fault : reload->faults) text += labelled("Reload", printable(fault));
+  }
   if (const auto& names = status.names) {
     if_any("Unnamed",
            names->over_flow_budget + inspect::total(names->over_memory_budget) +

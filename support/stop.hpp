@@ -6,7 +6,7 @@ namespace flowtab {
 /// more later ends the process at once.
 void stop_on_signals();
 
-/// From now on SIGHUP is counted, for outputs to reopen their files.
+/// From now on SIGHUP is counted, for outputs to reopen their files and a probe to reload.
 void count_hangups();
 unsigned hangups();
 

@@ -7,6 +7,7 @@
 #include "cli/doctor/pci_checks.hpp"
 #include "cli/output_paths.hpp"
 #include "cli/outputs.hpp"
+#include "cli/reload.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "dataplane/capture/dpdk/devices.hpp"
@@ -73,6 +74,7 @@ class LiveRun {
         webhook_(webhook),
         alerts_(open_alert_detector(settings, plan, capture_.workers(), true, webhook)),
         exporter_(observed(std::move(plan)), capture_.workers()),
+        reloader_(settings, exporter_.enrichment(), alerts_.get()),
         sizing_(sizing_for(settings)) {
     MeterOptions meter = meter_options(settings, capture_.workers(), true);
     if (alerts_) meter.samplers = &alerts_->samplers();
@@ -97,6 +99,7 @@ class LiveRun {
     auto next_watch = started + 200ms;
     for (auto now = started; now < end && !stop_requested() && !capture_.done();
          now = SteadyClock::now()) {
+      reloader_.start_if_asked();
       if (now >= next_measurement) {
         measure_entropy();
         update_site();
@@ -147,6 +150,7 @@ class LiveRun {
     now.live = true;
     now.seconds = std::chrono::duration<double>(SteadyClock::now() - started_.load()).count();
     now.outputs = exporter_.status();
+    now.reload = reloader_.status();
     now.separate_networks = settings_.decode.separate_networks;
     capture_.read_status(now);
     anonymize(now, anonymizer_.get());
@@ -235,6 +239,7 @@ class LiveRun {
   Webhook* webhook_;
   std::unique_ptr<AlertDetector> alerts_;
   Exporter exporter_;
+  Reloader reloader_;
   audit::Sizing sizing_;
   std::atomic<SteadyClock::time_point> started_{SteadyClock::now()};
   std::vector<NewFlow> recent_;
@@ -287,6 +292,7 @@ std::unique_ptr<HttpServer> serve_web(const Settings& settings, const LiveRun& r
 }  // namespace
 
 Exit run_command(const Settings& settings) {
+  if (!settings.check_only) count_hangups();  // before the tables, which may take a while to read
   const CaptureOptions ports = capture_options(settings);
   Exporter::Plan outputs = plan_outputs(settings, files_read_by(ports), true);
   if (settings.workers != 0) meter_options(settings, settings.workers, true);
@@ -299,7 +305,6 @@ Exit run_command(const Settings& settings) {
   }
 
   stop_on_signals();
-  count_hangups();
   Summary summary(settings);
   flowtable::RandomSource random(settings.seed);
   DecodeOptions decode = decode_options(settings, random);

@@ -88,6 +88,19 @@ std::string flood_details(const Json& flood) {
   return text;
 }
 
+std::string reload_lines(const Json& now) {
+  const Json reload = now.value("reload", Json::object());
+  std::string lines;
+  for (const Json& fault : reload.value("faults", Json::array())) {
+    lines += printable("RELOAD: " + cell_text(fault)) + "\n";
+  }
+  std::string names;
+  for (const Json& name : reload.value("needs_restart", Json::array())) {
+    names += (names.empty() ? "" : ", ") + cell_text(name);
+  }
+  return lines + (names.empty() ? "" : printable("RESTART to take up: " + names) + "\n");
+}
+
 std::string alert_lines(const Json& now) {
   std::string lines;
   for (const Json& alert : now.value("alerts", Json::array())) {
@@ -111,9 +124,10 @@ std::string render(const Json& before, const Json& now) {
                      cell_text(packets["total"]), cell_text(packets["non_ip"]),
                      cell_text(packets["malformed"]), cell_text(packets["filtered"]),
                      cell_text(now["flows"]["records"])) +
-         entropy_line(now) + alert_lines(now) + terminal_table(cores_section(now, before)) +
-         terminal_table(ports_section(now)) + terminal_table(outputs_section(now)) +
-         terminal_table(names) + terminal_table(flows_section(now, true), true);
+         entropy_line(now) + reload_lines(now) + alert_lines(now) +
+         terminal_table(cores_section(now, before)) + terminal_table(ports_section(now)) +
+         terminal_table(outputs_section(now)) + terminal_table(names) +
+         terminal_table(flows_section(now, true), true);
 }
 
 Json read_probe(const std::string& path) {

@@ -38,6 +38,7 @@ void apply_config(const Options& options, std::set<std::string_view>& given, Set
     if (option == nullptr || typed.contains(name) || (has_ports && names_a_port(name))) continue;
     option->binding.apply(value);
     given.insert(name);
+    settings.config_values[std::string(name)].push_back(value);
   }
   if (settings.capture.eal_args.empty()) settings.capture.eal_args = config.eal_args;
 }
@@ -46,6 +47,7 @@ void apply_config(const Options& options, std::set<std::string_view>& given, Set
 
 Settings parse_arguments(const CommandSpec& command, std::span<const std::string> args) {
   Settings settings;
+  settings.arguments.assign(args.begin(), args.end());
   const Options options = options_for(settings, command.bit);
   std::set<std::string_view> given;
   for (auto arg = args.begin(); arg != args.end(); ++arg) {

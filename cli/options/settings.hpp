@@ -70,8 +70,12 @@ struct OutputSettings {
 
 /// All that the command line and the config file can say. The initial values are the defaults.
 struct Settings {
+  using ConfigValues = std::map<std::string, std::vector<std::string>>;
+
+  std::vector<std::string> arguments;  ///< as they were typed, for a reload
   std::vector<std::string> operands;
   std::string config;
+  ConfigValues config_values;  ///< by option, but for those that the command line overrides
   bool check_only = false;
   bool quiet = false;
 
