@@ -35,7 +35,7 @@ class Nfcapd:
 
 
 class Nfacctd:
-    def __init__(self, flowtab):
+    def __init__(self, flowtab, aggregate="proto,in_iface,sampling_rate"):
         self.port, self.output = free_port(), flowtab.path("csv")
         self.url = f"udp://127.0.0.1:{self.port}"
         self.log = flowtab.path("log")
@@ -43,7 +43,7 @@ class Nfacctd:
                   f"print_output: csv\nprint_output_file: {self.output}\nprint_refresh_time: 1\n"
                   "print_output_file_append: true\nnfacctd_time_new: true\n"
                   "nfacctd_disable_checks: false\nnfacctd_pipe_size: 4000000\n"
-                  f"aggregate: proto,in_iface,sampling_rate\nlogfile: {self.log}\n")
+                  f"aggregate: {aggregate}\nlogfile: {self.log}\n")
         self.process = flowtab.start("/usr/sbin/nfacctd", "-f",
                                      flowtab.file(config.encode(), "conf"),
                                      stderr=subprocess.DEVNULL)

@@ -3,10 +3,11 @@ import ipaddress
 import random
 import re
 import signal
+from fractions import Fraction
 
 import pytest
 
-from captures import pcap, spaced
+from captures import EPOCH, pcap, spaced
 from clickhouse import Server
 from collectors import Nfcapd, Sink, decoded
 from conversations import Talk, client_hello, dns, named_packets, records
@@ -19,10 +20,10 @@ NTOP, OWN = 35632, 32473
 both_protocols = pytest.mark.parametrize("protocol", ["--ipfix", "--netflow"])
 
 
-def dissected(flowtab, packets, protocol, *options):
+def dissected(flowtab, packets, protocol, *options, query=""):
     """tshark's text for the export of these packets."""
     sink, talk = Sink("udp"), Talk(2055)
-    flowtab.run("replay", pcap(packets), *options, protocol, sink.url)
+    flowtab.run("replay", pcap(packets, nano=True), *options, protocol, sink.url + query)
     sink.stop()
     for datagram in sink.chunks:
         talk.datagram(0, datagram)
@@ -55,7 +56,8 @@ def test_nfcapd_and_nfacctd_find_no_nat_in_netflow(flowtab):
 
 
 def test_wireshark_has_no_other_meaning_for_the_own_numbers_of_netflow(flowtab):
-    text = dissected(flowtab, named_packets(), "--netflow", *ALL)
+    text = dissected(flowtab, named_packets(), "--netflow", *ALL, "--local=10.0.0.0/8",
+                     "--prefixes", b"prefix,label\n10.0.0.0/8,site\n")
     documented = re.findall(r"^\| \d+ \| (\d+) \| `", (REPOSITORY / "docs/fields.md").read_text(),
                             re.M)
     unknown = set(re.findall(r"Type: Unknown \((\d+)\)", text))
@@ -95,6 +97,24 @@ def test_wireshark_reads_reordered_segments(flowtab, protocol):
     (early, first), (late, second) = talk.packets[3:]
     text = dissected(flowtab, [*talk.packets[:3], (early, second), (late, first)], protocol, *ALL)
     assert sorted(re.findall(r"out of order TCP flow packets \S+ (\d+)", text)) == ["0", "1"]
+
+
+@pytest.mark.parametrize("unit, digits, element", [("microseconds", 6, 154),
+                                                   ("nanoseconds", 9, 156)])
+def test_finer_times_are_exact_for_the_collector_that_asks(flowtab, unit, digits, element):
+    dice = random.Random(1)
+    ticks = sorted([0, 1, 999, 1000, 10**9 - 1, *dice.sample(range(10**9), 55)])
+    packets = [(EPOCH + Fraction(tick, 10**9), ether(ipv4(udp(1 + number // 2), 17)))
+               for number, tick in enumerate(ticks)]
+    text = dissected(flowtab, packets, "--ipfix", "--ipfix=file:plain",
+                     f"--ipfix=file:fine?biflow=two-records&times={unit}", query=f"?times={unit}")
+    shown = re.findall(r"(?:Start|End)Time: Nov 14, 2023 \d\d:\d\d:20\.(\d{9})", text)
+    assert sorted(each[:digits] for each in shown) == [f"{tick:09}"[:digits] for tick in ticks]
+    plain, fine = (decoded((flowtab.folder / name).read_bytes()) for name in ("plain", "fine"))
+    assert set(plain[0]) ^ set(fine[0]) == {152, 153, element, element + 1}
+    assert digits == 9 or {record[element] % 2048 for record in fine} == {0}
+    assert flowtab.json("audit", "fine", "--trials", 1)["entropy"]["flows"] == 30
+    assert "--ipfix" in flowtab.refuses(2, "replay", "x", f"--netflow=udp://127.0.0.1?times={unit}")
 
 
 def test_own_numbers_tell_unknown_from_zero(flowtab):

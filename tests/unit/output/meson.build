@@ -1,5 +1,6 @@
 unit_sources += files(
   'collector_test.cpp',
+  'exporter_test.cpp',
   'output_test.cpp',
   'prefix_table_test.cpp',
   'record_queue_test.cpp',
