@@ -153,6 +153,7 @@ std::uint32_t read_as_cell(std::string_view cell, AsList list) {
 
 bool resembles_as(std::string_view cell) {
   const std::string_view text = without_as(origin_in(cell, AsList::origins));
+  if (whole_number(std::string(text))) return !resembles_prefix(text);
   return !text.empty() && std::ranges::count(text, '.') <= 1 &&
          std::ranges::all_of(text, [](char c) { return is_decimal_digit(c) || c == '.'; });
 }

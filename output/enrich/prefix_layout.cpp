@@ -250,6 +250,15 @@ class LayoutFinder {
     return free_columns_that([&](const ColumnContents& column) { return column.mostly(kind); });
   }
 
+  // Where spaces part the cells, a number in a few rows is a word of their labels.
+  std::vector<std::size_t> columns_of_numbers() const {
+    return free_columns_that([&](const ColumnContents& column) {
+      return column.mostly(&ColumnContents::numbers) &&
+             (layout_.separator != ' ' || &column == &columns_[layout_.prefix] + 1 ||
+              2 * column.filled > rows_.size());
+    });
+  }
+
   void take_named_columns() {
     columns_.resize(std::max(columns_.size(), layout_.header.size()));
     const auto any = [](const ColumnContents& /*column*/) { return true; };
@@ -305,7 +314,7 @@ class LayoutFinder {
              !column.mostly(&ColumnContents::numbers);
     });
     if (answers.size() == 1) layout_.local = answers.front();
-    const auto numbers = free_columns(&ColumnContents::numbers);
+    const auto numbers = columns_of_numbers();
     if (layout_.prefix == 0 && is_free(1) && std::ranges::count(numbers, 2) != 0) {
       layout_.label = 1;  // the usual order
       layout_.asn = 2;
@@ -328,7 +337,7 @@ class LayoutFinder {
   }
 
   void guess_the_rest() {
-    const auto numbers = free_columns(&ColumnContents::numbers);
+    const auto numbers = columns_of_numbers();
     for (const std::size_t i : numbers) {
       if (i < layout_.header.size() && mentions_as(layout_.header[i]))
         guess(layout_.asn, "asn", {i});
