@@ -6,13 +6,14 @@ from pathlib import Path
 import library
 import live
 import peers
+import prefixes
 import replay
 from traces import Bench
 
 PARTS = {"process": replay.process, "options": replay.options, "groups": replay.groups,
          "export": replay.export, "footprint": replay.footprint, "peers": peers.compare,
          "table": library.tables, "hashes": library.hashes, "live": live.loop,
-         "tap": live.tap, "iface": live.kernel_ring}
+         "tap": live.tap, "iface": live.kernel_ring, "prefixes": prefixes.costs}
 
 
 def main() -> None:
