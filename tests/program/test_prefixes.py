@@ -39,6 +39,8 @@ SAME_TABLE = {
     "windows-1252": TABLE.encode("cp1252"),
     "gzip": gzip.compress(TABLE.encode()),
     "no header": TABLE.split("\n", 1)[1],
+    "no header, formatted": TABLE.split("\n", 1)[1].replace("64496", "6.4496E+04")
+                                 .replace("65546", "65\u00a0546"),
     "remarks": "# Our network, as of May\n# " + TABLE + "\n,,\n  \n# 203.0.113.0/24,gone,1\n",
     "joined": TABLE + "\ufeff" + TABLE,
     "line break": TABLE.replace(", floor", ",\nfloor"),

@@ -1,11 +1,13 @@
 """SIGHUP takes up new tables and settings, and loses nothing."""
 import json
 import signal
+import subprocess
+import sys
 
 import pytest
 
 from captures import pcap, spaced
-from harness import Probe, endless, free_port, http, pick, tool, wait_for
+from harness import Probe, free_port, http, pick, tool, wait_for
 from packets import ether, ipv4, udp
 from test_enrichment import KEY, WRITE_DATABASE
 
@@ -122,16 +124,34 @@ def test_metrics_tell_of_a_failed_reload_and_no_address_is_given_away(flowtab):
     assert "\nflowtab_reload_ok 1\n" in http(f"http://127.0.0.1:{port}/metrics")
 
 
-def test_a_hundred_reloads_under_traffic_lose_no_packet(flowtab):
-    table, places = flowtab.file(b"10.0.0.0/8,0", "csv"), flowtab.path("mmdb")
+SEND_UNTIL_TOLD = """
+import select, socket, sys
+wire, sent = socket.socket(socket.AF_PACKET, socket.SOCK_RAW), 0
+wire.bind(("wire", 0))
+while not select.select([sys.stdin], [], [], 0.005)[0]:
+    sent += sum(wire.send(bytes.fromhex(frame)) > 0 for frame in sys.argv[1:])
+print(sent)
+"""
+
+
+def test_a_hundred_reloads_under_traffic_lose_no_packet(flowtab, link):
+    table, places = flowtab.file(b"prefix,label\n10.0.0.0/8,0", "csv"), flowtab.path("mmdb")
     write_database(places, "CZ")
-    probe = Probe(flowtab, *endless(flowtab, flows=20), "--prefixes", table, "--geoip", places)
+    probe = Probe(flowtab, "--iface", "mirror", "--workers", 1, "--active-timeout", 0.05,
+                  "--prefixes", table, "--geoip", places, prefix=link.prefix)
+    sender = flowtab.start(*link.prefix, sys.executable, "-c", SEND_UNTIL_TOLD,
+                           *(ether(ipv4(udp(port), 17)).hex() for port in range(10)),
+                           stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    probe.wait_for_packets(1)
     for number in range(1, 101):
-        table.write_text(f"10.0.0.0/8,{number}" if number % 10 != 5 else "10.0.0/8,bad")
+        table.write_text(f"prefix,label\n10.0.0.0/{8 if number % 10 != 5 else 88},{number}")
         reload(probe)
+    wait_for(lambda: ",100,100," in probe.flows.read_text())
+    sent = int(sender.communicate()[0])
+    probe.wait_for_packets(sent)
     summary, rows = probe.stop(), probe.rows()
     assert (summary["reload"]["count"], summary["reload"]["failures"]) == (100, 10)
-    assert sum(row["packets"] for row in rows) == summary["packets"]["total"] > 0
+    assert sum(row["packets"] for row in rows) == sent
     assert all(row["src_label"] == row["dst_label"] and row["src_country"] == "CZ" for row in rows)
     labels = [row["src_label"] for row in rows]
     assert labels == sorted(labels) and labels[-1] == 100 and len(set(labels)) > 10
