@@ -5,14 +5,62 @@
 #include <algorithm>
 #include <array>
 #include <charconv>
+#include <clocale>
 #include <ctime>
+#include <cwchar>
 
 namespace flowtab {
+namespace {
+
+struct TerminalCharacter {
+  std::size_t bytes;
+  std::size_t columns;
+};
+
+// The program's own locale stays "C". A byte that is not UTF-8 takes one column.
+TerminalCharacter first_character(std::string_view text) {
+  if (static_cast<unsigned char>(text.front()) < 0x80) return {1, 1};
+  static auto* const utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+  auto* const before = uselocale(utf8);
+  std::mbstate_t state{};
+  wchar_t character = 0;
+  const std::size_t bytes = std::mbrtowc(&character, text.data(), text.size(), &state);
+  const int columns = wcwidth(character);
+  uselocale(before);
+  if (bytes > text.size()) return {1, 1};
+  return {bytes, columns < 0 ? 1 : static_cast<std::size_t>(columns)};
+}
+
+std::size_t terminal_columns(std::string_view text) {
+  std::size_t columns = 0;
+  while (!text.empty()) {
+    const TerminalCharacter next = first_character(text);
+    columns += next.columns;
+    text.remove_prefix(next.bytes);
+  }
+  return columns;
+}
+
+}  // namespace
 
 std::string printable(std::string_view text) {
   std::string result(text);
   std::ranges::replace_if(result, [](unsigned char c) { return c < 0x20 || c == 0x7f; }, '?');
+  for (std::size_t at = 0; at + 1 < result.size(); ++at) {  // U+0080 to U+009F
+    if (result[at] == '\xc2' && (result[at + 1] & 0xe0) == 0x80) result.replace(at, 2, "?");
+  }
   return result;
+}
+
+std::string_view cut_to_columns(std::string_view text, std::size_t columns) {
+  std::size_t end = 0;
+  while (end < text.size()) {
+    const TerminalCharacter next = first_character(text.substr(end));
+    if (next.columns > columns) break;
+    columns -= next.columns;
+    end += next.bytes;
+  }
+  return text.substr(0, end);
 }
 
 std::string grouped(std::uint64_t number) {
@@ -95,14 +143,14 @@ std::string TextTable::render() const {
   std::vector<std::size_t> widths(alignment_.size(), 0);
   for (const auto& cells : rows_) {
     for (std::size_t i = 0; i < cells.size(); ++i) {
-      widths.at(i) = std::max(widths.at(i), cells[i].size());
+      widths.at(i) = std::max(widths.at(i), terminal_columns(cells[i]));
     }
   }
   std::string text;
   for (const auto& cells : rows_) {
     std::string line;
     for (std::size_t i = 0; i < cells.size(); ++i) {
-      const std::string padding(widths[i] - cells[i].size(), ' ');
+      const std::string padding(widths[i] - terminal_columns(cells[i]), ' ');
       line += "  " + (alignment_[i] == 'r' ? padding + cells[i] : cells[i] + padding);
     }
     text += line.substr(0, line.find_last_not_of(' ') + 1) + '\n';

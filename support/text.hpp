@@ -11,6 +11,9 @@ namespace flowtab {
 /// With control characters replaced by '?', so that user text cannot drive a terminal.
 std::string printable(std::string_view text);
 
+/// As much of UTF-8 text as fits so many columns of a terminal.
+std::string_view cut_to_columns(std::string_view text, std::size_t columns);
+
 /// 1,234,567
 std::string grouped(std::uint64_t number);
 

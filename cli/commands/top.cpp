@@ -42,7 +42,9 @@ class Screen {
     std::istringstream lines(text);
     std::string line;
     for (unsigned row = 0; row < size.ws_row && std::getline(lines, line); ++row) {
-      frame += (row == 0 ? "" : "\n") + ("\033[2K" + line.substr(0, size.ws_col));
+      frame.append(row == 0 ? "" : "\n")
+          .append("\033[2K")
+          .append(cut_to_columns(line, size.ws_col));
     }
     put(frame + "\033[J");
   }
