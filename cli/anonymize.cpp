@@ -31,12 +31,6 @@ std::shared_ptr<const Anonymizer> open_anonymizer(const Settings& settings) {
 
 void anonymize(CaptureStatus& status, const Anonymizer* anonymizer) {
   if (anonymizer == nullptr) return;
-  TopFlows hidden;
-  for (FlowRecord record : status.top_flows.records()) {
-    anonymizer->hide(record);
-    hidden.offer(record);
-  }
-  status.top_flows = hidden;
   for (CoreStatus& core : status.cores) {
     for (NameCount& each : core.meter.inspection.leading) {
       each.name.assign(anonymizer->hidden_text(each.name.view()));

@@ -23,6 +23,8 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
   options.prefault = options.live = live;
   options.groups = tracked_groups(settings);
   options.biflow = settings.decode.biflow;
+  options.sends_parts =
+      live && (settings.web || (options.groups & (group_direction | group_prefixes)) != 0);
   options.separate_networks = settings.decode.separate_networks;
   if (settings.dedup && options.separate_networks) {
     options.copy_window = static_cast<std::uint64_t>(settings.dedup_window.count());

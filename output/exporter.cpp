@@ -75,6 +75,23 @@ TopFlows Exporter::top_flows() const {
   return all;
 }
 
+TopFlows Exporter::enriched(const TopFlows& flows) const {
+  const std::vector<FlowRecord> records = flows.records();
+  TopFlows result;
+  const std::lock_guard lock(open_flows_mutex_);
+  for (const FlowRecord& record : open_flows_enricher_.enrich(records, *enrichment_.get())) {
+    result.offer(record);
+  }
+  return result;
+}
+
+Records Exporter::ExportThread::without_parts(Records records) {
+  if (std::ranges::none_of(records, &FlowRecord::is_part)) return records;
+  ended.clear();
+  std::ranges::remove_copy_if(records, std::back_inserter(ended), &FlowRecord::is_part);
+  return ended;
+}
+
 void Exporter::ExportThread::wake(bool to_finish) {
   std::unique_lock lock(mutex);
   wanted = true;
@@ -114,13 +131,17 @@ void Exporter::pass_on(ExportThread& own, Records records) {
   try {
     records = own.enricher.enrich(records, *enrichment_.get());
     fit_to_leave = true;
-    for (const FlowRecord& record : records) own.top_flows.offer(record);
     if (plan_.observer) {
       const std::lock_guard lock(observer_mutex_);
       plan_.observer(records);
     }
   } catch (const std::exception& error) {
     if (!has_failed_.exchange(true)) warn(std::string("records were skipped: ") + error.what());
+  }
+  if (plan_.live) records = own.without_parts(records);
+  if (records.empty()) return;
+  if (fit_to_leave) {
+    for (const FlowRecord& record : records) own.top_flows.offer(record);
   }
   // A ring that fills up would make sums for every output. At a stop its meter waits.
   const std::function<bool()> can_wait = [&] {

@@ -22,7 +22,8 @@ class Exporter {
     bool with_details = false;
     /// Ask the run to stop when no output will take records any more.
     bool stop_when_unread = false;
-    /// Sees every record as the outputs get it, from one thread at a time.
+    /// Sees every record as the outputs get it, and the parts of open flows, from one thread at a
+    /// time.
     std::function<void(Records)> observer = {};
   };
 
@@ -48,6 +49,9 @@ class Exporter {
   /// For any thread.
   std::vector<OutputStatus> status() const;
 
+  /// Open flows as their records would leave now. For any thread.
+  TopFlows enriched(const TopFlows& flows) const;
+
   /// After `finish`.
   TopFlows top_flows() const;
 
@@ -56,6 +60,7 @@ class Exporter {
     std::deque<RecordRing> rings;
     Enricher enricher;
     TopFlows top_flows;
+    std::vector<FlowRecord> ended;
 
     std::mutex mutex;
     std::condition_variable woken;
@@ -64,6 +69,8 @@ class Exporter {
     std::thread thread;
 
     void wake(bool to_finish);
+    /// The result lasts until the next call.
+    Records without_parts(Records records);
   };
 
   void run(ExportThread& own);
@@ -77,6 +84,8 @@ class Exporter {
   std::deque<ExportThread> threads_;
   std::vector<RecordRing*> ring_of_meter_;
   std::mutex observer_mutex_;
+  mutable std::mutex open_flows_mutex_;
+  mutable Enricher open_flows_enricher_;
   std::atomic<bool> stopping_{false};
   std::atomic<bool> has_failed_{false};
 };

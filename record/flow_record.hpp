@@ -14,6 +14,16 @@ constexpr std::size_t meter_end_reasons = 5;
 constexpr std::array<std::string_view, 6> end_reason_names{"idle",     "active",  "closed",
                                                            "shutdown", "evicted", "merged"};
 
+/// For its live views, a meter may send an open flow in parts, each with what the flow has gained
+/// since the last. They look like records, and reach no output.
+enum class Stage : std::uint8_t {
+  whole,  ///< a record that had no parts
+  first_part,
+  later_part,
+  told,  ///< a record whose parts, which came before it, hold all its packets
+};
+constexpr std::size_t stages = 4;
+
 struct FlowDetails;
 
 /// A flow as it leaves the meter. With --biflow the source is the initiator.
@@ -40,11 +50,13 @@ struct FlowRecord {
   Direction direction : 3;  ///< of the source's packets
   bool returning : 1;
   EndReason end_reason : 4;
+  Stage stage : 4;
   std::uint8_t choice;       ///< which candidate bucket took the flow, from 1; 0 if none did
   std::uint8_t bucket_load;  ///< that bucket's load as the flow joined it
   /// Only in a sum: how many low bits of the source and of the destination it left out.
   std::array<std::uint8_t, 2> masked_bits;
 
+  bool is_part() const { return stage == Stage::first_part || stage == Stage::later_part; }
   std::uint64_t all_packets() const { return packets + rev_packets; }
   std::uint64_t all_bytes() const { return bytes + rev_bytes; }
   std::uint64_t flows() const { return merged_flows + (merged_flows == 0 ? 1 : 0); }

@@ -153,6 +153,7 @@ class LiveRun {
     now.reload = reloader_.status();
     now.separate_networks = settings_.decode.separate_networks;
     capture_.read_status(now);
+    now.top_flows = exporter_.enriched(now.top_flows);
     anonymize(now, anonymizer_.get());
     if (alerts_) now.alerts = alerts_->history();
     if (webhook_ != nullptr) now.webhook = webhook_->counts();

@@ -7,7 +7,8 @@ namespace {
 
 // The status is at most this old, and a sleeping worker wakes as often to keep it so.
 constexpr std::int64_t publish_interval = ns_per_second / 10;
-// A scan for the largest flows reads the whole table.
+// A scan reads the whole table. It begins on a whole second, so that the parts which arrive within
+// a second hold a second's traffic.
 constexpr std::int64_t scan_interval = ns_per_second;
 constexpr unsigned empty_polls_before_nap = 64;
 constexpr int longest_sleep_ms = publish_interval / 1'000'000;
@@ -142,7 +143,7 @@ void Worker::idle() {
 void Worker::refresh_snapshot() {
   if (clock_ >= next_scan_ && !meter_.scan(scan_)) {
     top_flows_ = std::exchange(scan_, {}).top;
-    next_scan_ = clock_ + scan_interval;
+    next_scan_ = ((clock_ / scan_interval) + 1) * scan_interval;
   }
   if (clock_ >= next_publish_ && publish()) next_publish_ = clock_ + publish_interval;
 }

@@ -28,7 +28,7 @@ struct Count {
   bool needs_slow_path() const { return (word & (halves | watched)) != 0; }
 };
 
-/// What a flow's counts have carried over.
+/// What a flow's counts have carried over. If the meter sends parts, it is what they have told.
 struct Carry {
   std::array<std::uint64_t, 2> packets;
   std::array<std::uint64_t, 2> bytes;
@@ -83,6 +83,7 @@ template <std::size_t N>
   record.first_time = record.last_time = packet.time;
   record.vlan = packet.vlan & 0xfff;
   record.end_reason = EndReason::evicted;
+  record.stage = Stage::whole;
   record.rev_packets = record.rev_bytes = record.merged_flows = 0;
   record.tunnel_id = record.inner_vlan = record.rev_tcp_flags = record.choice = record.bucket_load =
       0;
@@ -107,6 +108,7 @@ template <bool Biflow, std::size_t N>
   record.first_time = flow.first_time;
   record.last_time = flow.last_time;
   record.merged_flows = 0;
+  record.stage = Stage::whole;
   record.details = nullptr;
   const Network network = network_of(flow.key);
   record.tunnel_id = network.tunnel_id;

@@ -66,6 +66,7 @@ FlowCache<N>::FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSou
     table_.prefault();
     wheel_.prefault();
     reverse_isns_.prefault();
+    if (options_.sends_parts) carries_.prefault();
     conversations_.prefault();
     if (tracker_) tracker_->prefault();
   }
@@ -75,6 +76,7 @@ template <std::size_t N>
 std::uint64_t FlowCache<N>::bytes_for(const MeterOptions& options) {
   const std::size_t beside = TimerWheel::bytes_per_entry +
                              (options.biflow ? sizeof(std::uint32_t) : 0) +
+                             (options.sends_parts ? sizeof(Carry) : 0) +
                              ((options.groups & group_names) != 0 ? sizeof(Conversation) : 0) +
                              DetailTracker::bytes_per_flow(options.groups);
   return Table::bytes_for(options.capacity) + (options.capacity * beside);
@@ -210,6 +212,7 @@ template <std::size_t N>
 
 template <std::size_t N>
 void FlowCache<N>::carry_over(std::uint32_t entry) {
+  if (options_.sends_parts) send_part(entry);
   Flow<N>& flow = table_[entry];
   Carry& carry = carries_[entry];
   if (!flow.has_carry) carry = {};

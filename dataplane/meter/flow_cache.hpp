@@ -6,6 +6,7 @@
 #include "dataplane/meter/core_state.hpp"
 #include "dataplane/meter/detail_tracker.hpp"
 #include "dataplane/meter/flow.hpp"
+#include "dataplane/meter/part_budget.hpp"
 #include "dataplane/meter/timer_wheel.hpp"
 #include "flowtable/table/choice_table.hpp"
 #include "record/top_flows.hpp"
@@ -31,8 +32,9 @@ class FlowCache {
   /// Ends every flow. The cache is of no further use.
   void flush(std::int64_t now);
 
-  /// Offers a bounded number of live flows to `top`, from `cursor` on. True when more remain.
-  bool scan(std::uint32_t& cursor, TopFlows& top) const;
+  /// Looks at a bounded number of live flows, from `cursor` on: offers them to `top`, and sends
+  /// the parts that the budget admits. True when more remain.
+  bool scan(std::uint32_t& cursor, TopFlows& top, PartBudget& budget);
 
   Exchange exchange_of(const TrafficSample& sample) const;
 
@@ -79,7 +81,9 @@ class FlowCache {
   unsigned describe(const Flow<N>& flow, FlowRecord& record) const;
   unsigned describe(std::uint32_t entry, FlowRecord& record) const;
   void commit(FlowRecord& record, EndReason reason, std::uint32_t entry, unsigned source);
-  void add_details(FlowRecord& record, std::uint32_t entry, unsigned source);
+  void add_details(FlowRecord& record, FlowDetails& details, std::uint32_t entry, unsigned source);
+  void send_part(std::uint32_t entry);
+  void offer(std::uint32_t entry, TopFlows& top);
   template <class Entries>
   void prefetch_names(const Entries& entries) const;
 
@@ -97,8 +101,8 @@ class FlowCache {
   Table table_;
   TimerWheel wheel_;
   flowtable::PageArray<std::uint32_t> reverse_isns_;  // with --biflow
-  flowtable::PageArray<Carry> carries_;               // touched only for the largest flows
-  bool detailed_;                                     // some group of fields is on
+  flowtable::PageArray<Carry> carries_;  // touched only for the largest flows, or with parts
+  bool detailed_;                        // some group of fields is on
   std::unique_ptr<DetailTracker> tracker_;
   flowtable::PageArray<Conversation> conversations_;  // these two with `names`
   std::unique_ptr<ConnectionMemory<N>> ended_;

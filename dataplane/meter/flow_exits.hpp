@@ -55,6 +55,7 @@ template <std::size_t N>
     record.bytes += carry.bytes[source];
     record.rev_packets += carry.packets[1 - source];
     record.rev_bytes += carry.bytes[1 - source];
+    if (options_.sends_parts) record.stage = Stage::told;
   }
   const auto place = table_.place(entry);
   record.choice = static_cast<std::uint8_t>(place.choice + 1);
@@ -63,9 +64,8 @@ template <std::size_t N>
 }
 
 template <std::size_t N>
-[[gnu::noinline]] void FlowCache<N>::add_details(FlowRecord& record, std::uint32_t entry,
-                                                 unsigned source) {
-  FlowDetails& details = core_.ring.details();
+[[gnu::noinline]] void FlowCache<N>::add_details(FlowRecord& record, FlowDetails& details,
+                                                 std::uint32_t entry, unsigned source) {
   details.groups = 0;
   if (tracker_) tracker_->describe(entry, record.tuple.proto, source, details);
   if (ended_) {
@@ -88,11 +88,23 @@ template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::commit(FlowRecord& record, EndReason reason,
                                                         std::uint32_t entry, unsigned source) {
   if (detailed_) [[unlikely]] {
-    add_details(record, entry, source);
+    add_details(record, core_.ring.details(), entry, source);
   }
   record.end_reason = reason;
   ++core_.stats.end_reasons[static_cast<std::size_t>(reason)];
   core_.stats.returning += record.returning ? 1 : 0;
+  core_.ring.commit();
+}
+
+// Sends what the entry has counted since its last carry.
+template <std::size_t N>
+[[gnu::noinline]] void FlowCache<N>::send_part(std::uint32_t entry) {
+  const Flow<N>& flow = table_[entry];
+  if (flow.packets() == 0) return;
+  FlowRecord& part = core_.ring.claim();
+  const unsigned source = describe(flow, part);
+  part.stage = flow.has_carry ? Stage::later_part : Stage::first_part;
+  if (detailed_) add_details(part, core_.ring.details(), entry, source);
   core_.ring.commit();
 }
 
@@ -101,6 +113,9 @@ template <std::size_t N>
 void FlowCache<N>::end(std::uint32_t entry, std::int64_t now, EndReason otherwise) {
   const Flow<N>& flow = table_[entry];
   if (flow.dormant) return;
+  if (flow.has_carry && options_.sends_parts) [[unlikely]] {
+    send_part(entry);
+  }
   const End due = end_of(flow);
   FlowRecord& record = core_.ring.claim();
   const unsigned source = describe(entry, record);
@@ -204,16 +219,29 @@ void FlowCache<N>::flush(std::int64_t now) {
 }
 
 template <std::size_t N>
-bool FlowCache<N>::scan(std::uint32_t& cursor, TopFlows& top) const {
+void FlowCache<N>::offer(std::uint32_t entry, TopFlows& top) {
+  FlowRecord record{};
+  FlowDetails details{};
+  const unsigned source = describe(entry, record);
+  if (detailed_) add_details(record, details, entry, source);
+  top.offer(record);
+}
+
+template <std::size_t N>
+bool FlowCache<N>::scan(std::uint32_t& cursor, TopFlows& top, PartBudget& budget) {
+  const bool may_send = options_.sends_parts && core_.ring.has_slack();
   const auto stop = std::min<std::size_t>(cursor + flows_per_step, table_.high_water());
   for (; cursor < stop; ++cursor) {
     const Flow<N>& flow = table_[cursor];
     if (!table_.in_use(cursor) || flow.dormant) continue;
-    if (!flow.has_carry && !top.would_keep(flow.counts[0].bytes() + flow.counts[1].bytes()))
-      continue;
-    FlowRecord record{};
-    describe(cursor, record);
-    top.offer(record);
+    const std::uint64_t bytes = flow.counts[0].bytes() + flow.counts[1].bytes();
+    const std::uint64_t carried =
+        flow.has_carry ? carries_[cursor].bytes[0] + carries_[cursor].bytes[1] : 0;
+    if (top.would_keep(bytes + carried)) offer(cursor, top);
+    // A flow of one packet sends none, as a carry would shield it from eviction.
+    if (may_send && flow.packets() > (flow.has_carry ? 0U : 1U) && budget.admits(bytes)) {
+      carry_over(cursor);
+    }
   }
   return cursor < table_.high_water();
 }

@@ -22,6 +22,7 @@ Meter::Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
     ipv6 = std::make_unique<FlowCache<ipv6_key>>(state_, second, random);
   }
   state_.stats.choices = options.choices;
+  if (options.sends_parts) ring.expect_parts();
   if (options.samplers != nullptr) {
     state_.sampler = &options.samplers->at(core);
     state_.sampler->attach([this](const TrafficSample& sample) { return exchange_of(sample); },
@@ -79,7 +80,10 @@ void Meter::flush(std::int64_t now) {
 bool Meter::scan(Scan& scan) {
   bool more = false;
   std::size_t i = 0;
-  for_each_cache([&](auto& cache) { more |= cache.scan(scan.cursors[i++], scan.top); });
+  for_each_cache(
+      [&](auto& cache) { more |= cache.scan(scan.cursors[i++], scan.top, part_budget_); });
+  state_.ring.publish();
+  if (!more) part_budget_.next_scan();
   return more;
 }
 

@@ -23,7 +23,8 @@ class Meter {
   /// Ends every flow, waiting for room in the ring. Only `stats` and `sample` may follow.
   void flush(std::int64_t now);
 
-  /// A search for the largest live flows, which `scan` takes one bounded step further.
+  /// A pass over the live flows, which finds the largest and sends parts. `scan` takes it one
+  /// bounded step further.
   struct Scan {
     TopFlows top;
     std::array<std::uint32_t, 2> cursors{};
@@ -46,6 +47,7 @@ class Meter {
   CoreState state_;
   PerKeySize<Cache> caches_;
   Timeline timeline_;
+  PartBudget part_budget_;
 };
 
 }  // namespace flowtab

@@ -39,6 +39,7 @@ struct MeterOptions {
 
   std::deque<TrafficSampler>* samplers = nullptr;  ///< one for each core, if there are alerts
   bool timeline = false;
+  bool sends_parts = false;    ///< of open flows: see Stage
   bool has_spare_cpu = false;  ///< to take page faults ahead of the meter
 
   std::uint32_t interface_number(std::uint16_t interface) const {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <functional>
-#include <memory>
+#include <vector>
 
 #include "flowtable/memory/page_array.hpp"
 #include "record/flow_details.hpp"
@@ -29,8 +29,9 @@ class RecordRing {
   /// that find the ring full into sums, which follow when there is room.
   void set_patient(bool patient) {
     patient_ = patient;
-    if (!patient && !sums_) sums_ = std::make_unique<FlowSums>();
+    if (!patient && sums_.empty()) sums_.resize(1);
   }
+  void expect_parts() { sums_.resize(stages); }
   void prefault() { ring_.prefault(); }
 
   /// The place for the next record; `commit` follows once it is filled. A record of a `lone` packet
@@ -55,7 +56,7 @@ class RecordRing {
   void commit() {
     if (folding_) [[unlikely]] {
       if (mark_) mark_(spilled_);
-      sums_->add(spilled_);
+      sums_[static_cast<std::size_t>(spilled_.stage)].add(spilled_);
       folding_ = false;
     } else {
       ring_.commit();
@@ -73,9 +74,11 @@ class RecordRing {
 
   /// Passes on the sums, as far as there is room.
   void release_sums() {
-    while (sums_ && sums_->size() != 0 && (ring_.has_room() || wait_for_room())) {
-      ring_.next() = sums_->take();
-      ring_.commit();
+    for (FlowSums& sums : sums_) {
+      while (sums.size() != 0 && (ring_.has_room() || wait_for_room())) {
+        ring_.next() = sums.take();
+        ring_.commit();
+      }
     }
     publish();
   }
@@ -83,7 +86,15 @@ class RecordRing {
   /// Whether work that can wait, such as expiry, may add records now.
   bool has_slack() const { return patient_ || ring_.used() < ring_.capacity() / 2; }
 
-  Tally merged() const { return sums_ ? sums_->folded() : Tally{}; }
+  /// The records that were folded. Parts are none.
+  Tally merged() const {
+    Tally all;
+    for (const Stage stage : {Stage::whole, Stage::told}) {
+      if (const auto i = static_cast<std::size_t>(stage); i < sums_.size())
+        all += sums_[i].folded();
+    }
+    return all;
+  }
 
   // The export thread's side.
 
@@ -115,7 +126,7 @@ class RecordRing {
   flowtable::PageArray<FlowDetails> details_;
   std::function<void()> wake_;
   std::function<void(FlowRecord&)> mark_;
-  std::unique_ptr<FlowSums> sums_;
+  std::vector<FlowSums> sums_;  // by Stage, so that no sum mixes them
   FlowRecord spilled_{};
   FlowDetails spilled_details_{};
 };

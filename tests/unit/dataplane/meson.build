@@ -6,6 +6,7 @@ unit_sources += files(
   'merged_queue_test.cpp',
   'meter_test.cpp',
   'name_budgets_test.cpp',
+  'part_budget_test.cpp',
   'resolved_names_test.cpp',
   'signatures_test.cpp',
   'tcp_rules_test.cpp',

@@ -180,6 +180,47 @@ TEST(Meter, CountsEveryPacketOfEachFlowHoweverSmallTheTable) {
   }
 }
 
+TEST(Meter, PartsTellEachPacketOnceAndChangeNoRecord) {
+  flowtable::RandomSource random(3);
+  for (const bool biflow : {false, true}) {
+    const MeterOptions options{.capacity = 8000,
+                               .idle_timeout = second,
+                               .active_timeout = 3 * second,
+                               .biflow = biflow,
+                               .sends_parts = true};
+    auto traffic = random_traffic(random, 50);
+    for (std::size_t i = 0; i < 300; ++i) {  // enough for a carry between two scans
+      traffic.push_back({tcp4(99, 7, 40000, 80), traffic.back().time, tcp_flag::ack, UINT32_MAX});
+    }
+    NaiveMeter naive(options);
+    std::map<decltype(key_of({})), std::uint64_t> untold;
+    for (const Sent& sent : traffic) {
+      naive.add(sent);
+      untold[key_of(sent.tuple)] += sent.bytes;
+    }
+    Rig rig(options);
+    for (std::size_t at = 0; at < traffic.size(); at += 150) {
+      run_in_bursts(rig, std::span(traffic).subspan(at, 150), 7, random);
+      for (Meter::Scan scan; rig.meter().scan(scan);) {
+      }
+    }
+    std::vector<FlowRecord> records = rig.flush(traffic.back().time);
+    std::array<std::size_t, stages> by_stage{};
+    for (const FlowRecord& record : records) {
+      ++by_stage.at(static_cast<std::size_t>(record.stage));
+      if (record.stage == Stage::told) continue;
+      untold[key_of(record.tuple)] -= record.bytes;
+      untold[key_of(test::reversed(record.tuple))] -= record.rev_bytes;
+    }
+    EXPECT_TRUE(std::ranges::all_of(untold, [](auto& flow) { return flow.second == 0; }));
+    EXPECT_EQ(std::ranges::count(by_stage, 0), 0);
+    EXPECT_EQ(by_stage[static_cast<std::size_t>(Stage::first_part)],
+              by_stage[static_cast<std::size_t>(Stage::told)]);
+    std::erase_if(records, [](const FlowRecord& record) { return record.is_part(); });
+    EXPECT_TRUE(essence(records) == essence(naive.flush(traffic.back().time)));
+  }
+}
+
 TEST(Meter, AFullTableTurnsANewKeyAwayAndEvictsAOnePacketFlowForAReturningOne) {
   Rig rig({.capacity = 3});
   for (const std::uint64_t host : {1U, 1U, 2U, 3U, 3U}) rig.send({tcp4(host, 0, 0, 0), 1});
@@ -253,6 +294,27 @@ TEST(RecordRing, EveryPacketArrivesHoweverSeldomTheConsumerComes) {
     EXPECT_EQ(arrived, sent) << seed;
     EXPECT_TRUE(seed == 0 || ring.merged().records != 0);
   }
+}
+
+TEST(RecordRing, AFullRingKeepsPartsAndRecordsInSumsOfTheirOwn) {
+  std::array<std::uint64_t, stages> packets{};
+  RecordRing ring(8, [] {});
+  ring.set_patient(false);
+  ring.expect_parts();
+  for (std::size_t i = 0; i < 5 * stages; ++i) {
+    FlowRecord& record = ring.claim() = {};
+    record.stage = static_cast<Stage>(i % stages);
+    record.packets = 1 + (i % stages);
+    ring.commit();
+  }
+  const auto take = [&](Records records) {
+    for (const FlowRecord& each : records) {
+      packets.at(static_cast<std::size_t>(each.stage)) += each.packets;
+    }
+  };
+  while (ring.consume(99, take) != 0) ring.release_sums();
+  EXPECT_EQ(packets, (std::array<std::uint64_t, stages>{5, 10, 15, 20}));
+  EXPECT_EQ(ring.merged().records, 6);
 }
 
 TEST(RecordRing, AnImpatientProducerFoldsWhatDoesNotFit) {
