@@ -42,6 +42,12 @@ DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& 
   return options;
 }
 
+std::unique_ptr<TrafficCounter> open_traffic_counter(const Enrichment& enrichment) {
+  if (!enrichment.border && !enrichment.prefixes) return nullptr;
+  return std::make_unique<TrafficCounter>(TrafficCounter::Options{
+      .by_direction = enrichment.border != nullptr, .by_label = enrichment.prefixes != nullptr});
+}
+
 audit::Sizing sizing_for(const Settings& settings) {
   return {static_cast<double>(settings.capacity.value_or(default_live_capacity)),
           static_cast<double>(settings.bins), settings.meter.choices, settings.epsilon};

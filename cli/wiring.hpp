@@ -5,6 +5,8 @@
 #include "audit/theory/thresholds.hpp"
 #include "cli/commands/commands.hpp"
 #include "monitor/run_status.hpp"
+#include "monitor/traffic_counter.hpp"
+#include "output/enrich/enricher.hpp"
 #include "pcap/replay/capture_stream.hpp"
 
 namespace flowtab {
@@ -18,6 +20,9 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
 DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random);
 
 /// With --capacity as T, or else the live probe's default.
+/// Null if the run has neither directions nor labels.
+std::unique_ptr<TrafficCounter> open_traffic_counter(const Enrichment& enrichment);
+
 audit::Sizing sizing_for(const Settings& settings);
 
 CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource> first = nullptr);

@@ -24,6 +24,7 @@ monitor_lib = static_library(
     'status_socket.cpp',
     'status_tables.cpp',
     'status_text.cpp',
+    'traffic_counter.cpp',
   ),
   dependencies: monitor_needs + event_dep,
   implicit_include_directories: false,

@@ -7,6 +7,7 @@
 
 #include <cmath>
 
+#include "monitor/record_names.hpp"
 #include "record/digits.hpp"
 
 namespace flowtab {
@@ -73,8 +74,56 @@ Json top_flows_json(const TopFlows& top) {
                      {"proto", tuple.proto},
                      {"packets", record.all_packets()},
                      {"bytes", record.all_bytes()}});
+    const auto if_any = [&](const char* key, std::string_view text) {
+      if (!text.empty()) flows.back()[key] = text;
+    };
+    if_any("direction", direction_names[static_cast<std::size_t>(record.direction)]);
+    if_any("src_label", label_of_end(record, 0));
+    if_any("dst_label", label_of_end(record, 1));
+    if_any("name", name_of_server(record));
   }
   return flows;
+}
+
+void add_directions(Readings& all, const RunStatus& status) {
+  using enum Direction;
+  for (const Direction direction : {in, out, local, transit, none}) {
+    const Traffic& traffic = status.traffic.going(direction);
+    const std::string_view name =
+        direction == none ? "unknown" : direction_names[static_cast<std::size_t>(direction)];
+    const std::string path = fmt::format("directions/{}/", name);
+    all.add(path + "packets", traffic.packets)
+        .metric("direction_packets_total", "Packets, by the way that they went.")
+        .label("direction", name);
+    all.add(path + "bytes", traffic.bytes)
+        .metric("direction_bytes_total", "IP bytes, by the way that they went.")
+        .label("direction", name);
+    if (status.live) all.add(path + "bits_per_second", 8 * traffic.bytes_per_second);
+  }
+}
+
+void add_labels(Readings& all, const RunStatus& status) {
+  Json& top = all.add("labels", Json::array()).value;
+  for (const auto& [label, sent, received] : status.traffic.top_labels) {
+    top.push_back({{"label", label},
+                   {"sent_packets", sent.packets},
+                   {"sent_bytes", sent.bytes},
+                   {"received_packets", received.packets},
+                   {"received_bytes", received.bytes}});
+    if (!status.live) continue;
+    top.back()["sent_bits_per_second"] = 8 * sent.bytes_per_second;
+    top.back()["received_bits_per_second"] = 8 * received.bytes_per_second;
+  }
+  for (const LabelTraffic& each : status.traffic.label_series) {
+    const auto add = [&](std::uint64_t count, std::string_view name, std::string_view help) {
+      all.add("", count).metric(name, help).label("label", each.label);
+    };
+    add(each.sent.packets, "label_sent_packets_total", "Packets from addresses with the label.");
+    add(each.sent.bytes, "label_sent_bytes_total", "IP bytes from addresses with the label.");
+    add(each.received.packets, "label_received_packets_total",
+        "Packets to addresses with the label.");
+    add(each.received.bytes, "label_received_bytes_total", "IP bytes to addresses with the label.");
+  }
 }
 
 void add_names(Readings& all, const InspectionStats& names) {
@@ -320,6 +369,8 @@ Readings run_readings(const RunStatus& status) {
     append_element(all, output_readings(status, output), "outputs", i++, "output", output.name);
   }
   all.add("top_flows", top_flows_json(status.top_flows));
+  if (status.traffic.directions) add_directions(all, status);
+  if (!status.traffic.top_labels.empty()) add_labels(all, status);
   append(all, alert_readings(status));
   if (status.webhook) add_webhook(all, *status.webhook);
   if (status.names) add_names(all, *status.names);

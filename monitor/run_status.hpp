@@ -10,6 +10,7 @@
 #include "monitor/alerts/alert.hpp"
 #include "monitor/alerts/post_counts.hpp"
 #include "monitor/reload_status.hpp"
+#include "monitor/traffic_counts.hpp"
 #include "output/output_status.hpp"
 
 namespace flowtab {
@@ -28,6 +29,7 @@ struct RunStatus : CaptureStatus {
   double seconds = 0;
   std::uint64_t backward_steps = 0;
   std::vector<OutputStatus> outputs;
+  TrafficCounts traffic;
   std::optional<EntropyGauge> entropy;
   std::optional<InspectionStats> names;  ///< of all cores, with the group `names`
   AnswerCounts answers;                  ///< with that group too

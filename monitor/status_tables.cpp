@@ -108,6 +108,18 @@ Section flows_section(const Json& summary, bool live) {
                   "lllrr",
                   {{"source", "destination", "proto", "packets", "bytes"}}};
   for (const Json& flow : summary["top_flows"]) section.rows.push_back(flow_row(flow));
+  for (const auto& [key, heading] : {std::pair{"direction", "direction"},
+                                     {"name", "server name"},
+                                     {"src_label", "source label"},
+                                     {"dst_label", "destination label"}}) {
+    const auto has_key = [key = key](const Json& flow) { return flow.contains(key); };
+    if (std::ranges::none_of(summary["top_flows"], has_key)) continue;
+    section.alignment += 'l';
+    section.rows[0].emplace_back(heading);
+    for (std::size_t row = 1; const Json& flow : summary["top_flows"]) {
+      section.rows[row++].push_back(flow.value(key, ""));
+    }
+  }
   return section;
 }
 
@@ -116,6 +128,55 @@ Section names_section(const Json& summary) {
   section.rows.emplace_back() = {"flows", "server name"};
   for (const Json& each : summary.value(Json::json_pointer("/names/top"), Json::array())) {
     section.rows.push_back({cell_text(each["flows"]), cell_text(each["server_name"])});
+  }
+  return section;
+}
+
+Section directions_section(const Json& summary, bool with_rates) {
+  Section section{"In and out",
+                  "Each packet by the way that it went, since the start.",
+                  with_rates ? "lbrrr" : "lbrr",
+                  {{"direction", "share", "bytes", "packets"}}};
+  if (with_rates) section.rows[0].emplace_back("bit/s");
+  const Json directions = summary.value("directions", Json::object());
+  double total = 0;
+  for (const Json& traffic : directions) total += traffic["bytes"].get<double>();
+  for (const auto& [name, traffic] : directions.items()) {
+    if (traffic["packets"] == 0 && name != "in" && name != "out") continue;
+    section.rows.push_back({name, cell_text(traffic["bytes"].get<double>() / std::max(total, 1.0)),
+                            cell_text(traffic["bytes"]), cell_text(traffic["packets"])});
+    if (with_rates) {
+      section.rows.back().push_back(with_si_prefix(traffic["bits_per_second"].get<double>()));
+    }
+  }
+  return section;
+}
+
+Section labels_section(const Json& summary, bool with_rates, std::size_t most) {
+  const auto rates = [](const Json& label) {
+    return std::array{label.value("sent_bits_per_second", 0.0),
+                      label.value("received_bits_per_second", 0.0)};
+  };
+  std::vector<Json> labels = summary.value("labels", Json::array());
+  std::erase_if(labels, [](const Json& label) {
+    return label["sent_packets"] == 0 && label["received_packets"] == 0;
+  });
+  Section section{"Top labels by bytes", "", "rrl", {{"bytes sent", "bytes received", "label"}}};
+  if (with_rates) {
+    section = {"Busiest labels",
+               "The rates of the last second, and the bytes since the start.",
+               "rrrrl",
+               {{"bit/s sent", "bit/s received", "bytes sent", "bytes received", "label"}}};
+    std::ranges::stable_sort(labels, std::greater{},
+                             [&](const Json& label) { return rates(label)[0] + rates(label)[1]; });
+  }
+  labels.resize(std::min(labels.size(), most));
+  for (const Json& label : labels) {
+    std::vector<std::string>& row = section.rows.emplace_back();
+    if (with_rates) row = {with_si_prefix(rates(label)[0]), with_si_prefix(rates(label)[1])};
+    for (const char* key : {"sent_bytes", "received_bytes", "label"}) {
+      row.push_back(cell_text(label[key]));
+    }
   }
   return section;
 }

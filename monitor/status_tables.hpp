@@ -16,6 +16,9 @@ Section ports_section(const nlohmann::ordered_json& summary);
 Section outputs_section(const nlohmann::ordered_json& summary);
 Section flows_section(const nlohmann::ordered_json& summary, bool live);
 Section names_section(const nlohmann::ordered_json& summary);
+Section directions_section(const nlohmann::ordered_json& summary, bool with_rates);
+/// The first `most` by bytes, or with rates, by those.
+Section labels_section(const nlohmann::ordered_json& summary, bool with_rates, std::size_t most);
 
 /// A count with its digits grouped, a share as a percentage, and so on.
 std::string cell_text(const nlohmann::ordered_json& value);

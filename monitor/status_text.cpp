@@ -108,7 +108,9 @@ std::string status_text(const RunStatus& status) {
   if (status.records() == 0) return text;
   Section flows = flows_section(summary, false);
   flows.title = "Top flows by bytes";
-  return text + terminal_table(flows, true) + terminal_table(names_section(summary), true) +
+  return text + terminal_table(directions_section(summary, false)) +
+         terminal_table(labels_section(summary, false, TopFlows::capacity), true) +
+         terminal_table(flows, true) + terminal_table(names_section(summary), true) +
          tables(status);
 }
 

@@ -66,6 +66,8 @@ class HeavyHitters {
   /// The most weight that a key which is not held can have: 0 while all is exact.
   std::uint64_t floor() const { return floor_; }
   bool empty() const { return entries_.empty(); }
+  /// In no order. Valid until the next `add`.
+  std::span<const Entry> entries() const { return entries_; }
 
   /// Heaviest first, and equals by their keys' bytes. Valid until the next `add`.
   template <std::size_t K>

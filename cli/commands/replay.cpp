@@ -63,10 +63,14 @@ class TrafficReport {
   explicit TrafficReport(const Settings& settings)
       : settings_(settings), file_(settings.output.html) {}
 
-  void add(Records records) { digest_.add(records, settings_.decode.biflow); }
+  void add(Records records) {
+    digest_.add(records, settings_.decode.biflow);
+    report::spread_in_and_out(records, in_and_out_);
+  }
 
   void write(const RunStatus& status, const Meters& meters, const audit::EntropyReport& entropy) {
     Timeline timeline = digest_.starts;
+    timeline.add(in_and_out_);
     for (const auto& meter : meters) timeline.add(meter->timeline());
     const report::TrafficView view{status, digest_, report::rate_points(timeline, digest_),
                                    entropy_summary(entropy, sizing_for(settings_), "first")};
@@ -83,6 +87,7 @@ class TrafficReport {
   const Settings& settings_;
   OutputFile file_;
   report::Digest digest_{1 << 14};
+  Timeline in_and_out_;
 };
 
 void log_alerts(const AlertHistory& history) {
@@ -126,8 +131,16 @@ Exit replay_command(const Settings& settings) {
   const auto resolved_names = outputs.enrichment.resolved_names;
   std::optional<TrafficReport> report;
   if (!settings.output.html.empty()) {
-    outputs.observer = [page = &report.emplace(settings)](Records records) { page->add(records); };
+    report.emplace(settings);
     options.timeline = true;
+  }
+  const auto traffic =
+      summary.wanted() || report ? open_traffic_counter(outputs.enrichment) : nullptr;
+  if (report || traffic) {
+    outputs.observer = [&](Records records) {
+      if (report) report->add(records);
+      if (traffic) traffic->add(records);
+    };
   }
   // Lines of the log would come between the records on a terminal.
   const bool prompt_alerts = stream.has_pipe() && !stdout_is_taken(settings.output);
@@ -165,6 +178,7 @@ Exit replay_command(const Settings& settings) {
   status.packets = decoder.counts();
   status.backward_steps = stream.clock().backward_steps();
   if (resolved_names) status.answers = resolved_names->counts();
+  if (traffic) status.traffic = traffic->read();
   if (alerts) status.alerts = alerts->history();
   if (webhook) status.webhook = webhook->counts();
   const bool unread = stop_requested() && !stopped_by_signal();

@@ -70,6 +70,7 @@ class LiveRun {
         site_(settings.web
                   ? std::make_unique<report::LiveSite>("flowtab on " + host_name(), decode.biflow)
                   : nullptr),
+        traffic_(open_traffic_counter(plan.enrichment)),
         capture_(ports, decode),
         webhook_(webhook),
         alerts_(open_alert_detector(settings, plan, capture_.workers(), true, webhook)),
@@ -155,6 +156,7 @@ class LiveRun {
     capture_.read_status(now);
     now.top_flows = exporter_.enriched(now.top_flows);
     anonymize(now, anonymizer_.get());
+    if (traffic_) now.traffic = traffic_->read();
     if (alerts_) now.alerts = alerts_->history();
     if (webhook_ != nullptr) now.webhook = webhook_->counts();
     if ((field_groups(settings_) & group_names) != 0) now.gather_names();
@@ -166,7 +168,11 @@ class LiveRun {
 
  private:
   Exporter::Plan observed(Exporter::Plan plan) const {
-    if (site_) plan.observer = [this](Records records) { site_->add(records); };
+    if (!site_ && !traffic_) return plan;
+    plan.observer = [this](Records records) {
+      if (site_) site_->add(records);
+      if (traffic_) traffic_->add(records);
+    };
     return plan;
   }
 
@@ -236,6 +242,7 @@ class LiveRun {
   std::shared_ptr<const Anonymizer> anonymizer_;
   std::shared_ptr<ResolvedNames> resolved_names_;
   std::unique_ptr<report::LiveSite> site_;
+  std::unique_ptr<TrafficCounter> traffic_;
   LiveCapture capture_;
   Webhook* webhook_;
   std::unique_ptr<AlertDetector> alerts_;

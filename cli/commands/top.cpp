@@ -72,6 +72,19 @@ class Screen {
   bool has_keyboard_;
 };
 
+std::string directions_line(const Json& now) {
+  if (!now.contains("directions")) return "";
+  std::string line;
+  for (const auto& [name, traffic] : now["directions"].items()) {
+    const bool is_main = name == "in" || name == "out";
+    if (!is_main && traffic["packets"] == 0) continue;
+    line += fmt::format("{} {}bit/s", line.empty() ? "In" : ", " + name,
+                        with_si_prefix(traffic["bits_per_second"].get<double>()));
+    if (is_main) line += fmt::format(" ({}B)", with_si_prefix(traffic["bytes"].get<double>()));
+  }
+  return line + "\n";
+}
+
 std::string entropy_line(const Json& now) {
   if (!now.contains("entropy")) return "Entropy of new flows: too few so far\n";
   const Json& gauge = now["entropy"];
@@ -115,7 +128,7 @@ std::string alert_lines(const Json& now) {
   return lines;
 }
 
-/// Only a few alerts and names are shown, to leave room for the flows.
+/// Only a few alerts, labels and names are shown, to leave room for the flows.
 std::string render(const Json& before, const Json& now) {
   const Json& packets = now["packets"];
   Section names = names_section(now);
@@ -126,10 +139,10 @@ std::string render(const Json& before, const Json& now) {
                      cell_text(packets["total"]), cell_text(packets["non_ip"]),
                      cell_text(packets["malformed"]), cell_text(packets["filtered"]),
                      cell_text(now["flows"]["records"])) +
-         entropy_line(now) + reload_lines(now) + alert_lines(now) +
+         directions_line(now) + entropy_line(now) + reload_lines(now) + alert_lines(now) +
          terminal_table(cores_section(now, before)) + terminal_table(ports_section(now)) +
-         terminal_table(outputs_section(now)) + terminal_table(names) +
-         terminal_table(flows_section(now, true), true);
+         terminal_table(outputs_section(now)) + terminal_table(labels_section(now, true, 5)) +
+         terminal_table(names) + terminal_table(flows_section(now, true), true);
 }
 
 Json read_probe(const std::string& path) {

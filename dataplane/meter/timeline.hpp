@@ -13,11 +13,15 @@ class Timeline {
     std::uint64_t packets = 0;
     std::uint64_t bytes = 0;
     std::uint64_t flows = 0;
+    std::uint64_t in_bytes = 0;
+    std::uint64_t out_bytes = 0;
 
     void add(const Bin& other) {
       packets += other.packets;
       bytes += other.bytes;
       flows += other.flows;
+      in_bytes += other.in_bytes;
+      out_bytes += other.out_bytes;
     }
   };
 
@@ -28,6 +32,23 @@ class Timeline {
       reach(time);
     }
     return bins_[(time >> shift_) - first_];
+  }
+
+  /// Shares an amount among the bins from `first` to `last`, by their part of that time.
+  void spread(std::uint64_t Bin::* count, std::uint64_t amount, std::uint64_t first,
+              std::uint64_t last) {
+    at(first);
+    at(last);
+    std::uint64_t given = 0;
+    for (std::uint64_t bin = first >> shift_; bin < last >> shift_; ++bin) {
+      const double share =
+          static_cast<double>(((bin + 1) << shift_) - first) / static_cast<double>(last - first);
+      const auto due =
+          std::min(amount, static_cast<std::uint64_t>(share * static_cast<double>(amount)));
+      bins_[bin - first_].*count += due - given;
+      given = due;
+    }
+    at(last).*count += amount - given;
   }
 
   void add(const Timeline& other) {

@@ -11,12 +11,17 @@ struct Volume {
   std::uint64_t bytes = 0;
   std::uint64_t packets = 0;
   std::uint64_t flows = 0;
+  /// Into and out of the site; for a label, to and from its addresses.
+  std::uint64_t in_bytes = 0;
+  std::uint64_t out_bytes = 0;
 
   std::uint64_t weight() const { return bytes; }
   Volume& operator+=(const Volume& other) {
     bytes += other.bytes;
     packets += other.packets;
     flows += other.flows;
+    in_bytes += other.in_bytes;
+    out_bytes += other.out_bytes;
     return *this;
   }
 };
@@ -24,8 +29,17 @@ struct Volume {
 template <class Key>
 using TopByBytes = HeavyHitters<Key, Volume>;
 
+/// All of a record, with the way back counted the other way.
+Volume volume_of(const FlowRecord& record);
+
+/// Stands for a label in a Host, which stays small that way. 0 is none.
+inline std::uint64_t label_hash(std::string_view label) {
+  return label.empty() ? 0 : std::hash<std::string_view>{}(label);
+}
+
 struct Host {
   Address address;
+  std::uint64_t label;  ///< its hash; the text is among the digest's labels
   std::uint32_t asn;
   std::array<char, 3> country;
   bool ipv6;
@@ -65,8 +79,10 @@ struct Digest {
         services(keys),
         names(keys),
         countries(1024),  // two letters make 676 codes
-        networks(keys) {}
+        networks(keys),
+        labels(keys) {}
 
+  /// Traffic comes from whole records and from parts, and the classes of flows from records.
   void add(Records records, bool biflow);
   void add(const Digest& other);
 
@@ -81,6 +97,7 @@ struct Digest {
   TopByBytes<ShortText<254>> names;
   TopByBytes<std::array<char, 3>> countries;
   TopByBytes<std::uint32_t> networks;
+  TopByBytes<decltype(PrefixFacts::label)> labels;
   Decades<100> sizes;          ///< bytes
   Decades<100'000> durations;  ///< nanoseconds, as are the round trips
   Decades<10'000> client_round_trips;

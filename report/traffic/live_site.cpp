@@ -30,6 +30,8 @@ RatePoint rates_between(const RunStatus& earlier, const RunStatus& now) {
   for (std::size_t i = 0; i < point.rates.size(); ++i) {
     point.rates[i] = (point.rates[i] - counters_of(earlier)[i]) / seconds;
   }
+  point.in_bits = 8 * static_cast<double>(now.traffic.going(Direction::in).bytes_per_second);
+  point.out_bits = 8 * static_cast<double>(now.traffic.going(Direction::out).bytes_per_second);
   return point;
 }
 

@@ -10,7 +10,7 @@ namespace flowtab::report {
 /// The keys of a digest with the most bytes, for a page and for the API.
 struct Ranking {
   struct Row {
-    std::vector<std::string> labels;
+    std::vector<std::string> cells;
     Volume volume;
     std::uint64_t error;
   };
@@ -21,10 +21,14 @@ struct Ranking {
   std::vector<std::string> columns;
   std::vector<Row> rows{};
   std::uint64_t floor = 0;  ///< as in HeavyHitters
+  /// What a volume's bytes in and out are called here. Empty if they are not known.
+  std::vector<std::string> ways{};
 };
 
+inline std::vector<std::string> site_ways() { return {"in", "out"}; }
+
 /// Those that have any row.
-std::vector<Ranking> rankings(const Digest& digest);
+std::vector<Ranking> rankings(const Digest& digest, bool has_directions);
 
 Section as_section(const Ranking& ranking, std::uint64_t total_bytes);
 

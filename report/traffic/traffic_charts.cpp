@@ -12,8 +12,11 @@ namespace {
 
 constexpr double chart_height = 200;
 
-std::string rate_chart(const TrafficView& view, std::size_t which, std::string_view title,
-                       std::string_view unit) {
+using RateOf = double (*)(const RatePoint&);
+
+/// Bars, and perhaps a line: those are what came in, and this is what went out.
+std::string rate_chart(const TrafficView& view, std::string_view title, std::string_view unit,
+                       RateOf bars, RateOf line = nullptr) {
   const bool live = view.status.live;
   const std::uint64_t origin = live ? view.rates.back().end : view.rates.front().start;
   const auto span = static_cast<double>(view.rates.back().end - view.rates.front().start) / 1e9;
@@ -23,7 +26,9 @@ std::string rate_chart(const TrafficView& view, std::size_t which, std::string_v
            (in_minutes ? 6e10 : 1e9);
   };
   double most = 0;
-  for (const RatePoint& point : view.rates) most = std::max(most, point.rates[which]);
+  for (const RatePoint& point : view.rates) {
+    most = std::max({most, bars(point), line != nullptr ? line(point) : 0});
+  }
   const double top = most > 0 ? most * 1.08 : 1;
   SvgPlot plot(
       title,
@@ -40,11 +45,22 @@ std::string rate_chart(const TrafficView& view, std::size_t which, std::string_v
   plot.x_axis(live ? "seconds from now"
                    : fmt::format("{} from {}", in_minutes ? "minutes" : "seconds", as_utc(origin)));
   plot.y_axis(unit);
+  std::vector<std::pair<double, double>> steps;
   for (const RatePoint& point : view.rates) {
-    if (point.rates[which] == 0) continue;
-    plot.box(
-        {x_of(point.start), x_of(point.end)}, {0, point.rates[which]}, "main",
-        fmt::format("{}: {}{}", as_utc(point.start), with_si_prefix(point.rates[which]), unit));
+    std::string amount = with_si_prefix(bars(point)).append(unit);
+    if (line != nullptr) {
+      steps.emplace_back(x_of(point.start), line(point));
+      steps.emplace_back(x_of(point.end), line(point));
+      amount += fmt::format(" in, {}{} out", with_si_prefix(line(point)), unit);
+    }
+    if (bars(point) == 0) continue;
+    plot.box({x_of(point.start), x_of(point.end)}, {0, bars(point)}, "main",
+             as_utc(point.start) + ": " + amount);
+  }
+  if (line != nullptr) {
+    plot.legend("main", "in");
+    plot.legend("second", "out");
+    plot.line(steps, "second");
   }
   return plot.render();
 }
@@ -91,7 +107,15 @@ Bars bars_of(std::string_view name, const Decades<First>& decades) {
 
 std::string rate_charts(const TrafficView& view) {
   if (view.rates.empty()) return "";
-  return rate_chart(view, 1, "Traffic", "bit/s") + rate_chart(view, 2, "New flows", "flows/s");
+  std::string charts =
+      rate_chart(view, "Traffic", "bit/s", [](const RatePoint& point) { return point.rates[1]; });
+  if (view.status.traffic.directions) {
+    charts += rate_chart(
+        view, "Traffic in and out", "bit/s", [](const RatePoint& point) { return point.in_bits; },
+        [](const RatePoint& point) { return point.out_bits; });
+  }
+  return charts + rate_chart(view, "New flows", "flows/s",
+                             [](const RatePoint& point) { return point.rates[2]; });
 }
 
 std::string flow_charts(const Digest& digest) {

@@ -20,6 +20,16 @@ std::string tile(std::string_view name, const std::string& value) {
   return fmt::format("<div><dt>{}</dt><dd>{}</dd></div>", name, escaped(value));
 }
 
+std::string in_and_out_tiles(const RunStatus& status) {
+  if (!status.traffic.directions) return "";
+  const auto amount = [&](Direction direction) {
+    const Traffic& traffic = status.traffic.going(direction);
+    return status.live ? with_si_prefix(8 * static_cast<double>(traffic.bytes_per_second)) + "bit/s"
+                       : with_si_prefix(static_cast<double>(traffic.bytes)) + "B";
+  };
+  return tile("In", amount(Direction::in)) + tile("Out", amount(Direction::out));
+}
+
 std::string capture_totals(const TrafficView& view) {
   const Digest& digest = view.digest;
   const PacketCounts& packets = view.status.packets;
@@ -27,7 +37,8 @@ std::string capture_totals(const TrafficView& view) {
   const double seconds = any ? static_cast<double>(digest.last_time - digest.first_time) / 1e9 : 0;
   return fmt::format(
       "<dl>{}{}{}{}{}</dl><p>{}Of {} read, {} were not IP, {} malformed and {} filtered.</p>",
-      tile("Packets", grouped(digest.total.packets)), tile("Bytes", grouped(digest.total.bytes)),
+      tile("Packets", grouped(digest.total.packets)),
+      tile("Bytes", grouped(digest.total.bytes)) + in_and_out_tiles(view.status),
       tile("Flow records", grouped(digest.total.flows)),
       tile("Duration", fmt::format("{:.{}f} s", seconds, seconds < 100 ? 3 : 0)),
       tile("Bytes in IPv6",
@@ -47,9 +58,9 @@ std::string live_totals(const TrafficView& view) {
     dropped = dropped && port.missed ? std::optional(*dropped + *port.missed) : std::nullopt;
   }
   return fmt::format(
-      "<dl>{}{}{}{}{}{}</dl><p>Up for {} s. The rankings cover the {} that ended in the last five "
-      "minutes, so a long flow joins them at its active timeout.</p>",
-      tile("Traffic", with_si_prefix(now[1]) + "bit/s"),
+      "<dl>{}{}{}{}{}{}</dl><p>Up for {} s. The rankings cover {} of the last five minutes, "
+      "open or ended. On a busy link, small flows join them only when they end.</p>",
+      tile("Traffic", with_si_prefix(now[1]) + "bit/s") + in_and_out_tiles(status),
       tile("Packet rate", with_si_prefix(now[0]) + "pps"),
       tile("New flows", with_si_prefix(now[2]) + "/s"),
       tile("Live flows", grouped(status.tables().flows)),
@@ -82,6 +93,17 @@ std::string grid(const std::string& html) { return "<div class=\"grid\">" + html
 
 }  // namespace
 
+void spread_in_and_out(Records records, Timeline& timeline) {
+  for (const FlowRecord& record : records) {
+    const Volume volume = volume_of(record);
+    const auto spread = [&](std::uint64_t Timeline::Bin::* count, std::uint64_t bytes) {
+      if (bytes != 0) timeline.spread(count, bytes, record.first_time, record.last_time);
+    };
+    spread(&Timeline::Bin::in_bytes, volume.in_bytes);
+    spread(&Timeline::Bin::out_bytes, volume.out_bytes);
+  }
+}
+
 std::vector<RatePoint> rate_points(const Timeline& timeline, const Digest& digest) {
   std::vector<RatePoint> points;
   for (const Timeline::Bin& bin : timeline.bins()) {
@@ -95,7 +117,9 @@ std::vector<RatePoint> rate_points(const Timeline& timeline, const Digest& diges
         {start,
          end,
          {static_cast<double>(bin.packets) / seconds, 8 * static_cast<double>(bin.bytes) / seconds,
-          static_cast<double>(bin.flows) / seconds}});
+          static_cast<double>(bin.flows) / seconds},
+         8 * static_cast<double>(bin.in_bytes) / seconds,
+         8 * static_cast<double>(bin.out_bytes) / seconds});
   }
   return points;
 }
@@ -112,44 +136,57 @@ std::string traffic_html(const TrafficView& view) {
       unless_empty(ports_section(summary)) + unless_empty(outputs_section(summary)) +
       as_html(tables_section(summary));
   const std::string flows = unless_empty(flows_section(summary, status.live));
+  const std::string ways = unless_empty(directions_section(summary, status.live)) +
+                           (status.live ? unless_empty(labels_section(summary, true, 100)) : "");
   std::string tables;
-  for (const Ranking& ranking : rankings(view.digest)) {
+  for (const Ranking& ranking : rankings(view.digest, status.traffic.directions.has_value())) {
     tables += as_html(as_section(ranking, view.digest.total.bytes));
     if (ranking.key == "conversations" && !status.live) tables += flows;
   }
   const std::string verdict = fmt::format("<section><h2>Entropy</h2><div>{}</div></section>",
                                           escaped(view.entropy_verdict));
   // An operator looks at a probe's health first.
-  return html + grid(rate_charts(view) + (status.live ? health + flows : "") + tables +
+  return html + grid(rate_charts(view) + ways + (status.live ? health + flows : "") + tables +
                      flow_charts(view.digest) + bucket_chart(status.tables()) +
                      (status.live ? "" : health) + verdict);
 }
 
 std::string traffic_json(const TrafficView& view) {
   using Json = nlohmann::ordered_json;
-  const auto with_volume = [](Json object, const Volume& volume) {
+  const bool has_directions = view.status.traffic.directions.has_value();
+  const auto with_volume = [](Json object, const Volume& volume,
+                              const std::vector<std::string>& ways) {
     object.update({{"bytes", volume.bytes}, {"packets", volume.packets}, {"flows", volume.flows}});
+    if (!ways.empty()) {
+      object[ways[0] + "_bytes"] = volume.in_bytes;
+      object[ways[1] + "_bytes"] = volume.out_bytes;
+    }
     return object;
   };
   Json json = new_summary();
-  json["total"] = with_volume(Json::object(), view.digest.total);
+  json["total"] = with_volume(Json::object(), view.digest.total,
+                              has_directions ? site_ways() : std::vector<std::string>{});
   json["rates"] = Json::array();
-  for (const auto& [start, end, rates] : view.rates) {
-    json["rates"].push_back({{"time", std::floor(static_cast<double>(end) / 1e6) / 1e3},
-                             {"packets", rates[0]},
-                             {"bits", rates[1]},
-                             {"flows", rates[2]}});
+  for (const RatePoint& point : view.rates) {
+    json["rates"].push_back({{"time", std::floor(static_cast<double>(point.end) / 1e6) / 1e3},
+                             {"packets", point.rates[0]},
+                             {"bits", point.rates[1]},
+                             {"flows", point.rates[2]}});
+    if (has_directions) {
+      json["rates"].back().update({{"in_bits", point.in_bits}, {"out_bits", point.out_bits}});
+    }
   }
   json["rankings"] = Json::object();
-  for (const Ranking& ranking : rankings(view.digest)) {
+  for (const Ranking& ranking : rankings(view.digest, has_directions)) {
     for (const Ranking::Row& row : ranking.rows) {
       Json object{{"error_bytes", row.error}};
-      for (std::size_t i = 0; i < row.labels.size(); ++i) {
+      for (std::size_t i = 0; i < row.cells.size(); ++i) {
         std::string key = ranking.columns[i] == "AS" ? "asn" : ranking.columns[i];
         std::ranges::replace(key, ' ', '_');
-        object[key] = row.labels[i];
+        object[key] = row.cells[i];
       }
-      json["rankings"][std::string(ranking.key)].push_back(with_volume(object, row.volume));
+      json["rankings"][std::string(ranking.key)].push_back(
+          with_volume(object, row.volume, ranking.ways));
     }
   }
   return summary_text(json);

@@ -10,6 +10,8 @@ struct RatePoint {
   std::uint64_t start;
   std::uint64_t end;
   Rates rates;
+  double in_bits = 0;  ///< a second
+  double out_bits = 0;
 };
 
 /// All that the traffic report and the live page are made from.
@@ -20,6 +22,9 @@ struct TrafficView {
   std::string entropy_verdict;
   const RunStatus* earlier = nullptr;  ///< live: a moment ago
 };
+
+/// Adds the bytes that went in and out, as if each record's came evenly over its duration.
+void spread_in_and_out(Records records, Timeline& timeline);
 
 /// The first and last bins count as no longer than the traffic in them.
 std::vector<RatePoint> rate_points(const Timeline& timeline, const Digest& digest);

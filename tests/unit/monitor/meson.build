@@ -5,4 +5,5 @@ unit_sources += files(
   'scan_finder_test.cpp',
   'status_socket_test.cpp',
   'status_test.cpp',
+  'traffic_counter_test.cpp',
 )

@@ -31,6 +31,18 @@ TEST(Timeline, KeepsEveryCountInItsBinInAnyOrderOfTimes) {
   EXPECT_EQ(total, times.size());
 }
 
+TEST(Timeline, SpreadsAnAmountEvenlyAndLosesNoneOfIt) {
+  Timeline timeline;
+  const std::uint64_t width = timeline.width();
+  timeline.spread(&Timeline::Bin::in_bytes, 1001, (7 * width) + (width / 2),
+                  (9 * width) + (width / 2));
+  timeline.spread(&Timeline::Bin::in_bytes, 5, 7 * width, 7 * width);
+  ASSERT_EQ(timeline.bins().size(), 3);
+  EXPECT_EQ(timeline.bins()[0].in_bytes, 255);
+  EXPECT_EQ(timeline.bins()[1].in_bytes, 500);
+  EXPECT_EQ(timeline.bins()[2].in_bytes, 251);
+}
+
 TEST(AddressSpellings, AreMaskedAndOrdinaryNamesAreNot) {
   EXPECT_EQ(without_address_spellings("ec2-192-0-2-7.eu.example"), "ecx.eu.example");
   EXPECT_EQ(without_address_spellings("2.0.192.in-addr.arpa"), "x.in-addr.arpa");
