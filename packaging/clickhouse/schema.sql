@@ -73,7 +73,13 @@ CREATE TABLE IF NOT EXISTS flowtab.flows
     dst_asn Nullable(UInt32),
     resolved_name Nullable(String),
     reordered Nullable(UInt32),
-    rev_reordered Nullable(UInt32)
+    rev_reordered Nullable(UInt32),
+    direction Nullable(String),
+    egress_interface Nullable(UInt32),
+    src_label Nullable(String),
+    dst_label Nullable(String),
+    src_prefix_length Nullable(UInt8),
+    dst_prefix_length Nullable(UInt8)
 )
 ENGINE = ReplacingMergeTree()
 PARTITION BY toDate(time)

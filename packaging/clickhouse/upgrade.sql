@@ -50,6 +50,12 @@ ALTER TABLE flowtab.flows
     ADD COLUMN dst_asn Nullable(UInt32),
     ADD COLUMN resolved_name Nullable(String),
     ADD COLUMN reordered Nullable(UInt32),
-    ADD COLUMN rev_reordered Nullable(UInt32);
+    ADD COLUMN rev_reordered Nullable(UInt32),
+    ADD COLUMN direction Nullable(String),
+    ADD COLUMN egress_interface Nullable(UInt32),
+    ADD COLUMN src_label Nullable(String),
+    ADD COLUMN dst_label Nullable(String),
+    ADD COLUMN src_prefix_length Nullable(UInt8),
+    ADD COLUMN dst_prefix_length Nullable(UInt8);
 
 DROP TABLE IF EXISTS flowtab.all_flows;
