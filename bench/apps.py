@@ -67,10 +67,10 @@ def ndpi_labels(result: Path) -> Labels:
 
 
 def captures(folders: list[Path]) -> Iterator[Path]:
-    """Each once, however many folders have it."""
+    """Those that are not compressed, each once, however many folders have it."""
     seen = set()
     for folder in folders:
-        for path in sorted(folder.rglob("*.*cap*")):
+        for path in sorted([*folder.rglob("*.*cap"), *folder.rglob("*.pcapng")]):
             digest = hashlib.sha256(path.read_bytes()).digest()
             if digest not in seen:
                 seen.add(digest)
