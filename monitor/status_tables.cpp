@@ -108,6 +108,8 @@ Section flows_section(const Json& summary, bool live) {
                   "lllrr",
                   {{"source", "destination", "proto", "packets", "bytes"}}};
   for (const Json& flow : summary["top_flows"]) section.rows.push_back(flow_row(flow));
+  if (summary.contains("directions"))
+    section.note += " The direction is that of the source's packets.";
   for (const auto& [key, heading] : {std::pair{"direction", "direction"},
                                      {"name", "server name"},
                                      {"src_label", "source label"},
