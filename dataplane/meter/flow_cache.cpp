@@ -171,14 +171,11 @@ template <std::size_t N>
   if (const bool left = connection.is_left_by(segment);
       left || far_apart || packet.clock >= quiet_at(flow)) {
     end(entry, packet.clock, left || was_closed ? EndReason::closed : EndReason::active);
-    if (ended_) end_names(entry, packet.clock);
-    wheel_.unfile(entry);
-    open(entry, packet, true);
-    if (sample_attempt(packet, true)) watch(flow);
+    reopen(entry, packet);
     return true;
   }
   if (Count& own = flow.counts[segment.side]; own.is_watched()) {
-    own.watch(core_.sampler->attempts().see_later(packet, own.packets()));
+    own.watch(core_.sampler->attempts().see_later(packet, side_of(entry, segment.side).packets));
   }
   const bool goes_on = !flow.dormant && !too_wide && packet.clock < end_of(flow).when;
   if (goes_on) {
@@ -210,6 +207,16 @@ template <std::size_t N>
   return false;
 }
 
+// The entry's record has ended, and the packet begins a new flow in its place.
+template <std::size_t N>
+[[gnu::always_inline]] inline void FlowCache<N>::reopen(std::uint32_t entry,
+                                                        const Packet<N>& packet) {
+  if (ended_) end_names(entry, packet.clock);
+  wheel_.unfile(entry);
+  open(entry, packet, true);
+  if (sample_attempt(packet, true)) watch(table_[entry]);
+}
+
 template <std::size_t N>
 void FlowCache<N>::carry_over(std::uint32_t entry) {
   if (options_.sends_parts) send_part(entry);
@@ -219,8 +226,8 @@ void FlowCache<N>::carry_over(std::uint32_t entry) {
   for (unsigned side = 0; side < 2; ++side) {
     carry.packets[side] += flow.counts[side].packets();
     carry.bytes[side] += flow.counts[side].bytes();
+    flow.counts[side].word &= Count::watched;
   }
-  flow.counts = {};
   flow.has_carry = true;
 }
 

@@ -58,6 +58,7 @@ class FlowCache {
   bool update_slow_path(std::uint32_t entry, const Packet<N>& packet);
   void admit(const Packet<N>& packet, const Lookup& lookup);
   void open(std::uint32_t entry, const Packet<N>& packet, bool returning);
+  void reopen(std::uint32_t entry, const Packet<N>& packet);
   void begin_flow(Flow<N>& flow, const Packet<N>& packet, bool returning) const;
   bool sample_attempt(const Packet<N>& packet, bool returning);
   bool is_under_way(const Packet<N>& packet, bool returning) const;

@@ -221,6 +221,24 @@ TEST(Meter, PartsTellEachPacketOnceAndChangeNoRecord) {
   }
 }
 
+TEST(Meter, PartsDoNotHideFromTheScanAlertsThatAnAttemptBecameAStream) {
+  std::deque<TrafficSampler> samplers;
+  AttemptSampler& attempts = samplers.emplace_back(TrafficSampler::Gaps{8, 8}, 0, [] {}).attempts();
+  attempts.switch_on(true);
+  Rig rig({.capacity = 9, .samplers = &samplers, .sends_parts = true});
+  Sent sent{tcp4(1, 2, 40000, 443), 0, 0, 100};
+  sent.tuple.proto = ip_proto::udp;
+  for (; sent.time < 10 * second; sent.time += second) {
+    rig.send(sent);
+    for (Meter::Scan scan; rig.meter().scan(scan);) {
+    }
+  }
+  rig.flush(sent.time);
+  int streams = 0;
+  attempts.drain([&](const AttemptEvent& event) { streams += event.is_stream ? 1 : 0; });
+  EXPECT_EQ(streams, 1);
+}
+
 TEST(Meter, AFullTableTurnsANewKeyAwayAndEvictsAOnePacketFlowForAReturningOne) {
   Rig rig({.capacity = 3});
   for (const std::uint64_t host : {1U, 1U, 2U, 3U, 3U}) rig.send({tcp4(host, 0, 0, 0), 1});
