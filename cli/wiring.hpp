@@ -19,10 +19,10 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
 
 DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random);
 
-/// With --capacity as T, or else the live probe's default.
 /// Null if the run has neither directions nor labels.
 std::unique_ptr<TrafficCounter> open_traffic_counter(const Enrichment& enrichment);
 
+/// With --capacity as T, or else the live probe's default.
 audit::Sizing sizing_for(const Settings& settings);
 
 CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource> first = nullptr);
