@@ -79,19 +79,32 @@ std::optional<std::uint32_t> asdot_number(std::string_view text) {
   return *high > 9 && *low == 0 ? *high : (*high << 16) + *low;
 }
 
+// The zero-width space and the controls of text direction, for text whose first byte is 0xe2. They
+// come along when text is copied from a page, and would turn the rest of a row around.
+bool starts_invisible_mark(std::string_view text) {
+  if (text.size() < 3) return false;
+  const auto bits = [&](std::size_t i) { return static_cast<std::uint8_t>(text[i]) & 0x3fU; };
+  const unsigned code = 0x2000 | (bits(1) << 6) | bits(2);
+  return code == 0x200b || (code >= 0x202a && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+}
+
+}  // namespace
+
 bool says_nothing(std::string_view cell) {
   constexpr std::array<std::string_view, 9> blanks{"",    "-",   "–",    "—",   "na",
                                                    "n/a", "nan", "none", "null"};
   return std::ranges::count(blanks, in_lower_case(cell)) != 0;
 }
 
-}  // namespace
-
 void clean_cell(std::string& cell) {
   std::size_t kept = 0;
   char* const text = cell.data();
   for (std::size_t i = 0, size = cell.size(); i < size; ++i) {
     const auto byte = static_cast<std::uint8_t>(text[i]);
+    if (byte == 0xe2 && starts_invisible_mark(std::string_view(cell).substr(i))) {
+      i += 2;
+      continue;
+    }
     // U+0080 to U+009F are controls too, and U+00A0 is the no-break space.
     const bool wide_space = byte == 0xc2 && static_cast<std::uint8_t>(text[i + 1]) <= 0xa0;
     i += wide_space ? 1 : 0;

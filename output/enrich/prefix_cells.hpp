@@ -9,8 +9,12 @@
 
 namespace flowtab {
 
-/// Makes spaces of control characters and no-break spaces, and takes the spaces off both ends.
+/// Makes spaces of control characters and no-break spaces, takes the spaces off both ends, and
+/// leaves out invisible marks.
 void clean_cell(std::string& cell);
+
+/// Empty, a dash, n/a or the like.
+bool says_nothing(std::string_view cell);
 
 /// True also of a mistyped prefix or address, so that it is refused and not taken for a title.
 bool resembles_prefix(std::string_view cell);

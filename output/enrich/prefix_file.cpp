@@ -40,7 +40,7 @@ class PrefixFileReader {
   std::shared_ptr<const PrefixTable> read() {
     find_layout();
     while (bad_lines_.size() < most_bad_lines_listed && read_cells()) {
-      if (rows_.size() == PrefixTable::most_prefixes) {
+      if (rows_.size() >= PrefixTable::most_prefixes) {
         refuse_file(fmt::format("it has over {} prefixes; leave some out, or join them",
                                 grouped(PrefixTable::most_prefixes)));
       }
@@ -117,8 +117,10 @@ class PrefixFileReader {
         note_bad_line("a quote is not closed; close it, and write a quote within quotes twice");
         return false;
       }
-      // Files that were joined have a header each.
-      const auto is_empty = [](const std::string& cell) { return cell.empty(); };
+      // A wiki's table has a rule of dashes, and files that were joined have a header each.
+      const auto is_empty = [](const std::string& cell) {
+        return cell.empty() || (cell.find_first_not_of("-:+") == std::string::npos && cell != "::");
+      };
       if (!std::ranges::all_of(cells_, is_empty) && cells_ != layout_.header) return true;
     }
     return false;
@@ -154,9 +156,16 @@ class PrefixFileReader {
       }
       cells_[layout_.label] += ' ' + cells_[i];
     }
-    const WrittenPrefix prefix = read_prefix_cell(cell(layout_.prefix), cell(layout_.length));
-    const std::uint32_t asn = read_as_cell(cell(layout_.asn), layout_.as_list);
-    add(prefix, cell(layout_.label), asn, read_local_cell(cell(layout_.local)));
+    const auto add_with_rest = [&](const WrittenPrefix& prefix) {
+      const std::uint32_t asn = read_as_cell(cell(layout_.asn), layout_.as_list);
+      add(prefix, cell(layout_.label), asn, read_local_cell(cell(layout_.local)));
+    };
+    const std::string_view other = cell(layout_.other_version);
+    const bool has_other = !other.empty() && !says_nothing(other);
+    if (!has_other || !says_nothing(cell(layout_.prefix))) {
+      add_with_rest(read_prefix_cell(cell(layout_.prefix), cell(layout_.length)));
+    }
+    if (has_other) add_with_rest(read_prefix_cell(other, ""));
   }
 
   // A next hop is left unread. In its place, text that is no address is a label.

@@ -50,6 +50,14 @@ bool starts_with_prefix(std::string_view line) {
   return resembles_prefix(line.substr(0, line.find_first_of(ends)));
 }
 
+// Such as l92.0.2.0/24, which is no title.
+bool is_mistyped_prefix(std::string_view cell) {
+  const std::size_t slash = cell.find('/');
+  return slash != std::string_view::npos && is_prefix_length(cell.substr(slash)) &&
+         std::ranges::count_if(cell, [](char c) { return c == '.' || c == ':'; }) >= 2 &&
+         cell.find(' ') == std::string_view::npos;
+}
+
 // As in "N° AS" or "Customer ASN", but for a neighbour's.
 bool mentions_as(std::string title) {
   std::ranges::replace_if(title, [](unsigned char c) { return std::isalnum(c) == 0; }, ' ');
@@ -75,10 +83,12 @@ struct ColumnContents {
   std::size_t filled = 0;
   std::size_t addresses = 0;  ///< with or without a length
   std::size_t prefixes = 0;   ///< with one
+  std::size_t ipv6 = 0;       ///< of the addresses
   std::size_t lengths = 0;
   std::size_t numbers = 0;  ///< that could be of an AS
   std::size_t spelled_as = 0;
   std::size_t answers = 0;
+  std::size_t blanks = 0;  ///< such as a dash
 
   void add(const std::string& cell) {
     if (cell.empty()) return;
@@ -89,9 +99,11 @@ struct ColumnContents {
     count(lengths, is_length);
     count(addresses, is_address);
     count(prefixes, is_address && has_prefix_length(cell));
+    count(ipv6, is_address && cell.find(':') != std::string::npos);
     count(numbers, resembles_as(cell));
     count(spelled_as, resembles_as(cell) && (cell[0] == 'A' || cell[0] == 'a'));
     count(answers, yes_or_no(cell).has_value());
+    count(blanks, says_nothing(cell));
   }
 
   /// A few cells may be mistyped. They are refused later, with their lines.
@@ -125,6 +137,7 @@ class LayoutFinder {
     }
     if (!layout_.header.empty()) take_named_columns();
     find_length();
+    find_other_version();
     if (layout_.header.empty()) guess_as_and_local();
     guess_the_rest();
     return layout_;
@@ -188,7 +201,8 @@ class LayoutFinder {
       if (remark && !lines_[i].starts_with('#')) continue;
       layout_.split(std::string_view(lines_[i]).substr(remark ? 1 : 0), cells);
       const std::string above = layout_.prefix < cells.size() ? cells[layout_.prefix] : "";
-      if (!remark && (holds_prefix(cells) || starts_with_prefix(lines_[i]))) {
+      if (!remark &&
+          (holds_prefix(cells) || starts_with_prefix(lines_[i]) || is_mistyped_prefix(above))) {
         if (!first_with_prefix) first_with_prefix = i;
         if (resembles_prefix(above)) break;
       } else if (const auto titles = std::ranges::count_if(cells, is_known_title);
@@ -221,7 +235,8 @@ class LayoutFinder {
 
   bool is_free(std::size_t column) const {
     return column < columns_.size() && column != layout_.prefix && column != layout_.length &&
-           column != layout_.label && column != layout_.asn && column != layout_.local;
+           column != layout_.label && column != layout_.asn && column != layout_.local &&
+           column != layout_.other_version;
   }
 
   template <class Fits>
@@ -276,6 +291,20 @@ class LayoutFinder {
     layout_.asn = column_named(as_titles, any);
     layout_.local = column_named(local_titles, any);
     layout_.label = column_named(label_titles, any);
+    pass_over_empty_label();
+  }
+
+  // An export of an address manager has all its columns, whichever are in use.
+  void pass_over_empty_label() {
+    if (layout_.label == no_column || columns_[layout_.label].filled != 0 ||
+        rank_among(label_titles, layout_.header[layout_.label]) == 0) {
+      return;
+    }
+    const std::size_t filled =
+        column_named(label_titles, [](const ColumnContents& column) { return column.filled != 0; });
+    if (filled == no_column) return;
+    layout_.label = no_column;
+    guess(layout_.label, "label", {filled});
   }
 
   // Or else they are other small numbers beside hosts, such as VLANs.
@@ -308,15 +337,38 @@ class LayoutFinder {
     }
   }
 
-  void guess_as_and_local() {
-    const auto answers = free_columns_that([](const ColumnContents& column) {
+  // An address plan often has a network's IPv4 and IPv6 prefix side by side.
+  void find_other_version() {
+    const ColumnContents& first = columns_[layout_.prefix];
+    if (first.ipv6 != 0 && first.ipv6 != first.addresses) return;
+    const auto others = free_columns_that([&](const ColumnContents& column) {
+      return column.prefixes != 0 && column.ipv6 == (first.ipv6 == 0 ? column.addresses : 0) &&
+             2 * column.prefixes >= column.filled - column.blanks;
+    });
+    if (!others.empty()) layout_.other_version = others.front();
+  }
+
+  std::vector<std::size_t> columns_of_yes_and_no() const {
+    return free_columns_that([](const ColumnContents& column) {
       return column.filled != 0 && column.answers == column.filled &&
              !column.mostly(&ColumnContents::numbers);
     });
+  }
+
+  bool has_usual_order(const std::vector<std::size_t>& numbers) const {
+    if (layout_.prefix != 0 || !is_free(1)) return false;
+    const bool leaves_as_empty = is_free(2) && columns_[2].filled == 0 && is_free(3) &&
+                                 columns_[3].filled != 0 &&
+                                 columns_[3].answers == columns_[3].filled;
+    return leaves_as_empty || std::ranges::count(numbers, 2) != 0;
+  }
+
+  void guess_as_and_local() {
+    const auto answers = columns_of_yes_and_no();
     if (answers.size() == 1) layout_.local = answers.front();
     const auto numbers = columns_of_numbers();
-    if (layout_.prefix == 0 && is_free(1) && std::ranges::count(numbers, 2) != 0) {
-      layout_.label = 1;  // the usual order
+    if (has_usual_order(numbers)) {
+      layout_.label = 1;
       layout_.asn = 2;
       if (is_free(3) && columns_[3].mostly(&ColumnContents::answers)) layout_.local = 3;
     } else if (numbers.size() == 1) {
@@ -349,6 +401,12 @@ class LayoutFinder {
       layout_.notes.push_back(
           fmt::format("the numbers in column {} are not read; title it asn if they are AS numbers",
                       numbers.front() + 1));
+    }
+    if (const auto answers = columns_of_yes_and_no();
+        layout_.local == no_column && !answers.empty()) {
+      layout_.notes.push_back(
+          fmt::format("column {} is not read; title it local if it says which prefixes are yours",
+                      answers.front() + 1));
     }
     layout_.width = layout_.header.size();
     for (std::size_t i = layout_.width; i < columns_.size(); ++i) {

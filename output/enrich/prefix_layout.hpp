@@ -20,6 +20,7 @@ struct PrefixLayout {
   std::size_t width = 0;      ///< no cell from here on may be filled
 
   std::size_t prefix = absent;
+  std::size_t other_version = absent;  ///< a second prefix in each row, of the other IP version
   std::size_t length = absent;
   std::size_t label = absent;
   std::size_t asn = absent;

@@ -56,6 +56,16 @@ SAME_TABLE = {
                       "printers, floor 2|192.0.2.192 / 26|4200000000\nlab|2001:db8::/32|65546\n",
     "spaces": "192.0.2.0/24   64496 Büro €\n192.0.2.192/26\t4200000000 printers, floor 2\n"
               "2001:db8::/32  65546 lab # the new one\n",
+    "copied from a page": TABLE.replace("192.0.2.0/24", "\u202a192.0.2.0/24\u202c\u200b").replace(
+        ",lab,", ",l\u202eab,"),
+    "unused columns": "Prefix,Status,Tenant,Description,ASN\n192.0.2.0/24,Active,,Büro €,64496\n"
+                      '192.0.2.192/26,Active,,"printers, floor 2",4200000000\n'
+                      "2001:db8::/32,Active,,lab,65546\n",
+    "a column for each version": "Name;IPv4;IPv6;AS\nlab;-;2001:db8::/32;65546\n"
+                                 "Büro €;192.0.2.0/24;3fff::/48;64496\n"
+                                 "printers, floor 2;192.0.2.192/26;;4200000000\n",
+    "wiki": "| Prefix | Name | AS |\n|---|:---|---:|\n| 192.0.2.0/24 | Büro € | 64496 |\n"
+            "| 192.0.2.192/26 | printers, floor 2 | 4200000000 |\n| 2001:db8::/32 | lab | 65546 |",
     "lined up with tabs": "192.0.2.0/24\tBüro €\t\t\t64496\n2001:db8::/32\t\tlab\t\t\t65546\n"
                           "192.0.2.192/26\tprinters, floor 2\t4200000000\n",
 }
@@ -71,6 +81,11 @@ def test_pmaccts_line_forms_may_be_mixed(flowtab):
              "2001:db8::9,64497,2001:db8::/32\nCust#1,,,203.0.113.0/24\n64498,0.0.0.0/0\n")
     assert matches(flowtab, table, (*HOSTS, "198.51.100.1")) == (
         ("", "", "", "Cust#1", ""), ("", 64496, 64497, "", 64498), (24, 26, 32, 24, 0))
+
+
+def test_without_a_header_ones_and_zeros_after_an_empty_as_say_what_is_local(flowtab):
+    rows = flowtab.flows(*arguments("192.0.2.0/25,a,,1\n192.0.2.128/25,b,,0\n", HOSTS[:2]))
+    assert pick(rows, "src_asn", "direction") == [("", "out"), ("", "transit")]
 
 
 def test_a_routing_table_equals_a_naive_model(flowtab):
@@ -101,6 +116,7 @@ def test_a_label_is_plain_text_in_any_script(flowtab):
     (TABLE + "203.0.113.0/24,old\n203.0.113.0/24,partner\n", "line 6: it overrules line 5"),
     ("prefix,Who\n203.0.113.0/24,partner\n", "column 2 is read as that"),
     ("prefix,label,VLAN\n203.0.113.0/24,partner,7\n", "numbers in column 3 are not read"),
+    ("prefix,label,Is it ours?\n203.0.113.0/24,partner,no\n", "3 is not read; title it local"),
     ("label,prefix\n#1,192.0.2.0/24\npartner,203.0.113.0/24\n", "line 2: it is skipped"),
     ("10.0.0.0/8,офис\n203.0.113.0/24,partner".encode("cp1251"), "save the file as UTF-8"),
 ])
@@ -113,6 +129,7 @@ def test_what_is_in_doubt_is_said(flowtab, table, said):
 @pytest.mark.parametrize("table, said", [
     (TABLE + "192.0.2/24,a\n", "line 5: '192.0.2/24' is no prefix; give one"),
     ("192.0.2.O/24,a\n10.0.0.0/8,b\n", "line 1: '192.0.2.O/24' is no prefix"),
+    ("l92.0.2.0/24,a\n10.0.0.0/8,b\n", "line 1: 'l92.0.2.0/24' is no prefix"),
     ("192.0.2.0/24;a\n10.0.0.0/8,b\n10.1.0.0/16,c\n", "line 1: "),
     (TABLE + "10.0.0.0/33\n\nx\n,a\n", "0 to 32 after the slash (also bad: lines 7, 8)"),
     (TABLE + "10.0.0.0/255.0.255.0\n", "line 5: '10.0.0.0/255.0.255.0' has no valid length"),
