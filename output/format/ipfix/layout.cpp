@@ -90,7 +90,8 @@ Out put_padded(Out at, std::string_view text, std::size_t width) {
 
 // What was not seen is zero or empty, unless the element marks it. NetFlow v9 pads text and lists
 // with zeros.
-Out put_detail(Out at, Type type, const Element& element, const Value& value, bool v9) {
+[[gnu::always_inline]] inline Out put_detail(Out at, Type type, const Element& element,
+                                             const Value& value, bool v9) {
   const auto saturated = [&](std::uint64_t number) {
     const std::uint64_t ones = ~std::uint64_t{0} >> (64 - (8 * element.bytes));
     return std::min(number, element.marks_unknown && !is_list(type) ? ones - 1 : ones);
@@ -121,17 +122,43 @@ Out put_detail(Out at, Type type, const Element& element, const Value& value, bo
   return put_unsigned(at, saturated(value.number), element.bytes);
 }
 
+// Code of its own for each element keeps the value in registers.
+template <std::size_t Slot>
+Out put_detail_in_slot(Out at, const FlowRecord& record, bool v9) {
+  constexpr const Field& field = catalogue[Slot / slots];
+  constexpr Element element = field.elements[Slot % slots];
+  constexpr auto convert = element.convert;
+  Scratch scratch;
+  const Value value = convert(read_field<Slot / slots>(record, scratch), record);
+  return put_detail(at, field.type, element, value, v9);
+}
+
+template <std::size_t Slot>
+constexpr auto detail_writer() -> Out (*)(Out, const FlowRecord&, bool) {
+  constexpr const Field& field = catalogue[Slot / slots];
+  constexpr Element element = field.elements[Slot % slots];
+  if constexpr (element.id != 0 && part_of(field, element) == Part::details) {
+    return put_detail_in_slot<Slot>;
+  }
+  return nullptr;
+}
+
+constexpr auto detail_writers = []<std::size_t... Slot>(std::index_sequence<Slot...>) {
+  return std::array{detail_writer<Slot>()...};
+}(std::make_index_sequence<catalogue.size() * slots>());
+
 }  // namespace
 
 Layout::Layout(unsigned traits, unsigned groups) : traits_(traits) {
   if ((traits & is_sum) != 0) groups &= group_direction;  // a sum has no details
   for (const Part part : {Part::reverse, Part::forward, Part::details}) {
     if (part == Part::details) first_detail_ = columns_.size();
-    for (const Field& field : catalogue) {
+    for (std::size_t slot = 0; const Field& field : catalogue) {
       for (const Element& element : field.elements) {
+        const auto put = detail_writers[slot++];
         const bool on = part != Part::details || field.is_filled_with(groups);
         if (on && belongs(element, traits) && part_of(field, element) == part) {
-          columns_.push_back({&field, &element});
+          columns_.push_back({&field, &element, put});
         }
       }
     }
@@ -142,7 +169,7 @@ Out Layout::put_template(Out at, std::uint32_t enterprise) const {
   const bool v9 = (traits_ & is_v9) != 0;
   at = store_be(at, static_cast<std::uint16_t>(first_template_id + (traits_ % layout_count)));
   at = store_be(at, static_cast<std::uint16_t>(columns_.size()));
-  for (const auto& [field, element] : columns_) {
+  for (const auto& [field, element, put] : columns_) {
     const bool list = is_list(field->type);
     if (v9) {
       at = put_unsigned(at, netflow_id(*element), 2);
@@ -170,10 +197,8 @@ Out Layout::put_record(Out at, const FlowRecord& record, std::uint64_t boot_ms) 
   } else {
     at = put_fixed_parts(at, record, traits, boot_ms);
   }
-  for (const auto& [field, element] : std::span(columns_).subspan(first_detail_)) {
-    Scratch scratch;
-    const Value value = element->convert(field->read(record, scratch), record);
-    at = put_detail(at, field->type, *element, value, (traits & is_v9) != 0);
+  for (const Column& column : std::span(columns_).subspan(first_detail_)) {
+    at = column.put_detail(at, record, (traits & is_v9) != 0);
   }
   return at;
 }

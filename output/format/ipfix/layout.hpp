@@ -45,6 +45,7 @@ class Layout {
   struct Column {
     const Field* field;
     const Element* element;
+    std::uint8_t* (*put_detail)(std::uint8_t* at, const FlowRecord& record, bool v9);
   };
 
   unsigned traits_;
