@@ -90,7 +90,7 @@ std::string tables(const RunStatus& status) {
   const unsigned hashes = status.cores.front().meter.bloom.hashes;
   table.row({"Bloom fill", percent(fill), percent(ideal_fill)});
   table.row({"Bloom false positives", percent(rate),
-             percent(rate - std::pow(fill, hashes) + std::pow(ideal_fill, hashes))});
+             percent(std::max(rate - std::pow(fill, hashes), 0.0) + std::pow(ideal_fill, hashes))});
   return fmt::format("\nTable: {}, {}, {}; at most {} of {} flows; {} evicted, {} turned away\n{}",
                      flowtable::describe(status.family).name,
                      counted(status.cores.front().meter.choices, "choice"),

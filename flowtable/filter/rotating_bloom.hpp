@@ -92,7 +92,7 @@ class RotatingBloom {
     const double unwiped = 1 - (static_cast<double>(wiped_) / static_cast<double>(words_.size()));
     const double older =
         wiped_ >= segment_words_ ? 0 : shape_.false_positive_rate(older_fill_ * unwiped);
-    return 1 - ((1 - older) * (1 - shape_.false_positive_rate(fill())));
+    return older + ((1 - older) * shape_.false_positive_rate(fill()));
   }
 
   /// Distinct keys so far, from the fill of each generation. A forgotten key counts again.
