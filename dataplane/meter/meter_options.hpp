@@ -14,6 +14,9 @@
 namespace flowtab {
 
 class TrafficSampler;
+namespace zeek {
+class RowRing;
+}
 
 /// The settings of one core's meter. Times are in nanoseconds.
 struct MeterOptions {
@@ -41,6 +44,9 @@ struct MeterOptions {
   bool timeline = false;
   bool sends_parts = false;    ///< of open flows: see Stage
   bool has_spare_cpu = false;  ///< to take page faults ahead of the meter
+
+  std::vector<zeek::RowRing*> row_rings = {};  ///< one for each core, with --zeek
+  std::int64_t open_conn_interval = 3600 * ns_per_second;
 
   std::uint32_t interface_number(std::uint16_t interface) const {
     if (interface < interface_numbers.size()) return interface_numbers[interface];

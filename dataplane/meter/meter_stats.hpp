@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "dataplane/connections/connection_stats.hpp"
 #include "dataplane/inspect/name_counts.hpp"
 #include "flowtable/table/bucket_index.hpp"
 
@@ -45,6 +46,7 @@ struct MeterStats {
   std::array<TableStats, 2> tables;  ///< IPv4 and IPv6
   BloomStats bloom;
   InspectionStats inspection;
+  zeek::ConnectionStats connections;
 
   std::uint64_t records() const {
     return std::accumulate(end_reasons.begin(), end_reasons.end(), std::uint64_t{0});
