@@ -34,10 +34,18 @@ template <std::size_t N>
   packet.bytes -= std::min(seen, packet.bytes);
   store_be(packet.tcp_numbers.data(), packet.seq() + seen);
   if (detail == nullptr) return;
-  const std::uint32_t captured = std::min(seen, detail->captured);
+  const auto captured = static_cast<std::uint16_t>(std::min<std::uint32_t>(seen, detail->captured));
   detail->payload += captured;
   detail->captured -= captured;
   detail->length -= std::min(seen, detail->length);
+}
+
+HeaderFacts header_facts_of(const Dissection& found) {
+  const Cursor& transport = found.transport;
+  if (transport.data() == nullptr) return later_fragment_facts(found.ip.u8(0));
+  return read_header_facts(found.tuple.proto,
+                           static_cast<std::size_t>(transport.data() - found.ip.data()),
+                           transport.data(), transport.captured(), transport.on_wire());
 }
 
 }  // namespace
@@ -104,7 +112,7 @@ std::uint32_t Decoder::seen_before(const Sighting& packet) {
   detail.length = carries ? static_cast<std::uint32_t>(stated - std::min(stated, header)) : 0;
   detail.captured =
       carries && options_.payloads
-          ? static_cast<std::uint32_t>(std::min(transport.captured(), PacketBatch::max_payload))
+          ? static_cast<std::uint16_t>(std::min(transport.captured(), PacketBatch::max_payload))
           : 0;
   detail.payload = batch.hold(transport.data(), detail.captured);
 }
@@ -133,11 +141,15 @@ template <std::size_t Header>
   const std::size_t held = std::min({stated, in_ip, frame.captured - before});
   const bool carries = !tcp || header >= 20;
   detail.length = carries ? static_cast<std::uint32_t>(stated - std::min(stated, header)) : 0;
-  detail.captured = static_cast<std::uint32_t>(
+  detail.captured = static_cast<std::uint16_t>(
       carries && options_.payloads
           ? std::min(held - std::min(held, header), PacketBatch::max_payload)
           : 0);
   detail.payload = batch.hold(transport + std::min(held, header), detail.captured);
+  if (options_.connections) {
+    detail.headers = read_header_facts(tcp ? ip_proto::tcp : ip_proto::udp, Header, transport,
+                                       std::min(in_ip, frame.captured - before), in_ip);
+  }
 }
 
 // Here and not in a meter, since the connection that follows an answer may go to another one.
@@ -257,7 +269,10 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
   const bool is_typeless = found.lacks_header && ip_proto::is_icmp(found.tuple.proto);
   const bool against_key = options_.biflow && !is_typeless && orient(key);
   flowtable::Key<N> ends = key;
-  if (ip_proto::is_icmp(found.tuple.proto)) {  // a reply has another type than its request
+  // An ICMP reply has another type than its request, and Zeek knows only TCP's and UDP's ports.
+  if (const std::uint8_t proto = found.tuple.proto;
+      options_.connections ? proto != ip_proto::tcp && proto != ip_proto::udp
+                           : ip_proto::is_icmp(proto)) {
     store_le(&ends.bytes[2 * key_address_size<N>], std::uint32_t{0});
   }
   PacketBatch& batch = *batches[steer<key_address_size<N>>(ends.bytes.data(), batches.size())];
@@ -272,6 +287,7 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
     PacketDetail& detail = batch.list<N>().last_detail();
     fill_detail(batch, detail, found.ip, found.transport, found.tuple.proto);
     detail.time_error_bits = frame.time_error_bits;
+    if (options_.connections) detail.headers = header_facts_of(found);
     if (found.tuple.src_port == answering_port) pass_on_answers(packet, detail);
   }
   if (seen != 0)

@@ -20,8 +20,9 @@ struct DecodeOptions {
   bool decap = false;
   bool separate_networks = false;
   std::string flow_filter = {};
-  bool details = false;   ///< fill each batch's details
-  bool payloads = false;  ///< with the payloads in them
+  bool details = false;      ///< fill each batch's details
+  bool payloads = false;     ///< with the payloads in them
+  bool connections = false;  ///< and the facts of the headers, for Zeek's connections
 
   // Decoders that feed the same meters share these.
   std::uint64_t steering_seed = 0;  ///< picks the function that spreads flows over meters

@@ -5,6 +5,7 @@
 #include <tuple>
 #include <vector>
 
+#include "dataplane/decode/header_facts.hpp"
 #include "record/five_tuple.hpp"
 
 namespace flowtab {
@@ -31,7 +32,8 @@ struct Packet {
 /// What the field groups need besides.
 struct PacketDetail {
   const std::uint8_t* payload;  ///< of TCP or UDP
-  std::uint32_t captured;
+  std::uint16_t captured;
+  HeaderFacts headers;                ///< only with DecodeOptions::connections
   std::uint32_t length;               ///< on the wire
   std::array<std::uint8_t, 12> macs;  ///< the destination's, then the source's
   bool has_macs;

@@ -55,7 +55,7 @@ auto Inspector::offer(const Context& at, Bytes bytes, std::uint32_t seq) -> Verd
   const bool datagram = at.is_datagram();
   const inspect::Payload payload{
       bytes,
-      bytes.size() + (detail.length - std::min(detail.length, detail.captured)),
+      bytes.size() + (detail.length - std::min<std::uint32_t>(detail.length, detail.captured)),
       at.packet.ports[0],
       at.packet.ports[1],
       datagram,

@@ -51,7 +51,14 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const std::vector payload(part.begin(), part.end());  // so that ASan knows its end
     const auto captured =
         static_cast<std::uint32_t>(std::min(payload.size(), PacketBatch::max_payload));
-    const PacketDetail detail{payload.data(), captured, captured + (flags & 4U), {}, false, 0, 0};
+    const PacketDetail detail{payload.data(),
+                              static_cast<std::uint16_t>(captured),
+                              {},
+                              captured + (flags & 4U),
+                              {},
+                              false,
+                              0,
+                              0};
     const Segment segment{flags & 1U, static_cast<std::uint8_t>(tcp ? flags & tcp_flag::syn : 0),
                           seq, 0};
     const Observation packet{segment, tcp ? ip_proto::tcp : ip_proto::udp, {kind, 40000}, 0, 0, 0,

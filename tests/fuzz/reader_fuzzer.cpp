@@ -98,8 +98,8 @@ void read_as_export(Bytes bytes) {
     store_be(packet.tcp_numbers.data(), seq);
     PacketDetail& detail = batch.list<ipv4_key>().last_detail() = {};
     detail.payload = payload.data();
-    detail.captured = static_cast<std::uint32_t>(size);
-    detail.length = detail.captured + (flags >> 1);
+    detail.captured = static_cast<std::uint16_t>(size);
+    detail.length = std::uint32_t{detail.captured} + (flags >> 1U);
     seq += detail.length;
     capture.add(batch);
   }

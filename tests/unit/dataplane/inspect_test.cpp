@@ -79,7 +79,7 @@ class InitialFlood {
     // Version 1, an id of 8 bytes, no source id or token, and 1182 bytes to follow.
     const std::array<std::uint8_t, 1200> initial{0xc0, 0, 0, 0, 1, 8, 1, 2,    3,
                                                  4,    5, 6, 7, 8, 0, 0, 0x44, 0x9e};
-    const PacketDetail detail{initial.data(), 1200, 1200, {}, false, 0, 64};
+    const PacketDetail detail{initial.data(), 1200, {}, 1200, {}, false, 0, 64};
     const std::int64_t missed_before = missed();
     for (std::int64_t i = 0; i < count; ++i) {
       Conversation flow{};

@@ -72,9 +72,9 @@ class PausedConnections : public testing::Test {
 
   void keep(std::uint32_t client, std::uint8_t proto, std::uint8_t protocol) {
     const std::string_view banner = "SSH-2.0-x\n";
-    const auto size = static_cast<std::uint32_t>(banner.size());
+    const auto size = static_cast<std::uint16_t>(banner.size());
     const PacketDetail detail{
-        reinterpret_cast<const std::uint8_t*>(banner.data()), size, size, {}, false, 0, 0};
+        reinterpret_cast<const std::uint8_t*>(banner.data()), size, {}, size, {}, false, 0, 0};
     Conversation flow{};
     inspector_.inspect(flow, {{}, ip_proto::tcp, {}, 0, 0, 0, detail}, true);
     memory_.keep({packet_of(client, proto, 0).key, protocol, inspector_.bequeath(flow), 0, 0}, 0);

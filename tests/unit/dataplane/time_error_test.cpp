@@ -20,7 +20,7 @@ FlowDetails details_after(const std::vector<Stamped>& packets) {
   DetailTracker tracker(group_tcp | group_stats, 1);
   tracker.begin_flow(0);
   for (const auto& [segment, time, error_bits] : packets) {
-    const PacketDetail detail{nullptr, 0, 0, {}, false, 0, 64, error_bits};
+    const PacketDetail detail{nullptr, 0, {}, 0, {}, false, 0, 64, error_bits};
     tracker.observe(0, {segment, ip_proto::tcp, {}, 40, time, 0, detail}, DetailTracker::none);
   }
   FlowDetails details{};
