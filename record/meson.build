@@ -7,6 +7,7 @@ record_lib = static_library(
     'digits.cpp',
     'flow_sums.cpp',
     'prefix.cpp',
+    'zeek/code_names.cpp',
   ),
   dependencies: record_needs + [dependency('nettle')],
   override_options: packet_path_options,
