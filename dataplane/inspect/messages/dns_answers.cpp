@@ -3,14 +3,6 @@
 namespace flowtab::inspect {
 namespace {
 
-namespace record_type {
-constexpr std::uint16_t a = 1;
-constexpr std::uint16_t cname = 5;
-constexpr std::uint16_t aaaa = 28;
-constexpr std::uint16_t svcb = 64;
-constexpr std::uint16_t https = 65;
-}  // namespace record_type
-
 constexpr std::uint16_t class_internet = 1;
 constexpr unsigned max_name_steps = 160;  // 127 labels, and pointers between some
 constexpr unsigned max_aliases = 16;
@@ -103,12 +95,13 @@ DnsRecords::DnsRecords(Bytes message) : message_(message), reader_(message) {
   reader_.take(2);
   flags = reader_.u16();
   questions = reader_.u16();
-  records_left_ = answers = reader_.u16();
-  for (int section = 0; section < 2; ++section) records_left_ += reader_.u16();
+  answers = reader_.u16();
+  authorities = reader_.u16();
+  additionals = reader_.u16();
+  records_left_ = 0U + answers + authorities + additionals;
   for (unsigned i = 0; i < questions && reader_.ok(); ++i) {
-    const DnsName name = take_name();
-    if (i == 0) question = name;
-    reader_.take(4);
+    last_question = {take_name(), reader_.u16(), reader_.u16()};
+    if (i == 0) question = last_question.name;
   }
 }
 

@@ -9,6 +9,45 @@
 
 namespace flowtab::inspect {
 
+namespace record_type {
+enum : std::uint16_t {
+  a = 1,
+  ns = 2,
+  cname = 5,
+  soa = 6,
+  wks = 11,
+  ptr = 12,
+  hinfo = 13,
+  mx = 15,
+  txt = 16,
+  aaaa = 28,
+  loc = 29,
+  netbios_name = 32,
+  srv = 33,
+  naptr = 35,
+  opt = 41,
+  ds = 43,
+  sshfp = 44,
+  rrsig = 46,
+  nsec = 47,
+  dnskey = 48,
+  nsec3 = 50,
+  nsec3param = 51,
+  svcb = 64,
+  https = 65,
+  spf = 99,
+  tkey = 249,
+  tsig = 250,
+  any = 255,
+  caa = 257,
+  bind_signing_state = 65534
+};
+}  // namespace record_type
+
+namespace dns_opcode {
+enum : std::uint8_t { query = 0, notify = 4, update = 5 };
+}  // namespace dns_opcode
+
 /// A name where it stands in its message, which its pointers refer to.
 class DnsName {
  public:
@@ -31,6 +70,12 @@ class DnsName {
   unsigned steps_ = 0;
 };
 
+struct DnsQuestion {
+  DnsName name;
+  std::uint16_t type = 0;
+  std::uint16_t record_class = 0;
+};
+
 struct DnsRecord {
   DnsName owner;
   std::uint16_t type;
@@ -46,11 +91,16 @@ class DnsRecords {
 
   /// Through the answers, the authorities and the additional records, as far as they are whole.
   std::optional<DnsRecord> next();
+  /// Whether all so far was whole, starting with the header and the questions.
+  bool ok() const { return reader_.ok(); }
 
   std::uint16_t flags = 0;
   std::uint16_t questions = 0;
   std::uint16_t answers = 0;
+  std::uint16_t authorities = 0;
+  std::uint16_t additionals = 0;
   DnsName question;  ///< the first
+  DnsQuestion last_question;
 
  private:
   DnsName take_name();

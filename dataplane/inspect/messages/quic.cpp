@@ -45,6 +45,20 @@ void expand_label(Hkdf& secret, std::string_view label, std::span<std::uint8_t> 
   secret.expand(Bytes(info).first(label.size() + 4), out);
 }
 
+// RFC 9001, section 5.2.
+InitialKeys initial_keys(QuicEra era, Bytes destination_id, std::string_view sender_label) {
+  Hkdf initial(Hkdf::extract(salts[static_cast<std::size_t>(era) - 1], destination_id));
+  Crypto::Digest secret{};
+  expand_label(initial, sender_label, secret);
+  Hkdf sender(secret);
+  const bool two = era >= QuicEra::two_draft;
+  InitialKeys keys{};
+  expand_label(sender, two ? "tls13 quicv2 key" : "tls13 quic key", keys.key);
+  expand_label(sender, two ? "tls13 quicv2 iv" : "tls13 quic iv", keys.iv);
+  expand_label(sender, two ? "tls13 quicv2 hp" : "tls13 quic hp", keys.header_key);
+  return keys;
+}
+
 }  // namespace
 
 std::optional<LongPacket> parse_long_packet(Bytes datagram) {
@@ -59,7 +73,8 @@ std::optional<LongPacket> parse_long_packet(Bytes datagram) {
   }
   // Version 2 moves each type up by one.
   const unsigned type = ((first >> 4U) - (packet.era >= QuicEra::two_draft ? 1U : 0U)) & 3U;
-  if (type == 3) return packet;  // a Retry has no length
+  packet.retry = type == 3;
+  if (packet.retry) return packet;  // which has no length
   packet.initial = type == 0;
   if (packet.initial) header.take(header.varint());  // the token
   const std::uint64_t length = header.varint();
@@ -70,16 +85,11 @@ std::optional<LongPacket> parse_long_packet(Bytes datagram) {
 }
 
 InitialKeys client_initial_keys(QuicEra era, Bytes destination_id) {
-  Hkdf initial(Hkdf::extract(salts[static_cast<std::size_t>(era) - 1], destination_id));
-  Crypto::Digest client_secret{};
-  expand_label(initial, "tls13 client in", client_secret);
-  Hkdf client(client_secret);
-  const bool two = era >= QuicEra::two_draft;
-  InitialKeys keys{};
-  expand_label(client, two ? "tls13 quicv2 key" : "tls13 quic key", keys.key);
-  expand_label(client, two ? "tls13 quicv2 iv" : "tls13 quic iv", keys.iv);
-  expand_label(client, two ? "tls13 quicv2 hp" : "tls13 quic hp", keys.header_key);
-  return keys;
+  return initial_keys(era, destination_id, "tls13 client in");
+}
+
+InitialKeys server_initial_keys(QuicEra era, Bytes destination_id) {
+  return initial_keys(era, destination_id, "tls13 server in");
 }
 
 // RFC 9001, sections 5.3 and 5.4. So early in a connection, the packet number is all there.

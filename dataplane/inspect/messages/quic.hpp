@@ -1,6 +1,6 @@
 #pragma once
 
-// A QUIC client's Initial packets, whose keys anyone can derive: RFC 9000, 9001 and 9369.
+// QUIC's Initial packets, whose keys anyone can derive: RFC 9000, 9001 and 9369.
 
 #include <optional>
 
@@ -18,6 +18,7 @@ struct LongPacket {
   Bytes destination_id;
   Bytes whole;            ///< empty if the datagram does not hold all of it
   std::size_t number_at;  ///< where the protected part starts
+  bool retry = false;
 };
 
 /// The first packet of a datagram, if it has a long header.
@@ -30,6 +31,8 @@ struct InitialKeys {
 };
 
 InitialKeys client_initial_keys(QuicEra era, Bytes destination_id);
+/// From the same id: the first that the client sent to.
+InitialKeys server_initial_keys(QuicEra era, Bytes destination_id);
 
 /// The packet's frames, in `scratch`, which is as long as the packet. Empty for the wrong keys.
 Bytes open_initial(const LongPacket& packet, const InitialKeys& keys,

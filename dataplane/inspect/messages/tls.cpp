@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "support/crypto.hpp"
+
 namespace flowtab::inspect {
 namespace {
 
@@ -110,15 +112,18 @@ std::optional<Hello> parse_hello(std::uint8_t type, Bytes content) {
   Hello hello{};
   hello.type = type;
   hello.version = hello.legacy_version = body.u16();
-  body.take(32);
-  body.sized(1);  // the session
+  hello.random = body.take(32);
+  // Up to draft 21, a server of TLS 1.3 named it here, and left out two fields.
+  const bool is_early_tls13 =
+      type == server_hello && (hello.version >> 8 == 0x7f || hello.version == 0x0304);
+  if (!is_early_tls13) hello.session_id = body.sized(1);
   if (hello.type == client_hello) {
     if (is_dtls_version(hello.legacy_version)) body.sized(1);  // the cookie
     hello.ciphers = body.sized(2);
     body.sized(1);  // compression methods
   } else {
     hello.ciphers = body.take(2);
-    body.take(1);
+    if (!is_early_tls13) body.take(1);
   }
   if (!body.done()) hello.extensions = body.sized(2);
   Reader extensions(hello.extensions);
@@ -130,6 +135,20 @@ std::optional<Hello> parse_hello(std::uint8_t type, Bytes content) {
   if (!known || !body.ok() || !extensions.ok() || hello.ciphers.size() % 2 != 0)
     return std::nullopt;
   return hello;
+}
+
+std::optional<Bytes> find_extension(const Hello& hello, std::uint16_t type) {
+  for (Reader extensions(hello.extensions); !extensions.done();) {
+    const bool wanted = extensions.u16() == type;
+    const Bytes content = extensions.sized(2);
+    if (wanted) return content;
+  }
+  return std::nullopt;
+}
+
+bool is_retry_request(const Hello& hello) {
+  static const Crypto::Digest marker = Crypto::sha256("HelloRetryRequest");
+  return std::ranges::equal(hello.random, marker);
 }
 
 }  // namespace flowtab::inspect

@@ -16,6 +16,8 @@ struct Hello {
   std::uint8_t type;
   std::uint16_t legacy_version;
   std::uint16_t version;  ///< the latest that it names
+  Bytes random;
+  Bytes session_id;
   Bytes ciphers;
   Bytes extensions;
   bool has_server_name;
@@ -53,5 +55,11 @@ Bytes whole_handshake(Bytes data);
 std::optional<Hello> parse_hello(Bytes message);
 /// The same for a message without its header, which is longer in DTLS.
 std::optional<Hello> parse_hello(std::uint8_t type, Bytes content);
+
+/// The content of the first of this type.
+std::optional<Bytes> find_extension(const Hello& hello, std::uint16_t type);
+
+/// Whether a ServerHello only asks for another ClientHello: RFC 8446, section 4.1.3.
+bool is_retry_request(const Hello& hello);
 
 }  // namespace flowtab::inspect
