@@ -38,7 +38,7 @@ class SpscRing {
 
   /// The slot to fill, or one that comes after it.
   Item& next(std::size_t ahead = 0) { return slots_[(committed_ + ahead) & mask_]; }
-  void commit() { ++committed_; }
+  void commit(std::size_t count = 1) { committed_ += count; }
   std::uint64_t committed() const { return committed_; }
   std::size_t used() const { return committed_ - consumed_.load(std::memory_order_relaxed); }
 
@@ -51,15 +51,24 @@ class SpscRing {
 
   // The consumer's side.
 
+  /// The oldest published items, as far as they are adjacent. They stay until `release`.
+  std::span<const Item> peek() const {
+    const std::uint64_t from = consumed_.load(std::memory_order_relaxed);
+    return {&slots_[from & mask_], std::min(published_.load(std::memory_order_acquire) - from,
+                                            capacity() - (from & mask_))};
+  }
+  void release(std::size_t count) {
+    consumed_.store(consumed_.load(std::memory_order_relaxed) + count, std::memory_order_release);
+  }
+
   /// Passes a span of up to `most` adjacent items to `take`, and returns how many.
   template <class Take>
   std::size_t consume(std::size_t most, Take&& take) {
-    const std::uint64_t from = consumed_.load(std::memory_order_relaxed);
-    const std::size_t count = std::min(
-        {published_.load(std::memory_order_acquire) - from, most, capacity() - (from & mask_)});
+    const std::span<const Item> items = peek();
+    const std::size_t count = std::min(items.size(), most);
     if (count == 0) return 0;
-    take(std::span<const Item>(&slots_[from & mask_], count));
-    consumed_.store(from + count, std::memory_order_release);
+    take(items.first(count));
+    release(count);
     return count;
   }
 
