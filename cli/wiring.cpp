@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "dataplane/connections/tracker.hpp"
 #include "dataplane/decode/duplicates.hpp"
 #include "dataplane/decode/link_types.hpp"
 #include "support/log.hpp"
@@ -35,8 +36,9 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
 DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random) {
   DecodeOptions options = settings.decode;
   options.steering_seed = random();
-  options.details = (tracked_groups(settings) & metered_groups) != 0;
-  options.payloads = (field_groups(settings) & group_names) != 0;
+  options.connections = !settings.output.zeek.empty();
+  options.details = options.connections || (tracked_groups(settings) & metered_groups) != 0;
+  options.payloads = options.connections || (field_groups(settings) & group_names) != 0;
   if (settings.dedup)
     options.recent_packets = std::make_shared<RecentPackets>(settings.dedup_window.count());
   return options;
@@ -60,9 +62,11 @@ CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource
   if (std::ranges::count(settings.operands, "-") > 1) {
     throw UsageError("standard input can be read only once; give - once");
   }
-  // Once the idle timeout has passed, every flow is over, however much longer the gap is.
-  return {settings.operands, static_cast<std::uint64_t>(settings.meter.idle_timeout),
-          std::move(first)};
+  // Once the longest timeout has passed, everything is over, however much longer the gap is.
+  const std::uint64_t longest_timeout =
+      std::max(static_cast<std::uint64_t>(settings.meter.idle_timeout),
+               settings.output.zeek.empty() ? 0 : zeek::Tracker::longest_timeout);
+  return {settings.operands, longest_timeout, std::move(first)};
 }
 
 std::size_t most_flows_in(const CaptureStream& stream) {

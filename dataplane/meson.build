@@ -2,6 +2,11 @@ meter_needs = [record_dep]
 meter_lib = static_library(
   'meter',
   files(
+    'connections/follower.cpp',
+    'connections/service_signatures.cpp',
+    'connections/stream_holes.cpp',
+    'connections/tcp_connection.cpp',
+    'connections/tracker.cpp',
     'decode/access_tunnels.cpp',
     'decode/capture_headers.cpp',
     'decode/decoder.cpp',

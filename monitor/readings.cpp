@@ -126,6 +126,22 @@ void add_labels(Readings& all, const RunStatus& status) {
   }
 }
 
+void add_connections(Readings& all, const RunStatus& status) {
+  const auto sum = [&](auto zeek::ConnectionStats::* part) {
+    return status.sum([&](auto& core) -> std::uint64_t { return core.meter.connections.*part; });
+  };
+  if (sum(&zeek::ConnectionStats::capacity) == 0) return;
+  all.add("connections/open", sum(&zeek::ConnectionStats::open))
+      .metric("open_connections", "Connections that are followed for Zeek's logs.");
+  all.add("connections/capacity", sum(&zeek::ConnectionStats::capacity))
+      .metric("capacity_connections", "Connections that the tables can hold.");
+  all.add("connections/cut_short", sum(&zeek::ConnectionStats::cut_short))
+      .metric("connections_cut_short_total",
+              "Unanswered or closed connections that were logged early, to make room.");
+  all.add("connections/untracked_packets", sum(&zeek::ConnectionStats::untracked_packets))
+      .metric("untracked_packets_total", "Packets of connections that found the table full.");
+}
+
 void add_names(Readings& all, const InspectionStats& names) {
   for (std::size_t number = 1; number <= inspect::protocols().size(); ++number) {
     const inspect::Protocol& protocol = inspect::protocol_by_number(number);
@@ -373,6 +389,7 @@ Readings run_readings(const RunStatus& status) {
   if (!status.traffic.top_labels.empty()) add_labels(all, status);
   append(all, alert_readings(status));
   if (status.webhook) add_webhook(all, *status.webhook);
+  add_connections(all, status);
   if (status.names) add_names(all, *status.names);
   if (status.names) add_answers(all, status.answers);
   if (status.reload) add_reload(all, *status.reload);

@@ -28,6 +28,9 @@ Meter::Meter(const MeterOptions& options, unsigned core, RecordRing& ring,
     state_.sampler->attach([this](const TrafficSample& sample) { return exchange_of(sample); },
                            options.linger());
   }
+  if (!options.row_rings.empty()) {
+    connections_ = std::make_unique<zeek::Tracker>(options, *options.row_rings.at(core));
+  }
   if (options.prefault) {
     if (state_.sampler != nullptr) state_.sampler->prefault();
     state_.bloom.prefault();
@@ -58,13 +61,14 @@ void Meter::meter(const PacketBatch& batch) {
         for (const Packet<N>& packet : packets) timeline_.at(packet.time).add({1, packet.bytes, 0});
       });
   state_.ring.publish();
+  if (connections_) connections_->track(batch);
 }
 
 bool Meter::expire(std::int64_t now) {
   if (state_.sampler != nullptr) state_.sampler->advance_to(now);
+  bool more = connections_ && connections_->expire(now);
   // Flows that wait in the table lose nothing; records that find the ring full would.
-  if (!state_.ring.has_slack()) return false;
-  bool more = false;
+  if (!state_.ring.has_slack()) return more;
   for_each_cache([&](auto& cache) { more |= cache.expire(now); });
   state_.ring.release_sums();
   return more;
@@ -75,6 +79,7 @@ void Meter::flush(std::int64_t now) {
   state_.ring.set_patient(true);
   for_each_cache([&](auto& cache) { cache.flush(now); });
   state_.ring.release_sums();
+  if (connections_) connections_->flush(now);
 }
 
 bool Meter::scan(Scan& scan) {
@@ -90,6 +95,7 @@ bool Meter::scan(Scan& scan) {
 const MeterStats& Meter::stats() {
   for_each_cache([](auto& cache) { cache.refresh_stats(); });
   if (state_.inspector) state_.inspector->read_stats(state_.stats.inspection);
+  if (connections_) state_.stats.connections = connections_->stats();
   const flowtable::RotatingBloom& bloom = state_.bloom;
   state_.stats.bloom = {
       bloom.shape().bits(), bloom.shape().hashes,        bloom.fill(),

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "dataplane/connections/tracker.hpp"
 #include "dataplane/meter/flow_cache.hpp"
 #include "dataplane/meter/timeline.hpp"
 
@@ -47,6 +48,7 @@ class Meter {
   CoreState state_;
   PerKeySize<Cache> caches_;
   Timeline timeline_;
+  std::unique_ptr<zeek::Tracker> connections_;  // with --zeek
   PartBudget part_budget_;
 };
 

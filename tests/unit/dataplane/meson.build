@@ -9,6 +9,7 @@ unit_sources += files(
   'part_budget_test.cpp',
   'resolved_names_test.cpp',
   'signatures_test.cpp',
+  'stream_holes_test.cpp',
   'tcp_rules_test.cpp',
   'time_error_test.cpp',
 )
