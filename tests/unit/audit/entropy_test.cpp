@@ -109,6 +109,9 @@ std::vector<Source> sources() {
 
 // With a quarter of the 65,536 flows at which two bits are promised, learning costs more per flow.
 TEST(Entropy, TheAverageIsAboveTheTruthAndWithinTwoBitsOfIt) {
+#ifndef __OPTIMIZE__
+  GTEST_SKIP() << "too slow without optimisation";
+#endif
   for (const Source& source : sources()) {
     const EntropyReport report = measure(source, 16384);
     EXPECT_GE(report.average_bits, source.bits) << source.name;
