@@ -53,6 +53,24 @@ compile() {
   ninja "${quiet[@]}" -j "$(nproc)" -C "$folder" "$@" >&2
 }
 
+# configure_sanitized FOLDER SANITIZERS CLANG_FLAGS [MESON_OPTION...]
+# Clang builds these in half of GCC's time.
+configure_sanitized() {
+  local folder=$1 sanitizers=$2 flags=$3
+  shift 3
+  need_build_packages
+  need_packages clang-19 libclang-rt-19-dev llvm-19 # which has the symbolizer
+  CXX=clang++-19 configure "$folder" --unity=on --unity-size=100 -Db_lundef=false \
+    -Db_sanitize="$sanitizers" "$@" \
+    -Dcpp_args="-g1 -w -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS $flags"
+}
+
+# One build serves the tests and short fuzzing, so it has only the coverage that costs little.
+configure_asan() {
+  configure_sanitized build-asan address,undefined \
+    -fno-sanitize-coverage=trace-cmp,indirect-calls,stack-depth -Doptimization=0 -Dfuzzers=true
+}
+
 build_flowtab() {
   need_build_packages
   configure build
