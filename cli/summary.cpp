@@ -74,6 +74,10 @@ bool report_losses(const RunStatus& status) {
     any = true;
     // In replay the line about a failed file has said it all.
     if (output.health == Health::failed && !status.live) continue;
+    if (output.takes_rows) {
+      warn(fmt::format("{} did not reach {}", counted(lost.records, "row"), output.name));
+      continue;
+    }
     warn(fmt::format("{} with {} did not reach {}", counted(lost.records, "record"),
                      counted(lost.packets, "packet"), output.name));
   }

@@ -61,6 +61,7 @@ struct RunStatus : CaptureStatus {
 
   /// The records that an output got only in sums: from its own queue, or from a core's full ring.
   Tally merged(const OutputStatus& output) const {
+    if (output.takes_rows) return {};
     Tally total = sum([](const CoreStatus& c) { return c.ring_merged; });
     return total += output.merged;
   }

@@ -17,16 +17,20 @@ constexpr auto longest_overrun = 20ms;
 
 }  // namespace
 
-Output::Output(std::shared_ptr<const Format> format, std::unique_ptr<Sink> sink,
+Output::Output(std::shared_ptr<const Framing> framing, std::unique_ptr<Sink> sink,
                const Options& options, Clock& clock)
-    : format_(std::move(format)),
+    : framing_(std::move(framing)),
+      format_(dynamic_cast<const Format*>(framing_.get())),
       sink_(std::move(sink)),
       options_(options),
       clock_(clock),
-      sender_(*format_, *sink_, clock),
-      queue_(options.policy == Policy::sum ? options.queue_records : 0, options.with_details),
+      sender_(*framing_, *sink_, clock),
+      queue_(options.policy == Policy::sum && format_ != nullptr ? options.queue_records : 0,
+             options.with_details),
+      row_queue_(options.queue_records),
       patience_(options.stop_time) {
   status_.name = sink_->traits().name;
+  status_.takes_rows = format_ == nullptr;
 }
 
 Output::~Output() {
@@ -53,8 +57,9 @@ void Output::run() {
   for (Step last = step(); last != Step::done; last = step()) {
     if (last == Step::busy) continue;
     std::unique_lock lock(mutex_);
-    wake_.wait_for(lock, idle_nap,
-                   [&] { return ended_ || queue_.records() >= block_records || queue_.full(); });
+    wake_.wait_for(lock, idle_nap, [&] {
+      return ended_ || queue_.records() >= block_records || queue_.full() || !row_queue_.empty();
+    });
   }
 }
 
@@ -77,8 +82,7 @@ void Output::write_waiting(Records records) {
     turn.lock();
     records = {};
     for (Message& message : messages) sender_.add(std::move(message));
-    while (send(false, true) && sender_.has_unsent()) continue;
-    if (sender_.has_unsent() && sender_.health() == Health::fine) note_stall();
+    send_all();
   } catch (const std::exception& error) {
     if (!turn) turn.lock();
     sender_.count_lost(tally_of(records));
@@ -88,23 +92,54 @@ void Output::write_waiting(Records records) {
   publish();
 }
 
+void Output::send_all() {
+  while (send(false, true) && sender_.has_unsent()) continue;
+  if (sender_.has_unsent() && sender_.health() == Health::fine) note_stall();
+}
+
+void Output::write(Message rows, const std::function<bool()>& can_wait) {
+  if (options_.policy == Policy::wait) {
+    const std::lock_guard turn(sending_);
+    try {
+      sender_.add(std::move(rows));
+      send_all();
+    } catch (const std::exception& error) {
+      fail(error);
+    }
+    sender_.drop_unsent();
+    return publish();
+  }
+  std::unique_lock lock(mutex_);
+  while (row_queue_.full() && wait_for_sink(lock, can_wait)) continue;
+  const Tally tally = rows.tally;
+  if (row_queue_.full() ||
+      !with_last_catch("queueing rows", [&] { row_queue_.add(std::move(rows)); })) {
+    dropped_ += tally;
+  }
+  wake_.notify_one();
+}
+
 void Output::write_summing(Records records, const std::function<bool()>& can_wait) {
   std::unique_lock lock(mutex_);
   with_last_catch("queueing records", [&] {
     for (bool waits = true; !records.empty(); records = records.subspan(1)) {
-      while (waits && queue_.full()) {
-        waits = is_worth_waiting_for() && can_wait();
-        if (!waits) break;
-        lock.unlock();
-        wake_.notify_one();
-        clock_.sleep(100us);
-        lock.lock();
-      }
+      while (waits && queue_.full()) waits = wait_for_sink(lock, can_wait);
       queue_.add(records.front());
     }
   });
   dropped_ += tally_of(records);
   if (queue_.records() >= block_records) wake_.notify_one();
+}
+
+// For a moment. False at once if waiting is of no use.
+bool Output::wait_for_sink(std::unique_lock<std::mutex>& lock,
+                           const std::function<bool()>& can_wait) {
+  if (!is_worth_waiting_for() || !can_wait()) return false;
+  lock.unlock();
+  wake_.notify_one();
+  clock_.sleep(100us);
+  lock.lock();
+  return true;
 }
 
 // A call that hangs, as a write to a lost NFS server does, is the sink's fault too.
@@ -152,7 +187,9 @@ Output::Step Output::deliver() {
 // more records wait.
 bool Output::refill() {
   std::unique_lock lock(mutex_);
-  if (sender_.wants_more()) {
+  if (sender_.wants_more() && !row_queue_.empty()) {
+    sender_.add(row_queue_.take());
+  } else if (sender_.wants_more()) {
     const auto affordable = ended_ ? patience_.affordable_rows() : std::nullopt;
     if (affordable) {
       const std::uint64_t most = *affordable - std::min(*affordable, sender_.rows());
@@ -171,7 +208,7 @@ bool Output::refill() {
     }
     lock.lock();
   }
-  return !in_hand_.empty() || !queue_.empty();
+  return !in_hand_.empty() || !queue_.empty() || !row_queue_.empty();
 }
 
 // Sums go about once a second and take turns with the records, so that neither starves. At the end
@@ -237,6 +274,7 @@ void Output::note_stall() {
 void Output::drop_queue() {
   const std::lock_guard lock(mutex_);
   dropped_ += tally_of(std::exchange(in_hand_, {}));
+  while (!row_queue_.empty()) dropped_ += row_queue_.take().tally;
   while (!queue_.empty()) {
     block_.clear();
     queue_.take_records(block_, block_records);
@@ -263,7 +301,7 @@ OutputStatus Output::status() const {
   OutputStatus status = status_;
   status.lost += dropped_;
   status.merged = queue_.sums().folded();
-  status.queued += queue_.records();
+  status.queued += queue_.records() + row_queue_.rows();
   return status;
 }
 

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <thread>
 
+#include "output/message_queue.hpp"
 #include "output/patience.hpp"
 #include "output/record_queue.hpp"
 #include "output/sender.hpp"
@@ -13,13 +14,13 @@
 namespace flowtab {
 
 /// A queue, a format and a sink. It accounts for every record that it is given, and no fault in it
-/// reaches its callers.
+/// reaches its callers. With a Framing that is no Format it takes rows, which come as messages.
 class Output {
  public:
   /// What happens to records that the sink is too slow for.
   enum class Policy : std::uint8_t {
     wait,  ///< the writer waits, so the meter's ring is all the queue that is needed
-    sum,   ///< the smallest are folded into sums
+    sum,   ///< the smallest are folded into sums, and of rows the newest are lost
   };
 
   struct Options {
@@ -33,7 +34,7 @@ class Output {
 
   enum class Step : std::uint8_t { busy, idle, done };
 
-  Output(std::shared_ptr<const Format> format, std::unique_ptr<Sink> sink, const Options& options,
+  Output(std::shared_ptr<const Framing> framing, std::unique_ptr<Sink> sink, const Options& options,
          Clock& clock = system_clock());
   /// Without `finish`, a replay's files do not get their final names.
   ~Output();
@@ -49,6 +50,9 @@ class Output {
   /// For several threads at once. Under Policy::sum, a writer that finds the queue full waits for a
   /// sink that is not to blame, as long as it `can_wait`.
   void write(Records records, const std::function<bool()>& can_wait);
+  /// The same for rows, in a message of about `message_bytes`.
+  void write(Message rows, const std::function<bool()>& can_wait);
+  std::size_t message_bytes() const { return sink_->traits().message_bytes; }
   /// For records that could not be made fit to leave.
   void count_lost(const Tally& tally);
 
@@ -65,6 +69,8 @@ class Output {
   void run();
   void write_waiting(Records records);
   void write_summing(Records records, const std::function<bool()>& can_wait);
+  void send_all();
+  bool wait_for_sink(std::unique_lock<std::mutex>& lock, const std::function<bool()>& can_wait);
   bool is_worth_waiting_for() const;
   Step deliver();
   bool refill();
@@ -76,7 +82,8 @@ class Output {
   void publish();
   void fail(const std::exception& error);
 
-  std::shared_ptr<const Format> format_;
+  std::shared_ptr<const Framing> framing_;
+  const Format* format_;  // the same, if it takes records
   std::unique_ptr<Sink> sink_;
   Options options_;
   Clock& clock_;
@@ -91,6 +98,7 @@ class Output {
   mutable std::mutex mutex_;  // never held while the sink is called
   std::condition_variable wake_;
   RecordQueue queue_;
+  MessageQueue row_queue_;
   Patience patience_;
   std::optional<Time> sink_called_;
   bool ended_ = false;

@@ -22,6 +22,8 @@ struct OutputStatus {
   Tally lost;
   Tally merged;  ///< records that went into sums; they are among the sent or the lost in the end
   std::uint64_t queued = 0;
+  bool takes_rows =
+      false;  ///< of one of Zeek's logs, which stand for records here and have no sums
 };
 
 }  // namespace flowtab

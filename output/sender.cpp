@@ -44,12 +44,12 @@ void Sender::append(Message message) {
     messages_since_preamble_ = 1;
   }
   message.sequence = std::exchange(sequence_, sequence_ + message.sequence_step);
-  format_.stamp(message);
+  framing_.stamp(message);
   unsent_.push_back(std::move(message));
 }
 
 void Sender::append_preamble() {
-  for (Message& part : format_.preamble(sink_.traits().message_bytes)) {
+  for (Message& part : framing_.preamble(sink_.traits().message_bytes)) {
     part.is_preamble = true;
     append(std::move(part));
   }
@@ -148,7 +148,7 @@ void Sender::drop_unsent() {
 
 void Sender::close() {
   if (wants_more() && sink_.traits().is_appended_to) {
-    for (Message& part : format_.trailer()) add(std::move(part));
+    for (Message& part : framing_.trailer()) add(std::move(part));
     send(true);
   }
   Progress ignored;

@@ -17,8 +17,8 @@ class Sender {
     std::uint64_t settled_rows = 0;
   };
 
-  Sender(const Format& format, Sink& sink, Clock& clock)
-      : format_(format), sink_(sink), clock_(clock) {}
+  Sender(const Framing& framing, Sink& sink, Clock& clock)
+      : framing_(framing), sink_(sink), clock_(clock) {}
 
   void open();
   void add(Message message);
@@ -61,7 +61,7 @@ class Sender {
   void read_receipt(Progress& progress);
   bool may_warn();
 
-  const Format& format_;
+  const Framing& framing_;
   Sink& sink_;
   Clock& clock_;
 

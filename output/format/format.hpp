@@ -7,22 +7,26 @@
 
 namespace flowtab {
 
-/// Turns records into messages. Several threads may use one at once.
-class Format {
+/// What a stream of messages needs besides them. Several threads may use one at once.
+class Framing {
  public:
-  virtual ~Format() = default;
+  virtual ~Framing() = default;
 
   /// What a reader needs before any record: a header, or templates.
   virtual Messages preamble(std::size_t /*max_bytes*/) const { return {}; }
-
-  /// Encodes records from the front, at least one and else about `max_bytes`. Returns how many.
-  virtual std::size_t encode(Records records, std::size_t max_bytes, Messages& out) const = 0;
 
   /// Writes the message's sequence number into it, each time that it gets a place in a stream.
   virtual void stamp(Message& /*message*/) const {}
 
   /// What a later run needs at the end of a file, to append to it.
   virtual Messages trailer() const { return {}; }
+};
+
+/// Turns records into messages.
+class Format : public Framing {
+ public:
+  /// Encodes records from the front, at least one and else about `max_bytes`. Returns how many.
+  virtual std::size_t encode(Records records, std::size_t max_bytes, Messages& out) const = 0;
 };
 
 /// For a format with a message for each record. `put` writes one, and returns its end.
