@@ -26,6 +26,7 @@ cli_lib = static_library(
     'reload.cpp',
     'summary.cpp',
     'wiring.cpp',
+    'zeek_logs.cpp',
   ),
   dependencies: cli_needs + [dependency('tomlplusplus', include_type: 'system')],
   implicit_include_directories: false,

@@ -1,10 +1,12 @@
 #include "cli/output_paths.hpp"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/stat.h>
 
 #include <filesystem>
 
+#include "output/zeek/log_folder.hpp"
 #include "pcap/replay/capture_file.hpp"
 #include "support/log.hpp"
 #include "support/output_file.hpp"
@@ -13,6 +15,8 @@ namespace flowtab {
 namespace {
 
 namespace fs = std::filesystem;
+
+constexpr std::string_view service_folder = "/var/lib/flowtab";
 
 bool is_stdout(const std::string& path) { return path == "-" || path == "/dev/stdout"; }
 
@@ -30,6 +34,15 @@ std::vector<std::string> all_paths(const OutputSettings& output) {
   if (!output.json.empty()) paths.push_back(output.json);
   if (!output.html.empty()) paths.push_back(output.html);
   if (!output.alerts.empty()) paths.push_back(output.alerts);
+  return paths;
+}
+
+// The folder is among them, since a file may not take its name.
+std::vector<std::string> with_zeek_paths(std::vector<std::string> paths,
+                                         const std::string& folder) {
+  if (folder.empty()) return paths;
+  paths.push_back((fs::path(folder) / "").parent_path());
+  std::ranges::move(zeek::LogFolder::current_paths(folder), std::back_inserter(paths));
   return paths;
 }
 
@@ -61,8 +74,30 @@ void require_writable(const std::string& path, bool only_checking) {
   try {
     OutputFile::require_writable(path);
   } catch (const Failure& failure) {
-    if (!only_checking || fs::path(path).parent_path() != "/var/lib/flowtab") throw;
+    if (!only_checking || fs::path(path).parent_path() != service_folder) throw;
     warn(fmt::format("{}, unless this is for the service", failure.what()));
+  }
+}
+
+// What is missing of the folder will be made.
+void require_log_folder(const std::string& folder, bool only_checking) {
+  std::error_code ignored;
+  fs::path existing = fs::absolute(folder, ignored);
+  while (existing.has_relative_path() && !fs::exists(existing, ignored))
+    existing = existing.parent_path();
+  if (!fs::is_directory(existing, ignored)) {
+    throw UsageError(fmt::format(
+        "--zeek: '{}' is no folder; give a folder, or a name for a new one", existing.string()));
+  }
+  if (faccessat(AT_FDCWD, existing.c_str(), W_OK | X_OK, AT_EACCESS) != 0) {
+    const WriteFailure failure(folder, errno);
+    if (!only_checking || !folder.starts_with(service_folder)) throw WriteFailure(failure);
+    warn(fmt::format("{}, unless this is for the service", failure.what()));
+  }
+  for (const std::string& path : zeek::LogFolder::current_paths(folder)) {
+    if (fs::is_directory(path, ignored))
+      throw UsageError(
+          fmt::format("--zeek: '{}' is a folder; move it, or choose another path", path));
   }
 }
 
@@ -85,8 +120,9 @@ void check_output_paths(const Settings& settings, std::span<const std::string> i
   }
   read.insert(read.end(), settings.geoip.begin(), settings.geoip.end());
   for (std::string& path : read) path = identity(path, STDIN_FILENO);
+  if (!output.zeek.empty()) require_log_folder(output.zeek, settings.check_only);
   std::vector<std::string> written;
-  for (const std::string& path : paths) {
+  for (const std::string& path : with_zeek_paths(paths, output.zeek)) {
     const std::string file = identity(path, STDOUT_FILENO);
     if (file.empty()) continue;
     if (std::ranges::count(read, file) +
@@ -101,8 +137,9 @@ void check_output_paths(const Settings& settings, std::span<const std::string> i
     written.push_back(file);
   }
   const std::vector<std::string> rotated = record_paths(output);
-  if (output.files.rotates() && (rotated.empty() || std::ranges::any_of(rotated, is_stdout))) {
-    throw UsageError("rotation needs files; give --flows PATH or --ipfix file:PATH");
+  if (output.files.rotates() &&
+      ((rotated.empty() && output.zeek.empty()) || std::ranges::any_of(rotated, is_stdout))) {
+    throw UsageError("rotation needs files; give --flows PATH, --ipfix file:PATH or --zeek FOLDER");
   }
   for (const std::string& path : paths) {
     const bool is_series = output.files.rotates() && std::ranges::count(rotated, path) != 0;

@@ -7,6 +7,7 @@
 #include "cli/anonymize.hpp"
 #include "cli/options/option_table.hpp"
 #include "cli/output_paths.hpp"
+#include "cli/zeek_logs.hpp"
 #include "output/enrich/prefix_file.hpp"
 #include "output/sink/module.hpp"
 #include "record/catalogue.hpp"
@@ -66,11 +67,13 @@ Output::Options queue_options(const Settings& settings, std::size_t outputs, boo
   if (!live) return {Output::Policy::wait, 0, false, std::chrono::seconds(30)};
   const bool details = (tracked_groups(settings) & detail_groups) != 0;
   const std::optional<std::uint64_t> given = settings.output.queue_records;
-  if (const std::uint64_t bytes = outputs * RecordQueue::bytes_for(given.value_or(0), details);
+  const std::size_t logs = settings.output.zeek.empty() ? 0 : zeek::all_logs.size();
+  if (const std::uint64_t bytes = (outputs * RecordQueue::bytes_for(given.value_or(0), details)) +
+                                  (logs * MessageQueue::bytes_per_row * given.value_or(0));
       bytes > memory_limit()) {
-    throw UsageError(
-        fmt::format("--export-queue: {} would take {} of memory, and there is only {}; lower it",
-                    counted(outputs, "full queue"), as_memory(bytes), as_memory(memory_limit())));
+    throw UsageError(fmt::format(
+        "--export-queue: {} would take {} of memory, and there is only {}; lower it",
+        counted(outputs + logs, "full queue"), as_memory(bytes), as_memory(memory_limit())));
   }
   return {Output::Policy::sum,
           given.value_or(details ? detailed_queue_records : plain_queue_records), details,
@@ -123,6 +126,7 @@ Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::strin
 
   std::vector<FormatAndSink> asked = requested_outputs(settings, groups, live);
   const Output::Options options = queue_options(settings, asked.size(), live);
+  plan.logs = plan_zeek_logs(output, live, options);
   std::set<std::string> names;
   for (auto& [format, sink] : asked) {
     if (const Sink::Traits& traits = sink->traits();

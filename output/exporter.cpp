@@ -13,6 +13,9 @@ using namespace std::chrono_literals;
 constexpr std::size_t live_ring_records = 1 << 18;
 constexpr std::size_t replay_ring_records = 1 << 13;
 constexpr std::size_t records_per_write = 1024;
+constexpr std::size_t live_row_ring_bytes = std::size_t{16} << 20;
+constexpr std::size_t replay_row_ring_bytes = std::size_t{2} << 20;
+constexpr std::size_t rows_per_drain = 4096;
 
 }  // namespace
 
@@ -22,7 +25,11 @@ Exporter::Exporter(Plan plan, unsigned meters)
       ring_records_((plan_.live ? live_ring_records : replay_ring_records) /
                     (plan_.with_details ? 4 : 1)),
       threads_(std::min<std::size_t>(meters, allowed_cpus().size())) {
-  for (const auto& output : plan_.outputs) output->claim();
+  for (const auto& output : plan_.outputs) outputs_.push_back(output.get());
+  for (const auto& output : plan_.logs.outputs) {
+    if (output) outputs_.push_back(output.get());
+  }
+  for (Output* output : outputs_) output->claim();
   for (unsigned i = 0; i < meters; ++i) {
     ExportThread& own = threads_[i % threads_.size()];
     RecordRing& ring =
@@ -33,12 +40,17 @@ Exporter::Exporter(Plan plan, unsigned meters)
                               FlowRecord& record) mutable { reader.get().mark_direction(record); });
     }
     ring_of_meter_.push_back(&ring);
+    if (!plan_.logs.are_on()) continue;
+    zeek::RowRing& rows = own.row_rings.emplace_back(
+        plan_.live ? live_row_ring_bytes : replay_row_ring_bytes, [&own] { own.wake(false); });
+    rows.set_patient(!plan_.live);
+    row_ring_of_meter_.push_back(&rows);
   }
 }
 
 void Exporter::begin() {
-  for (const auto& output : plan_.outputs) output->open();
-  for (const auto& output : plan_.outputs) output->start();
+  for (Output* output : outputs_) output->open();
+  for (Output* output : outputs_) output->start();
   for (ExportThread& own : threads_) own.thread = std::thread([this, &own] { run(own); });
 }
 
@@ -51,19 +63,19 @@ void Exporter::join() {
 
 void Exporter::begin_stop() {
   stopping_ = true;
-  for (const auto& output : plan_.outputs) output->begin_stop();
+  for (Output* output : outputs_) output->begin_stop();
 }
 
 void Exporter::finish() {
   join();
-  for (const auto& output : plan_.outputs) output->end_of_records();
-  for (const auto& output : plan_.outputs) output->finish();
+  for (Output* output : outputs_) output->end_of_records();
+  for (Output* output : outputs_) output->finish();
 }
 
 std::vector<OutputStatus> Exporter::status() const {
   std::vector<OutputStatus> all;
-  all.reserve(plan_.outputs.size());
-  for (const auto& output : plan_.outputs) all.push_back(output->status());
+  all.reserve(outputs_.size());
+  for (const Output* output : outputs_) all.push_back(output->status());
   return all;
 }
 
@@ -103,6 +115,7 @@ void Exporter::ExportThread::wake(bool to_finish) {
 // A live meter wakes nobody, so naps are short for a while after more than a trickle has come.
 void Exporter::run(ExportThread& own) {
   name_thread("flowtab-export");
+  zeek::LogWriter log_writer(plan_.logs, [&] { return can_wait(own); });
   unsigned short_naps = 0;
   for (bool last_pass = false;;) {
     bool more = false;
@@ -114,6 +127,11 @@ void Exporter::run(ExportThread& own) {
       });
       if (count > 16 && plan_.live) short_naps = 100;
       more |= count < waiting || count == records_per_write;
+    }
+    for (zeek::RowRing& ring : own.row_rings) {
+      const std::size_t count = log_writer.drain(ring, rows_per_drain, *enrichment_.get());
+      if (count > 16 && plan_.live) short_naps = 100;
+      more |= count == rows_per_drain;
     }
     stop_if_unread();
     if (more) continue;
@@ -143,28 +161,31 @@ void Exporter::pass_on(ExportThread& own, Records records) {
   if (fit_to_leave) {
     for (const FlowRecord& record : records) own.top_flows.offer(record);
   }
-  // A ring that fills up would make sums for every output. At a stop its meter waits.
-  const std::function<bool()> can_wait = [&] {
-    return stopping_ || std::ranges::all_of(own.rings, [&](const RecordRing& ring) {
-             return ring.backlog() < ring_records_ * 3 / 4;
-           });
-  };
+  const std::function<bool()> may_wait = [&] { return can_wait(own); };
   for (const auto& output : plan_.outputs) {
     if (fit_to_leave) {
-      output->write(records, can_wait);
+      output->write(records, may_wait);
     } else {
       output->count_lost(tally_of(records));
     }
   }
 }
 
+// A ring that fills up would make sums or lose rows for every output. At a stop its meter waits.
+bool Exporter::can_wait(const ExportThread& own) const {
+  const auto is_nearly_full = [&](const RecordRing& ring) {
+    return ring.backlog() >= ring_records_ * 3 / 4;
+  };
+  return stopping_ || (std::ranges::none_of(own.rings, is_nearly_full) &&
+                       std::ranges::none_of(own.row_rings, &zeek::RowRing::is_nearly_full));
+}
+
 void Exporter::stop_if_unread() const {
-  const auto is_unread = [&](const std::unique_ptr<Output>& output) {
+  const auto is_unread = [&](const Output* output) {
     const Health health = output->health();
     return health == Health::closed || (health == Health::failed && !plan_.live);
   };
-  if (plan_.stop_when_unread && !plan_.outputs.empty() &&
-      std::ranges::all_of(plan_.outputs, is_unread)) {
+  if (plan_.stop_when_unread && !outputs_.empty() && std::ranges::all_of(outputs_, is_unread)) {
     request_stop();
   }
 }

@@ -6,6 +6,7 @@
 #include "dataplane/meter/record_ring.hpp"
 #include "output/enrich/enricher.hpp"
 #include "output/output.hpp"
+#include "output/zeek/log_writer.hpp"
 #include "record/top_flows.hpp"
 #include "support/latest.hpp"
 
@@ -25,6 +26,7 @@ class Exporter {
     /// Sees every record as the outputs get it, and the parts of open flows, from one thread at a
     /// time.
     std::function<void(Records)> observer = {};
+    zeek::Logs logs = {};
   };
 
   /// Claims the outputs. Throws Failure.
@@ -33,6 +35,8 @@ class Exporter {
 
   /// One for each meter.
   std::span<RecordRing* const> rings() const { return ring_of_meter_; }
+  /// The same for the rows of Zeek's logs, or none.
+  const std::vector<zeek::RowRing*>& row_rings() const { return row_ring_of_meter_; }
 
   /// What is set here holds from the next block of records.
   Latest<Enrichment>& enrichment() { return enrichment_; }
@@ -58,6 +62,7 @@ class Exporter {
  private:
   struct ExportThread {
     std::deque<RecordRing> rings;
+    std::deque<zeek::RowRing> row_rings;
     Enricher enricher;
     TopFlows top_flows;
     std::vector<FlowRecord> ended;
@@ -75,6 +80,7 @@ class Exporter {
 
   void run(ExportThread& own);
   void pass_on(ExportThread& own, Records records);
+  bool can_wait(const ExportThread& own) const;
   void stop_if_unread() const;
   void join();
 
@@ -83,6 +89,8 @@ class Exporter {
   std::size_t ring_records_;
   std::deque<ExportThread> threads_;
   std::vector<RecordRing*> ring_of_meter_;
+  std::vector<zeek::RowRing*> row_ring_of_meter_;
+  std::vector<Output*> outputs_;  // those of records, and then those of rows
   std::mutex observer_mutex_;
   mutable std::mutex open_flows_mutex_;
   mutable Enricher open_flows_enricher_;

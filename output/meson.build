@@ -21,6 +21,13 @@ output_sources = files(
   'sink/file.cpp',
   'sink/tcp_collector.cpp',
   'sink/udp_collector.cpp',
+  'zeek/escapes.cpp',
+  'zeek/file_packer.cpp',
+  'zeek/log_folder.cpp',
+  'zeek/log_format.cpp',
+  'zeek/log_sink.cpp',
+  'zeek/log_writer.cpp',
+  'zeek/row_hider.cpp',
 )
 
 output_lib = static_library(

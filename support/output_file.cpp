@@ -172,6 +172,10 @@ bool OutputFile::undo_write_after_cut() {
   return true;
 }
 
+void OutputFile::sync() {
+  if (!stream_ && fdatasync(fd_.get()) != 0) fail(errno);
+}
+
 void OutputFile::commit() {
   if (stream_) return;
   if (close(fd_.release()) != 0) fail(errno);

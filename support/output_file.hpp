@@ -61,6 +61,8 @@ class OutputFile {
   ~OutputFile();
 
   void write(std::string_view bytes);
+  /// Returns once all that was written is on the disk.
+  void sync();
   void commit();
   std::uint64_t size() const { return size_; }
 

@@ -9,6 +9,7 @@
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
+#include "cli/zeek_logs.hpp"
 #include "monitor/name_losses.hpp"
 #include "output/exporter.hpp"
 #include "report/page.hpp"
@@ -146,6 +147,7 @@ Exit replay_command(const Settings& settings) {
   const bool prompt_alerts = stream.has_pipe() && !stdout_is_taken(settings.output);
   const auto alerts = open_alert_detector(settings, outputs, workers, prompt_alerts, webhook.get());
   Exporter exporter(std::move(outputs), workers);
+  connect_zeek_logs(options, settings.output, exporter);
   if (alerts) options.samplers = &alerts->samplers();
   flowtable::RandomSource random(settings.seed);
   DecodeOptions decode = decode_options(settings, random);

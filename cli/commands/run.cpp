@@ -10,6 +10,7 @@
 #include "cli/reload.hpp"
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
+#include "cli/zeek_logs.hpp"
 #include "dataplane/capture/dpdk/devices.hpp"
 #include "dataplane/capture/dpdk/eal.hpp"
 #include "dataplane/capture/dpdk/telemetry.hpp"
@@ -78,6 +79,7 @@ class LiveRun {
         reloader_(settings, exporter_.enrichment(), alerts_.get()),
         sizing_(sizing_for(settings)) {
     MeterOptions meter = meter_options(settings, capture_.workers(), true);
+    connect_zeek_logs(meter, settings.output, exporter_);
     if (alerts_) meter.samplers = &alerts_->samplers();
     capture_.prepare(meter, settings.seed, exporter_.rings());
     if (resolved_names_) resolved_names_->prefault();

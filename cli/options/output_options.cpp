@@ -26,6 +26,16 @@ std::vector<std::string> read_fields(OptionText text) {
   return fields;
 }
 
+std::string read_log_folder(OptionText text) {
+  if (text == "-") throw UsageError("the logs are several files; give a folder");
+  return read_path(text);
+}
+
+LogCompression read_log_compression(OptionText text) {
+  constexpr std::array<std::string_view, 3> names{"gzip", "zstd", "none"};
+  return static_cast<LogCompression>(read_choice(text, names));
+}
+
 ExportTarget read_ipfix(OptionText text) { return read_export_target(text, ipfix_port); }
 
 ExportTarget read_netflow(OptionText text) {
@@ -167,13 +177,21 @@ Options output_options(Settings& s) {
       {"format", in_metering,
        choice(out.format, {"csv", "jsonl"})
            .or_else("jsonl for a name with .jsonl or .ndjson, else csv"),
-       "The format of --flows."},
+       "The format of --flows. With jsonl, Zeek's logs are JSON too."},
       {"fields", in_metering, parsed(out.fields, "LIST", read_fields),
        "The columns of --flows, with commas between them.", "fields.md"},
+      {"zeek", in_metering, parsed(out.zeek, "FOLDER", read_log_folder),
+       "Write Zeek's conn.log, dns.log, http.log and ssl.log there. A probe rotates them each "
+       "hour.",
+       "zeek.md"},
+      {"zeek-compression", in_metering,
+       parsed(out.zeek_compression, "gzip|zstd|none", read_log_compression)
+           .or_else("gzip for rotated logs, else none"),
+       "How Zeek's logs are compressed."},
       {"rotate-interval", in_metering, seconds(out.files.rotate_time),
-       "Start new flow and IPFIX files after this much wall-clock time."},
+       "Start new flow files, IPFIX files and Zeek logs after this much wall-clock time."},
       {"rotate-size", in_metering, count(out.files.rotate_bytes, "BYTES", 1),
-       "Start new flow and IPFIX files at this size, such as 100M."},
+       "Start new flow files, IPFIX files and Zeek logs at this size, such as 100M."},
       {"ipfix", in_metering,
        repeated(out.ipfix, "URL", read_ipfix).or_else(fmt::format("port {}", ipfix_port)),
        "Export IPFIX to udp://HOST:PORT, tcp://HOST:PORT or file:PATH, with an IPv6 address in "

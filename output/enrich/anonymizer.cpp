@@ -1,6 +1,7 @@
 #include "output/enrich/anonymizer.hpp"
 
 #include <arpa/inet.h>
+#include <fmt/format.h>
 
 #include "output/enrich/address_spellings.hpp"
 #include "record/digits.hpp"
@@ -74,6 +75,12 @@ void Anonymizer::hide(FlowDetails& details) const {
   if ((details.groups & group_names) == 0) return;
   Names& names = details.names;
   hide_in(names.server_name, names.software, names.alpn);
+}
+
+std::string Anonymizer::hidden_user(std::string_view name) const {
+  const Crypto::Digest digest = Crypto::sha256(name);
+  const Crypto::Block block = pseudonym(std::span(digest).first(sizeof(Crypto::Block) - 1));
+  return fmt::format("user-{:012x}", load_be<std::uint64_t>(block.data()) >> 16);
 }
 
 std::string Anonymizer::hidden_text(std::string_view text) const {

@@ -27,6 +27,9 @@ class Anonymizer {
   /// A text that is an address becomes the hidden one. In any other, what spells one becomes "x".
   std::string hidden_text(std::string_view text) const;
 
+  /// A pseudonym under the key, such as user-5e0c41d2a9b7.
+  std::string hidden_user(std::string_view name) const;
+
  private:
   Crypto::Block pseudonym(Crypto::Bytes value) const;
 

@@ -28,9 +28,12 @@ class Border {
   /// its source and its destination local. A direction that a tap has given stays.
   void mark(FlowRecord& record, std::array<bool, 2> in_table = {}) const;
 
+  /// Whether --local was given, and whether it holds an address.
+  bool has_list() const { return local_.has_value(); }
+  bool is_listed(const Address& address, bool ipv6) const;
+
  private:
   std::array<bool, 2> routers_of(const FlowRecord& record) const;
-  bool is_listed(const Address& address, bool ipv6) const;
 
   std::optional<PrefixTable> local_;
   std::vector<Mac> router_macs_;

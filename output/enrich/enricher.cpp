@@ -35,6 +35,13 @@ void Enrichment::mark_direction(FlowRecord& record) const {
   border->mark(record, local_sides(matches));
 }
 
+std::optional<bool> Enrichment::is_local(const Address& address, bool ipv6) const {
+  const bool by_table = prefixes && prefixes->has_local();
+  if (!border || (!border->has_list() && !by_table)) return std::nullopt;
+  return border->is_listed(address, ipv6) ||
+         (by_table && prefixes->match(address, ipv6).local.value_or(false));
+}
+
 Records Enricher::enrich(Records records, const Enrichment& with) {
   if (with.resolved_names && !with.resolved_names->empty()) {
     records = add_resolved_names(records, *with.resolved_names);

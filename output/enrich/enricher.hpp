@@ -19,6 +19,9 @@ struct Enrichment {
 
   /// For a record that will lose its addresses before an Enricher sees it. There must be a border.
   void mark_direction(FlowRecord& record) const;
+
+  /// Whether a true address is the site's own. Absent unless some prefix is local.
+  std::optional<bool> is_local(const Address& address, bool ipv6) const;
 };
 
 /// What happens to records between the meters and every output. For one thread.

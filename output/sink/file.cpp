@@ -51,11 +51,9 @@ void set_aside(const std::string& path, EarlierFile::State why) {
 
 class FileSink final : public Sink {
  public:
-  // A file passes its size by at most a message.
   FileSink(const std::string& path, const FileOptions& options, Clock& clock)
       : Sink({.name = path,
-              .message_bytes =
-                  std::clamp<std::uint64_t>((options.rotate_bytes - 1) / 8, 1024, 65535),
+              .message_bytes = options.message_bytes(),
               .is_local = true,
               .is_appended_to = options.live && !options.rotates()},
              clock),
@@ -193,9 +191,7 @@ class FileSink final : public Sink {
       step();
     } catch (const Failure& failure) {
       if (!options_.live) file_.reset();
-      const auto* known = dynamic_cast<const WriteFailure*>(&failure);
-      throw Fault(options_.live ? Fault::Kind::passing : Fault::Kind::lasting,
-                  known != nullptr ? known->code : 0, failure.what());
+      throw file_fault(failure, options_);
     }
   }
 
@@ -216,6 +212,12 @@ class FileSink final : public Sink {
 };
 
 }  // namespace
+
+Fault file_fault(const Failure& failure, const FileOptions& options) {
+  const auto* known = dynamic_cast<const WriteFailure*>(&failure);
+  return {options.live ? Fault::Kind::passing : Fault::Kind::lasting,
+          known != nullptr ? known->code : 0, failure.what()};
+}
 
 std::unique_ptr<Sink> make_file_sink(const std::string& path, const FileOptions& options,
                                      Clock& clock) {

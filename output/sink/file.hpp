@@ -16,7 +16,14 @@ struct FileOptions {
   std::function<EarlierFile(const std::string& path)> examine = {};
 
   bool rotates() const { return rotate_time != Duration{} || rotate_bytes != 0; }
+  /// A file passes its size by at most a message.
+  std::size_t message_bytes() const {
+    return std::clamp<std::uint64_t>((rotate_bytes - 1) / 8, 1024, 65535);
+  }
 };
+
+/// What it means to an output that its file has failed.
+Fault file_fault(const Failure& failure, const FileOptions& options);
 
 /// A regular file, or with rotation a series: flows.csv becomes flows-20260131T120000Z-000001.csv.
 /// Standard output, a pipe or a device is written as it is. Nothing is touched
