@@ -11,6 +11,7 @@
 #include "cli/summary.hpp"
 #include "cli/wiring.hpp"
 #include "monitor/status_json.hpp"
+#include "record/zeek/log.hpp"
 #include "support/hidden_paths.hpp"
 #include "support/input/decompress.hpp"
 #include "support/input/file_source.hpp"
@@ -161,14 +162,29 @@ struct Listing {
   std::vector<std::string> warnings;  ///< of what the folders hold besides
 };
 
+bool is_zeek_log(const std::filesystem::path& path, zeek::Log log) {
+  const std::string name = path.filename();
+  return name.starts_with(fmt::format("{}.", name_of(log))) &&
+         name.find(".log") != std::string::npos;
+}
+
 void list_folder(const std::string& folder, std::filesystem::directory_iterator entries,
                  Listing& listing) {
   std::vector<std::filesystem::path> paths(std::move(entries), {});
   std::ranges::sort(paths);
   std::map<std::string_view, std::vector<std::string>> skipped;
+  const bool has_conn_log =
+      std::ranges::any_of(paths, [](auto& path) { return is_zeek_log(path, zeek::Log::conn); });
+  const auto repeats_conn_log = [&](const std::filesystem::path& path) {
+    return has_conn_log && std::ranges::any_of(zeek::all_logs, [&](zeek::Log log) {
+             return log != zeek::Log::conn && is_zeek_log(path, log);
+           });
+  };
   for (const auto& path : paths) {
     if (path.filename().string().starts_with('.')) {
       skipped["hidden"].push_back(path);
+    } else if (repeats_conn_log(path)) {
+      skipped["Zeek's other logs of the connections in conn.log"].push_back(path);
     } else if (std::error_code ignored; std::filesystem::is_regular_file(path, ignored)) {
       listing.files.push_back(path);
     } else {
