@@ -23,7 +23,8 @@ struct Arrival {
   bool has(std::uint8_t any_flag) const { return (flags & any_flag) != 0; }
 };
 
-/// Zeek counts a fragmented datagram as one packet, with one IP header and no fragment header.
+/// Zeek takes the IP length from the header even where that is 0. It counts a fragmented datagram
+/// as one packet, with one IP header and no fragment header.
 template <std::size_t N>
 [[gnu::always_inline]] inline Arrival arrival_of(const flowtable::Key<N>& key, unsigned sender,
                                                  const Packet<N>& packet,
@@ -34,6 +35,8 @@ template <std::size_t N>
   std::uint32_t ip_bytes = packet.bytes;
   if (packet.fragment) [[unlikely]] {
     ip_bytes = headers + length - (key_address_size<N> == 16 ? 8 : 0);
+  } else if (detail.headers.lacks_length) [[unlikely]] {
+    ip_bytes = key_address_size<N> == 16 ? 40 : 0;
   }
   return {KeyView(key),    sender,       packet.tcp_flags, detail.headers,
           packet.fragment, packet.seq(), packet.ack(),     length,

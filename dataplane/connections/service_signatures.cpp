@@ -40,6 +40,18 @@ bool is_modbus_message(const inspect::Payload& p) {
          sign::u16(p, 4) + 6 == p.length;
 }
 
+// A client's list of methods (RFC 1928, section 3).
+bool is_socks_greeting(const inspect::Payload& p) {
+  return p.is_first && p.from_initiator && sign::u8(p, 0) == 5 && sign::u8(p, 1) + 2 == p.length &&
+         sign::all_within(p, 2, p.length - 2, 0, 9) && p.length > 2;
+}
+
+// IPv6, or an indication before it (RFC 4380, section 5.1.1).
+bool is_teredo_packet(const inspect::Payload& p) {
+  return sign::on_port(p, 3544) && p.length >= 40 &&
+         (sign::u8(p, 0) >> 4 == 6 || sign::u16(p, 0) <= 1);
+}
+
 // RFC 7348, section 5; RFC 8926, section 3.4; and 3GPP TS 29.281, section 5.1.
 bool is_vxlan_packet(const inspect::Payload& p) {
   return p.dst_port == 4789 && p.bytes.size() >= 8 && (sign::u8(p, 0) & 8U) != 0;
@@ -76,12 +88,14 @@ constexpr auto stream_services = std::to_array<ServiceSignature>({
     {Service::xmpp, sign::is_xmpp},
     {Service::dce_rpc, sign::is_dcerpc},
     {Service::modbus, is_modbus_message},
+    {Service::socks, is_socks_greeting},
 });
 
 constexpr auto datagram_services = std::to_array<ServiceSignature>({
     {Service::vxlan, is_vxlan_packet},
     {Service::geneve, is_geneve_packet},
     {Service::gtpv1, is_gtp_packet},
+    {Service::teredo, is_teredo_packet},
     {Service::ntp, sign::is_ntp},
     {Service::dhcp, sign::is_dhcp},
     {Service::rdpeudp, sign::is_rdp},

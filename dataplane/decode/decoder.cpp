@@ -43,9 +43,11 @@ template <std::size_t N>
 HeaderFacts header_facts_of(const Dissection& found) {
   const Cursor& transport = found.transport;
   if (transport.data() == nullptr) return later_fragment_facts(found.ip.u8(0));
-  return read_header_facts(found.tuple.proto,
-                           static_cast<std::size_t>(transport.data() - found.ip.data()),
-                           transport.data(), transport.captured(), transport.on_wire());
+  HeaderFacts facts = read_header_facts(
+      found.tuple.proto, static_cast<std::size_t>(transport.data() - found.ip.data()),
+      transport.data(), transport.captured(), transport.on_wire());
+  facts.lacks_length = found.ip.be16(found.tuple.ipv6 ? 4 : 2) == 0;
+  return facts;
 }
 
 }  // namespace

@@ -13,6 +13,7 @@ struct HeaderFacts {
   bool cut : 1;  ///< the capture lacks some of the payload
   bool zero_window : 1;
   bool later_fragment : 1;
+  bool lacks_length : 1;  ///< IP's field is 0, as segmentation offload leaves it
 
   std::uint32_t size() const { return 4U * words; }
 };
@@ -35,13 +36,17 @@ struct HeaderFacts {
     unreadable = captured < 4;
   }
   return {static_cast<std::uint8_t>(std::min<std::size_t>((ip_header / 4) + words, 255)),
-          unreadable, captured < on_wire, zero_window, false};
+          unreadable,
+          captured < on_wire,
+          zero_window,
+          false,
+          false};
 }
 
 /// IPv6 is taken to have no extension before the fragment header.
 inline HeaderFacts later_fragment_facts(std::uint8_t first_byte_of_ip) {
   const auto words = first_byte_of_ip >> 4 == 6 ? 12 : first_byte_of_ip & 15;
-  return {static_cast<std::uint8_t>(words), false, false, false, true};
+  return {static_cast<std::uint8_t>(words), false, false, false, true, false};
 }
 
 }  // namespace flowtab

@@ -40,20 +40,22 @@ enum class Service : std::uint8_t {
   dce_rpc,
   mqtt,
   modbus,
+  socks,
   radius,
   syslog,
   syslog_tcp,
   vxlan,
   geneve,
+  teredo,
   gtpv1
 };
 
 inline constexpr auto service_names = std::to_array<std::string_view>(
-    {"dns",     "http",       "ssl",      "quic",   "dtls",       "websocket", "ssh",    "ftp",
-     "smtp",    "pop3",       "imap",     "xmpp",   "irc",        "dhcp",      "ntp",    "krb",
-     "krb_tcp", "ldap_tcp",   "ldap_udp", "mysql",  "postgresql", "redis",     "rfb",    "rdp",
-     "rdpeudp", "sip",        "snmp",     "smb",    "dce_rpc",    "mqtt",      "modbus", "radius",
-     "syslog",  "syslog_tcp", "vxlan",    "geneve", "gtpv1"});
+    {"dns",     "http",     "ssl",        "quic",  "dtls",       "websocket", "ssh",    "ftp",
+     "smtp",    "pop3",     "imap",       "xmpp",  "irc",        "dhcp",      "ntp",    "krb",
+     "krb_tcp", "ldap_tcp", "ldap_udp",   "mysql", "postgresql", "redis",     "rfb",    "rdp",
+     "rdpeudp", "sip",      "snmp",       "smb",   "dce_rpc",    "mqtt",      "modbus", "socks",
+     "radius",  "syslog",   "syslog_tcp", "vxlan", "geneve",     "teredo",    "gtpv1"});
 static_assert(service_names.size() == static_cast<std::size_t>(Service::gtpv1) + 1);
 
 constexpr std::string_view name_of(Service service) {

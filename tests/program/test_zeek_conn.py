@@ -98,7 +98,7 @@ def test_letters_and_when_they_repeat(flowtab):
         OPEN + "FR FR": "ShAI",
         OPEN + "fr": "ShAi",
         "SF": "Q",
-        "S sr": "Sq",
+        "S sar": "Sq",
         OPEN + "A5 " + "A5@-5 " * 10: "ShADTT",
         OPEN + "FA FA@-1": "ShAF",
         OPEN + "FA FA": "ShAFF",
@@ -117,7 +117,7 @@ def test_sizes_and_gaps(flowtab):
         "A100 a A50~ A100 a": "250 0 0 Da",
         "S sa~ A A100 a900~ A": "100 0 0 SAD",
         OPEN + "A10 a R@5000000": "10 0 0 ShADaR",
-        OPEN + "A1@2000000000 a " * 3 + "FA fa A": "6000000003 0 6000000000 ShADaGFf",
+        OPEN + "A1 a " + "A1@2000000000 a " * 3 + "FA fa A": "6000000004 0 6000000000 ShADaGFf",
     })
     rows = logged(flowtab, talk(OPEN + "A100 A100 a FA fa A", isn=2**32 - 150))
     assert values(rows, "orig_bytes missed_bytes orig_pkts orig_ip_bytes resp_pkts") == [
@@ -184,6 +184,12 @@ def test_icmp_other_protocols_and_fragments(flowtab, options):
         "icmp 1 8 0 10 1 38 1 -", "icmp 1 3 1 - 1 28 0 -", "icmp 1 3 1 - 1 28 0 -",
         "icmp 58 135 136 0 1 48 1 -", "unknown_transport 132 0 0 0 1 32 1 -",
         "udp 17 40000 7000 - 1 1020 0 D", "icmp 58 128 129 992 2 1088 0 -"]
+
+
+def test_ip_bytes_are_what_the_header_states(flowtab):
+    offloaded = ether(ipv4(tcp(40000, 7000, ACK, bytes(3000), 1001, 5001), src=CLIENT, length=0))
+    rows = logged(flowtab, talk(OPEN) + [(EPOCH + 1, offloaded)])
+    assert values(rows, "orig_bytes orig_ip_bytes") == ["3000 80"]
 
 
 def test_decap_logs_what_is_inside_a_tunnel(flowtab):
