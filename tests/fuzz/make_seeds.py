@@ -7,13 +7,14 @@ import sys
 from app_samples import SAMPLES
 from captures import Pcapng, pcap, spaced
 from connections import connections, one_way
-from conversations import client_hello, crypto_frame, named_talks, records
+from conversations import client_hello, crypto_frame, dns, named_talks, records, sized
 from dtls_talks import dtls_talks
 from exports import ipfix, netflow5, netflow9
 from http2_talks import http2_talks
 from lookups import alias, host, response, service
 from packets import ether, extension, fragment6, icmp, ipv4, ipv6, tcp, udp
 from wrappings import LINKS, TUNNELS
+from zeek_talks import RECORDS, REQUESTS, RESPONSES
 
 RELEASED = pathlib.Path(__file__).parents[1] / "fixtures/v1"
 INNER = [ipv4(tcp()), ipv4(icmp(8), 1, options=bytes(4)), ipv4(udp(), 17, more=True),
@@ -76,6 +77,10 @@ def conversations():
                      b"\r\n\r\n\0\r\nQUIT\n" + bytes(4)):
         yield b"\0" + packet(2, 0, preamble + records(client_hello(), 99))
     yield b"\2\3" + bytes(7) + crypto_frame(0, client_hello())
+    yield b"\x08" + packet(2, 99, REQUESTS) + packet(3, 99, RESPONSES)
+    lookup = dns(b"a.example"), response(b"a.example", *(data for data, _ in RECORDS))
+    yield b"\x05" + b"".join(packet(side, 0, each) for side, each in enumerate(lookup))
+    yield b"\x04" + b"".join(packet(side, 0, sized(2, each)) for side, each in enumerate(lookup))
 
 
 def answers():

@@ -1,10 +1,12 @@
-// Payloads to names. The input is a conversation: for each packet, a byte of flags, an offset in
-// its stream, a length, and its payload. QUIC's frames are also read bare, since a mutation cannot
-// pass the authentication that guards them.
+// Payloads to names, and to the rows of Zeek's logs. The input is a conversation: for each packet,
+// a byte of flags, an offset in its stream, a length, and its payload. QUIC's frames are also read
+// bare, since a mutation cannot pass the authentication that guards them.
 
 #include <cstdlib>
 
+#include "dataplane/connections/row_ring.hpp"
 #include "dataplane/inspect/inspector.hpp"
+#include "dataplane/sessions/sessions.hpp"
 
 namespace {
 
@@ -32,6 +34,34 @@ void read_bare_frames(inspect::Bytes bytes) {
   }
 }
 
+// Aborts if a connection leaves memory behind.
+void read_transactions(std::uint8_t kind, inspect::Reader input) {
+  static zeek::RowRing rows(1 << 20, [] {});
+  static zeek::Sessions sessions(rows, 32 << 20, false);
+  rows.set_patient(false);
+  zeek::ConnectionId id{};
+  id.tuple.proto = kind % 2 == 0 ? ip_proto::tcp : ip_proto::udp;
+  id.tuple.dst_port = std::array<std::uint16_t, 4>{443, 53, 80, 137}[kind / 4 % 4];
+  zeek::SessionState state;
+  zeek::Services services;
+  while (!input.done() && state.wants_packets()) {
+    const std::uint8_t flags = input.u8();
+    const std::uint16_t offset = input.u16();
+    const inspect::Bytes part = input.sized(2);
+    const std::vector payload(
+        part.begin(),
+        part.begin() + std::min<std::ptrdiff_t>(std::ssize(part), PacketBatch::max_payload));
+    const auto length = static_cast<std::uint32_t>(part.size() + (flags & 4U));
+    sessions.see(state,
+                 {id, services, flags & 1U, payload, length, offset, 0, offset,
+                  (flags & 8U) != 0 ? offset : 0U, (flags & 16U) != 0, false, (flags & 32U) != 0});
+  }
+  sessions.end(state, id, services, 0);
+  rows.publish();
+  rows.consume(SIZE_MAX, [](zeek::Log, const auto&) {});
+  if (sessions.memory_in_use() != 0) std::abort();
+}
+
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
@@ -42,6 +72,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     read_bare_frames(input.rest());
     return 0;
   }
+  read_transactions(kind, input);
   const bool tcp = kind % 2 == 0;
   Conversation flow{};
   while (!input.done()) {

@@ -98,14 +98,15 @@ def crypto_frame(offset, data):
     return b"\6" + u16(0x4000 | offset, 0x4000 | len(data)) + data
 
 
-def quic_initial(frames, number=0, version=1, first_id=b"firstcid", shown_id=None):
+def quic_initial(frames, number=0, version=1, first_id=b"firstcid", shown_id=None,
+                 sender=b"client"):
     def expand(secret, label, size):
         return hmac.digest(secret, u16(size) + sized(1, b"tls13 " + label) + b"\0\1",
                            "sha256")[:size]
 
     two = version == 0x6B3343CF
     secret = expand(hmac.digest(bytes.fromhex(QUIC_SALTS[version]), first_id, hashlib.sha256),
-                    b"client in", 32)
+                    sender + b" in", 32)
     key, iv, mask_key = (expand(secret, (b"quicv2 " if two else b"quic ") + label, size)
                          for label, size in ((b"key", 16), (b"iv", 12), (b"hp", 16)))
     frames = frames.ljust(1170, b"\0")

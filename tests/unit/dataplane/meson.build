@@ -8,6 +8,7 @@ unit_sources += files(
   'name_budgets_test.cpp',
   'part_budget_test.cpp',
   'resolved_names_test.cpp',
+  'sessions_test.cpp',
   'signatures_test.cpp',
   'stream_holes_test.cpp',
   'tcp_rules_test.cpp',
