@@ -17,10 +17,10 @@ constexpr auto proxy_fields = std::to_array<std::string_view>(
 
 std::optional<unsigned> hex_number(std::string_view text, std::size_t digits) {
   unsigned number = 0;
-  if (text.size() < digits) return std::nullopt;
-  const char* end = text.data() + digits;
-  return std::from_chars(text.data(), end, number, 16).ptr == end ? std::optional(number)
-                                                                  : std::nullopt;
+  text = text.substr(0, digits);
+  const char* end = std::from_chars(text.data(), text.data() + text.size(), number, 16).ptr;
+  return static_cast<std::size_t>(end - text.data()) == digits ? std::optional(number)
+                                                               : std::nullopt;
 }
 
 // Takes what follows a '%'. Beside RFC 3986's escapes, Zeek undoes %uXXXX and a doubled '%'.
