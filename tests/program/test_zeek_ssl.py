@@ -61,7 +61,7 @@ def test_handshakes_of_openssl_in_any_segments(flowtab, contexts):
     old = "TLSv12", "TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256"
     assert logged(flowtab, "ssl", COLUMNS + " ssl_history", *talks) == [
         [(*new, "secp256r1", "a.example", "F", "-", "-", "T", "CjiICs")],
-        [(*new, "secp256r1", "a.example", "T", "-", "-", "T", "CsiI")],
+        [(*new, "secp256r1", "a.example", "T", "-", "-", "T", "CjiICs")],
         [(*old, "secp256r1", "a.example", "F", "-", "h2", "T", "CsxknGIti")],
         [(*old, "-", "a.example", "T", "-", "h2", "T", "CsiI")],
         [("-", "-", "-", "a.example", "F", "protocol_version", "-", "F", "Cl")]]
