@@ -4,6 +4,7 @@ unit_sources += files(
   'output_test.cpp',
   'prefix_table_test.cpp',
   'record_queue_test.cpp',
+  'zeek_logs_test.cpp',
 )
 if curl_dep.found()
   unit_sources += files('clickhouse_test.cpp') + clickhouse_sources
