@@ -25,7 +25,7 @@ inline TextOut put_escaped(TextOut at, std::string_view text, Place place) {
   // Nearly all text needs no escape. It is copied, and then checked eight bytes at a time: each
   // term sets a high bit if some byte is above 0x7e, is below 0x20, or equals a mark.
   constexpr std::uint64_t ones = 0x0101010101010101;
-  const std::uint64_t mark = place == Place::tsv_cell ? '\\' : is_tsv ? ',' : '"';
+  const auto mark = static_cast<std::uint8_t>(place == Place::tsv_cell ? '\\' : is_tsv ? ',' : '"');
   const TextOut end = put_plain(at, text);
   store_le(end, ones * ' ');
   std::uint64_t found = 0;
