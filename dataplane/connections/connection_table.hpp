@@ -4,6 +4,7 @@
 #include "dataplane/connections/follower.hpp"
 #include "dataplane/meter/timer_wheel.hpp"
 #include "flowtable/table/choice_table.hpp"
+#include "support/page_warmer.hpp"
 
 namespace flowtab::zeek {
 
@@ -18,7 +19,8 @@ class ConnectionTable {
         rows_(rows),
         most_(options.grows ? std::max(options.capacity / 4, 1U) : options.capacity),
         table_(options.grows ? std::min(first_capacity, most_) : most_, 2, options.family, random),
-        wheel_(table_.capacity()) {
+        wheel_(table_.capacity()),
+        warm_from_(options.has_spare_cpu ? entries_per_huge_page / 2 : UINT32_MAX) {
     if (!options.prefault) return;
     table_.prefault();
     wheel_.prefault();
@@ -29,6 +31,7 @@ class ConnectionTable {
     for (std::size_t done = 0; done < packets.size(); done += run_length) {
       track_run(packets.subspan(done, std::min(run_length, packets.size() - done)), details + done);
     }
+    if (table_.high_water() > warm_from_) warm_entries();
   }
 
   /// Checks a bounded number of connections whose time may have come. True when more are waiting.
@@ -85,11 +88,32 @@ class ConnectionTable {
 
   static constexpr std::uint32_t first_capacity = 1 << 10;
   static constexpr std::size_t run_length = 64;
+  static constexpr std::uint32_t entries_per_huge_page = (2 << 20) / sizeof(Entry);
+
+  // New connections take the entries in order, so the pages that they will need are known.
+  void warm_entries() {
+    const std::uint32_t first = table_.high_water() + (entries_per_huge_page / 2);
+    if (first < table_.capacity()) {
+      const std::uint32_t count = std::min(3 * entries_per_huge_page, table_.capacity() - first);
+      warm_pages(&table_[first], count * sizeof(Entry));
+    }
+    warm_from_ = table_.high_water() + entries_per_huge_page;
+  }
 
   // The table fetches an entry's first and last cache lines.
   void prefetch_middle(std::uint32_t entry, std::size_t end) const {
     const auto* bytes = reinterpret_cast<const char*>(&table_[entry]);
     for (std::size_t at = 64; at < end; at += 64) __builtin_prefetch(bytes + at, 1);
+  }
+
+  void prefetch_for_analysers(std::uint32_t entry, const PacketDetail& detail) const {
+    if (detail.captured == 0) return;
+    if (entry != Table::none) {
+      const SessionState& session = table_[entry].connection.session;
+      if (!session.wants_packets()) return;
+      Sessions::prefetch(session);
+    }
+    __builtin_prefetch(detail.payload);
   }
 
   // All of a run is looked up first, so that its connections load side by side.
@@ -108,6 +132,9 @@ class ConnectionTable {
                       });
     removed_in_run_ = false;
     for (std::size_t i = 0; i < packets.size(); ++i) {
+      if (const std::size_t ahead = i + 6; ahead < packets.size()) {
+        prefetch_for_analysers(lookups[ahead].entry, details[ahead]);
+      }
       const HeaderFacts headers = details[i].headers;
       if (headers.unreadable || packets[i].bytes < headers.size()) [[unlikely]] {
         continue;
@@ -202,6 +229,7 @@ class ConnectionTable {
   std::uint32_t most_;  // a growing table stops sooner than the flows', whose entries are smaller
   Table table_;
   TimerWheel wheel_;
+  std::uint32_t warm_from_;
   flowtable::PageArray<std::uint32_t> turned_away_{1 << 16};
   std::uint64_t cut_short_ = 0;
   std::uint64_t untracked_packets_ = 0;
