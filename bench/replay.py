@@ -55,9 +55,11 @@ def options(bench: Bench) -> None:
                   "mix --no-alerts": bench.replay("mix", "--no-alerts"),
                   "mix --biflow": bench.replay("mix", "--biflow"),
                   "mix --biflow --with names": bench.replay("mix", "--biflow", "--with", "names"),
+                  "mix --zeek": bench.replay("mix", output="--zeek={}"),
                   "two workers": bench.replay("mix", "--biflow", "--workers", 2)}
         pairs += [("mix", "mix --no-alerts"), ("mix --biflow", "dd"),
-                  ("mix --biflow --with names", "dd"), ("mix --biflow", "two workers")]
+                  ("mix --biflow --with names", "dd"), ("mix --zeek", "mix --biflow --with names"),
+                  ("mix --biflow", "two workers")]
     times = medians({name: case if "gzip" in name else warm(case) for name, case in cases.items()},
                     bench.runs)
     table("Options", ["Case", "Seconds", "Beside", "Time over that"],

@@ -2,6 +2,7 @@
 import argparse
 import json
 import os
+import shutil
 import sys
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,8 @@ class Bench:
         def contender() -> float:
             seconds = self.run_checked(program, "replay", trace, "--workers", 1, *options,
                                        *output.format(flows).split())
+            if flows.is_dir():
+                shutil.rmtree(flows)
             flows.unlink(missing_ok=True)
             return seconds
         return contender
