@@ -23,6 +23,8 @@ TSHARK = ["tshark", "-n", "-otcp.reassemble_out_of_order:TRUE", "-ohttp.desegmen
           "(dns.flags.response == 0 && dns.flags.opcode in {0, 4} || http.request && tcp)"
           " && !icmp && !icmpv6", "-Tfields", "-Eaggregator=\x1f",
           *(f"-e{field}" for field in FIELDS.split()), "-r"]
+TSHARK_ESCAPE = re.compile(r"\\([0-7]{3}|[abfnrtv])")
+TSHARK_COMPLAINT = re.compile(r"<(Unknown|Name) .*>")  # in place of a name that it cannot read
 
 
 def comparable(text: bytes) -> bytes:
@@ -54,8 +56,9 @@ def tshark_requests(lines: bytes) -> Iterator[Request]:
         port = (tcp or udp or [""])[-1]
         # Of a message with several questions, Zeek logs the last.
         for ident, count, end in zip(ids, counts, accumulate(map(int, counts))):
-            if count != "0" and names:
-                name = names[:end][-1].replace("<Root>", "").lower()
+            name = "".join(names[:end][-1:]).replace("<Root>", "")
+            if count != "0" and names and not TSHARK_COMPLAINT.fullmatch(name):
+                name = TSHARK_ESCAPE.sub("", name).lower()
                 yield "dns", port, str(int(ident, 16)), comparable(name.encode())
         for method, uri in zip(methods, uris):
             yield "http", port, method, comparable(unquote_to_bytes(uri))

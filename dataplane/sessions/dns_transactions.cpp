@@ -52,7 +52,7 @@ bool has_question(const inspect::DnsRecords& records, const DnsRow& row) {
 
 void read_query(inspect::Bytes query, ShortText<254>& name, DnsRow& row) {
   const inspect::DnsRecords records(query);
-  if (!has_sound_questions(records) || !has_question(records, row) ||
+  if (records.questions > most_questions || !has_question(records, row) ||
       !spell_in_lower_case(records.last_question.name, name)) {
     return;
   }

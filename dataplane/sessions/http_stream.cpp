@@ -151,9 +151,13 @@ void HttpStream::begin_response(const Turn& turn, Side& side, const inspect::Sta
 
 void HttpStream::read_field(Side& side, std::string_view line) {
   Framing& framing = side.framing;
+  const bool is_coding =
+      std::exchange(framing.coding_follows, false) && (line[0] == ' ' || line[0] == '\t');
   if (auto length = inspect::field_value(line, "content-length:")) {
     framing.length = take_number(*length, 10).value_or(0);
-  } else if (const auto transfer = inspect::field_value(line, "transfer-encoding:")) {
+  } else if (const auto transfer =
+                 inspect::field_value(line, is_coding ? "" : "transfer-encoding:")) {
+    framing.coding_follows = transfer->empty();
     framing.chunked |= framing.may_be_chunked && inspect::has_prefix(*transfer, "chunked");
   } else if (const auto coding = inspect::field_value(line, "content-encoding:")) {
     framing.compressed |= is_compression(*coding);

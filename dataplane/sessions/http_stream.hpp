@@ -42,6 +42,7 @@ class HttpStream {
     std::uint16_t status = 0;
     bool may_be_chunked = false;
     bool chunked = false;
+    bool coding_follows = false;  ///< on a folded line
     bool compressed = false;
     bool websocket = false;
   };

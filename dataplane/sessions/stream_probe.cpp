@@ -38,7 +38,7 @@ bool is_request(const FiveTuple& tuple, std::string_view start, bool is_first) {
   if (end == std::string_view::npos) return start.size() >= longest_undecided;
   const auto line = inspect::parse_request_line(start.substr(0, end));
   const bool expected = is_first && (is_http_port(tuple.dst_port) || start.starts_with("GET /"));
-  return line && (expected || !line->version.empty());
+  return line && (!line->version.empty() || (expected && line->target.starts_with('/')));
 }
 
 bool may_go_on(inspect::Bytes start) {

@@ -89,3 +89,12 @@ def test_an_endless_line_is_cut_and_hides_nothing(flowtab):
         talk.send(0, stream[start:start + 1400])
     assert logged(flowtab, "http", "uri status_code", talk.send(1, OK + OK)) == [
         [("/" + "x" * 16383, "200"), ("/next", "200")]]
+
+
+def test_odd_framing_hides_no_request(flowtab):
+    firsts = [b"POST /a HTTP/1.\r\n\r\n", b"POST /a HTTP/1.1\r\nContent-Length: -9\r\n\r\n",
+              b"POST /a HTTP/1.1\r\nTransfer-Encoding:\r\n chunked\r\n\r\n0\r\n\r\n",
+              b"POST /a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n%x\r\n\r\n" % 2**64]
+    assert logged(flowtab, "http", "uri", *(Talk(80, 40000 + n).open().send(0, first + get(b"b"))
+                                            for n, first in enumerate(firsts))) == [
+        [("/a",), ("/b",)]] * 4

@@ -100,8 +100,9 @@ DnsRecords::DnsRecords(Bytes message) : message_(message), reader_(message) {
   additionals = reader_.u16();
   records_left_ = 0U + answers + authorities + additionals;
   for (unsigned i = 0; i < questions && reader_.ok(); ++i) {
-    last_question = {take_name(), reader_.u16(), reader_.u16()};
-    if (i == 0) question = last_question.name;
+    const DnsQuestion each{take_name(), reader_.u16(), reader_.u16()};
+    if (i == 0) question = each.name;
+    if (reader_.ok()) last_question = each;
   }
 }
 

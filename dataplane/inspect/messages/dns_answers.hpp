@@ -99,8 +99,8 @@ class DnsRecords {
   std::uint16_t answers = 0;
   std::uint16_t authorities = 0;
   std::uint16_t additionals = 0;
-  DnsName question;  ///< the first
-  DnsQuestion last_question;
+  DnsName question;           ///< the first
+  DnsQuestion last_question;  ///< of those that are whole; with a broken name if none is
 
  private:
   DnsName take_name();

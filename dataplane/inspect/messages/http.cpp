@@ -79,10 +79,10 @@ std::optional<RequestLine> parse_request_line(std::string_view line) {
   const std::string_view method = line.substr(0, line.find(' '));
   const std::string_view rest = trimmed(line.substr(method.size()));
   if (rest.empty()) return std::nullopt;
-  const std::size_t last_word = rest.size() - std::min<std::size_t>(rest.size(), 8);
-  const std::string_view version =
-      last_word == 0 || rest[last_word - 1] == ' ' ? version_in(rest.substr(last_word)) : "";
-  return RequestLine{method, version.empty() ? rest : trimmed(rest.substr(0, last_word)), version};
+  const std::size_t last_word = rest.rfind(' ') + 1;
+  if (!has_prefix(rest.substr(last_word), before_version)) return RequestLine{method, rest, {}};
+  return RequestLine{method, trimmed(rest.substr(0, last_word)),
+                     rest.substr(last_word + before_version.size())};
 }
 
 std::optional<StatusLine> parse_status_line(std::string_view line) {
