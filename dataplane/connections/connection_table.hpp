@@ -183,18 +183,35 @@ class ConnectionTable {
   // A flood's connections have one packet each. The oldest of a few is unlikely to get an answer
   // still, so its row is what it would have been. A closed connection's row is complete.
   bool make_room(const Probe& probe, std::int64_t now) {
+    std::array<std::uint32_t, 16> neighbours;
+    std::size_t count = 0;
+    table_.for_each_neighbour(probe, [&](std::uint32_t entry) { neighbours[count++] = entry; });
     std::uint32_t oldest = Table::none;
-    unsigned candidates = 0;
-    table_.for_each_neighbour(probe, [&](std::uint32_t entry) {
-      const Connection& each = table_[entry].connection;
-      if (candidates == 4 || (!each.has_one_packet && !each.terminated)) return;
-      if (candidates++ == 0 || each.seen < table_[oldest].connection.seen) oldest = entry;
-    });
+    for (std::size_t first = 0; first < count && oldest == Table::none; first += 4) {
+      oldest = oldest_to_spare(std::span(neighbours).subspan(first, std::min(count - first, 4UL)));
+    }
     if (oldest == Table::none) return false;
+    table_.prefetch(oldest);
+    prefetch_middle(oldest, sizeof(Entry));
     wheel_.unfile(oldest);
     remove(oldest, now);
     ++cut_short_;
     return true;
+  }
+
+  std::uint32_t oldest_to_spare(std::span<const std::uint32_t> entries) const {
+    for (const std::uint32_t entry : entries) {
+      __builtin_prefetch(&table_[entry].connection.quiet_limit);
+    }
+    std::uint32_t oldest = Table::none;
+    std::int64_t seen = Connection::never;
+    for (const std::uint32_t entry : entries) {
+      const Connection& each = table_[entry].connection;
+      if ((!each.has_one_packet && !each.terminated) || each.seen >= seen) continue;
+      oldest = entry;
+      seen = each.seen;
+    }
+    return oldest;
   }
 
   // One lost row for each connection, as far as a short memory of their hashes can tell.

@@ -5,6 +5,14 @@
 #include "dataplane/connections/session_packet.hpp"
 
 namespace flowtab::zeek {
+namespace {
+
+// A flood's SYNs may carry a few bytes, which must not cost a session each. A request is longer.
+bool is_padded_syn(const Arrival& segment) {
+  return segment.has(tcp_flag::syn) && segment.payload.size() < 16;
+}
+
+}  // namespace
 
 Follower::Follower(const MeterOptions& options, RowRing& rows)
     : rows_(rows), sessions_(options, rows), report_interval_(options.open_conn_interval) {
@@ -52,9 +60,10 @@ void Follower::follow(Connection& connection, const Arrival& packet) {
   if (connection.kind == Connection::Kind::tcp) {
     const SegmentPlace place = follow_segment(connection, packet, holes_);
     payload_at = place.payload_at;
-    has_news = (has_news && payload_at >= 1 && !packet.has(tcp_flag::rst)) ||
-               (connection.has_session &&
-                (place.passes_hole || packet.has(tcp_flag::fin | tcp_flag::rst)));
+    has_news =
+        (has_news && payload_at >= 1 && !packet.has(tcp_flag::rst) && !is_padded_syn(packet)) ||
+        (connection.has_session &&
+         (place.passes_hole || packet.has(tcp_flag::fin | tcp_flag::rst)));
   } else {
     follow_datagram(connection, packet);
     has_news = has_news && connection.kind < Connection::Kind::icmp;
