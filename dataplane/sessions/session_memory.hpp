@@ -25,6 +25,7 @@ class SessionMemory final : public std::pmr::memory_resource {
     return in_use_ < limit_ / 8 * eighths && slabs_.size() - empty_.size() < limit_ / largest_block;
   }
   std::size_t in_use() const { return in_use_; }
+  std::size_t limit() const { return limit_; }
 
   /// Without arguments, a plain structure is left as it is found.
   template <class T, class... Arguments>

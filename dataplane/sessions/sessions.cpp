@@ -10,10 +10,8 @@ namespace {
 
 using Kind = SessionState::Kind;
 
-// In eighths of the memory. Datagrams can be forged, so a flood of them must leave room for TCP,
-// and new connections must leave room for those that are under way.
-constexpr std::size_t room_for_datagrams = 4;
-constexpr std::size_t room_for_new_streams = 7;
+// In eighths of the memory. New connections must leave room for those that are under way.
+constexpr std::size_t room_for_new_sessions = 7;
 
 // A handshake is over within so many, with ICE's checks before it and between.
 constexpr std::uint8_t most_datagrams = 128;
@@ -40,7 +38,15 @@ Sessions::~Sessions() = default;
 
 std::size_t Sessions::memory_in_use() const { return shared_->memory.in_use(); }
 
+// A flood of datagrams must leave room for TCP, and one of segments must leave some for UDP.
+bool Sessions::has_room_for_datagrams() const {
+  const SessionMemory& memory = shared_->memory;
+  if (datagram_memory_ < memory.limit() / 16) return memory.has_room();
+  return datagram_memory_ < memory.limit() / 2 && memory.has_room(room_for_new_sessions);
+}
+
 void Sessions::see(SessionState& state, const SessionPacket& packet) {
+  const std::size_t before = memory_in_use();
   if (state.kind == Kind::unknown) begin(state, packet);
   Turn turn{*shared_, packet.id, packet.services, packet.time, packet.clock};
   if (state.kind == Kind::stream) {
@@ -54,6 +60,7 @@ void Sessions::see(SessionState& state, const SessionPacket& packet) {
   } else if (state.kind == Kind::dtls) {
     see_handshake<DtlsSession>(state, turn, packet);
   }
+  if (packet.id.tuple.proto != ip_proto::tcp) datagram_memory_ += memory_in_use() - before;
 }
 
 void Sessions::end(SessionState& state, const ConnectionId& id, Services& services,
@@ -62,13 +69,17 @@ void Sessions::end(SessionState& state, const ConnectionId& id, Services& servic
   Turn turn{*shared_, id, services, 0, clock};
   if (state.kind == Kind::stream) {
     finish<StreamSession>(state, turn);
-  } else if (state.kind == Kind::dns) {
+    return;
+  }
+  const std::size_t before = memory_in_use();
+  if (state.kind == Kind::dns) {
     finish<DnsTransactions>(state, turn);
   } else if (state.kind == Kind::quic) {
     finish<QuicSession>(state, turn);
   } else {
     finish<DtlsSession>(state, turn);
   }
+  datagram_memory_ -= before - memory_in_use();
 }
 
 void Sessions::begin(SessionState& state, const SessionPacket& packet) {
@@ -93,7 +104,7 @@ void Sessions::begin(SessionState& state, const SessionPacket& packet) {
 
 void Sessions::begin_stream(SessionState& state, const SessionPacket& packet) {
   using Finding = StreamProbe::Finding;
-  if (shared_->memory.has_room(room_for_new_streams)) {
+  if (shared_->memory.has_room(room_for_new_sessions)) {
     state = {shared_->memory.make<StreamSession>(shared_->memory, packet), Kind::stream};
     return;
   }
@@ -107,7 +118,7 @@ void Sessions::begin_stream(SessionState& state, const SessionPacket& packet) {
 
 template <class Session>
 void Sessions::begin_handshake(SessionState& state, Kind kind) {
-  if (shared_->memory.has_room(room_for_datagrams)) {
+  if (has_room_for_datagrams()) {
     state = {shared_->memory.make<Session>(shared_->memory), kind};
   } else {
     state.kind = Kind::done;
@@ -120,7 +131,7 @@ void Sessions::see_dns(SessionState& state, const Turn& turn, const SessionPacke
   DnsTransactions none_yet(memory);
   auto* kept = static_cast<DnsTransactions*>(state.session);
   DnsTransactions& transactions = kept != nullptr ? *kept : none_yet;
-  const bool has_room = memory.has_room(room_for_datagrams) || transactions.awaits(packet.payload);
+  const bool has_room = has_room_for_datagrams() || transactions.awaits(packet.payload);
   if (has_room && turn.may_read(Account::dns)) {
     transactions.read(turn, packet.payload);
   } else {

@@ -48,6 +48,7 @@ class Sessions {
   std::size_t memory_in_use() const;
 
  private:
+  bool has_room_for_datagrams() const;
   void begin(SessionState& state, const SessionPacket& packet);
   void begin_stream(SessionState& state, const SessionPacket& packet);
   template <class Session>
@@ -59,6 +60,7 @@ class Sessions {
   void finish(SessionState& state, Turn& turn);
 
   std::unique_ptr<Workspace> shared_;
+  std::size_t datagram_memory_ = 0;  // the bytes in use for UDP
 };
 
 }  // namespace flowtab::zeek

@@ -101,7 +101,8 @@ constexpr auto http_request = "GET / HTTP/1.1\r\nHost: a\r\n\r\n"sv;
 /// Connections that each send one payload, and end when they are told to.
 class Requests {
  public:
-  explicit Requests(bool live) : sessions_(ring_, 4 * small_memory, live) {}
+  explicit Requests(bool live, std::size_t memory = 4 * small_memory)
+      : sessions_(ring_, memory, live) {}
 
   void send(Log log, std::int64_t clock) {
     const bool dns = log == Log::dns;
@@ -145,6 +146,17 @@ TEST(Sessions, QueriesThatFillTheirMemoryAreCountedAndLeaveRoomForTcp) {
   EXPECT_EQ(requests.rows[Log::dns] + requests.lost[Log::dns], 20'000U);
   EXPECT_EQ(requests.rows[Log::http], 100U);
   EXPECT_EQ(requests.memory_in_use(), 0U);
+}
+
+TEST(Sessions, RequestsThatFillTheMemoryLeaveRoomForUdpEveryTime) {
+  Requests requests(false, 16 * small_memory);
+  for (int round = 0; round < 2; ++round) {
+    for (int i = 0; i < 20'000; ++i) requests.send(Log::http, 0);
+    for (int i = 0; i < 4000; ++i) requests.send(Log::dns, 0);
+    requests.end_all();
+  }
+  EXPECT_GT(requests.lost[Log::http], 1000U);
+  EXPECT_EQ(requests.rows[Log::dns], 8000U);
 }
 
 TEST(Sessions, LiveAFloodOfRequestsCostsOnlyRowsOfItsOwnKindAndEachIsCounted) {
