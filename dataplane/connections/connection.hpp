@@ -44,6 +44,7 @@ struct Connection {
   std::uint8_t originator = 0;  ///< the key's end
   std::uint8_t payloads_to_match = 4;
   bool has_one_packet : 1 = true;
+  bool is_one_exchange : 1 = false;  ///< only a SYN or a DNS query, and its answer
   bool has_session : 1 = false;
   bool interactive : 1 = false;
   bool close_waits : 1 = false;  ///< a FIN or RST came before all data had
@@ -65,6 +66,8 @@ struct Connection {
   unsigned role_of(unsigned key_end) const { return key_end ^ originator; }
   std::int64_t quiet_at() const { return seen + timeout::nanoseconds(quiet_limit); }
   std::int64_t next_event() const { return std::min(quiet_at(), due); }
+
+  bool may_be_cut_short() const { return has_one_packet || is_one_exchange || terminated; }
 
   void end_at(std::int64_t clock) {
     ends_at = clock;

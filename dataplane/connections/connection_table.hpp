@@ -180,8 +180,9 @@ class ConnectionTable {
     wheel_.file(entry, connection.next_event(), packet.clock);
   }
 
-  // A flood's connections have one packet each. The oldest of a few is unlikely to get an answer
-  // still, so its row is what it would have been. A closed connection's row is complete.
+  // A flood's connections have one packet each, and perhaps its answer. The oldest of a few is
+  // unlikely to go on, so its row is what it would have been. A closed connection's row is
+  // complete.
   bool make_room(const Probe& probe, std::int64_t now) {
     std::array<std::uint32_t, 16> neighbours;
     std::size_t count = 0;
@@ -207,7 +208,7 @@ class ConnectionTable {
     std::int64_t seen = Connection::never;
     for (const std::uint32_t entry : entries) {
       const Connection& each = table_[entry].connection;
-      if ((!each.has_one_packet && !each.terminated) || each.seen >= seen) continue;
+      if (!each.may_be_cut_short() || each.seen >= seen) continue;
       oldest = entry;
       seen = each.seen;
     }

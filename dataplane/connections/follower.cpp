@@ -60,12 +60,16 @@ void Follower::follow(Connection& connection, const Arrival& packet) {
   if (connection.kind == Connection::Kind::tcp) {
     const SegmentPlace place = follow_segment(connection, packet, holes_);
     payload_at = place.payload_at;
+    connection.is_one_exchange = packet.has(tcp_flag::syn) && connection.history.view() == "Sh";
     has_news =
         (has_news && payload_at >= 1 && !packet.has(tcp_flag::rst) && !is_padded_syn(packet)) ||
         (connection.has_session &&
          (place.passes_hole || packet.has(tcp_flag::fin | tcp_flag::rst)));
   } else {
     follow_datagram(connection, packet);
+    connection.is_one_exchange = connection.kind == Connection::Kind::dns &&
+                                 connection.sides[0].packets == 1 &&
+                                 connection.sides[1].packets == 1;
     has_news = has_news && connection.kind < Connection::Kind::icmp;
   }
   if (!has_news) return;

@@ -6,6 +6,7 @@ import re
 import pytest
 
 from captures import EPOCH, pcap
+from conversations import Talk, dns
 from harness import port_for, same_records
 from packets import ACK, FIN, RST, SYN, ether, fragment6, icmp, ipv4, ipv6, tcp, u16, udp
 from zeek_logs import rows_of
@@ -246,6 +247,20 @@ def test_a_syn_flood_does_not_push_real_connections_out(flowtab):
     real = talk(OPEN + "A5 +1.5 a7 +2 FA fa A")
     rows = logged(flowtab, flood + real, "--capacity", 500)
     assert values(rows, "conn_state history") == ["SF ShADdFf"] + ["S0 S"] * 3000
+
+
+@pytest.mark.parametrize("history", ["Sh", "Dd"])
+def test_a_flood_that_is_answered_does_not_keep_real_connections_out(flowtab, history):
+    def exchange(port, start):
+        if history == "Sh":
+            return talk("S sa", port, start=start)
+        lookup = Talk(53, port, start=start).datagram(0, dns(b"a.example"))
+        return lookup.datagram(1, dns(b"a.example", rcode=0)).packets
+
+    flood = [packet for port in range(600) for packet in exchange(1024 + port, 1 + port / 1024)]
+    real = talk(OPEN + "A5 a7 FA fa A", start=3)
+    rows = logged(flowtab, flood + real, "--capacity", 200)
+    assert sorted(values(rows, "history")) == [history] * 600 + ["ShADdFf"]
 
 
 def test_a_table_full_of_real_connections_costs_rows_and_no_packets(flowtab):
