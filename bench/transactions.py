@@ -66,7 +66,7 @@ def tshark_requests(lines: bytes) -> Iterator[Request]:
 
 def rows(path: Path) -> Iterator[dict[str, str]]:
     lines = path.read_text("latin-1").split("\n")[:-1] if path.exists() else []
-    fields = next((line.split("\t")[1:] for line in lines if line.startswith("#fields")), [])
+    fields = next((line for line in lines if line.startswith("#fields")), "").split("\t")[1:]
     return (dict(zip(fields, line.split("\t"))) for line in lines if not line.startswith("#"))
 
 
