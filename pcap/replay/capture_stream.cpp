@@ -117,6 +117,7 @@ void CaptureStream::close_finished() {
       damage_.push_back(*damage);
     }
     finished_bytes_ += file->file_offset();
+    if (file.get() == latest_) latest_ = nullptr;
     return true;
   });
 }
@@ -126,7 +127,10 @@ std::span<const Frame> CaptureStream::next() {
     close_finished();
     const bool may_open = !waiting_.empty() && open_.size() < max_open_files;
     std::uint64_t rival = may_open ? waiting_.front().first_time : never;
-    const auto earliest = std::ranges::min_element(open_, {}, head_time);
+    // On a tie the latest file goes on, so that the order does not depend on where a read ended.
+    const auto earliest = std::ranges::min_element(open_, {}, [&](const auto& file) {
+      return std::pair(head_time(file), file.get() != latest_);
+    });
     if (earliest == open_.end() && !may_open) break;
     if (earliest == open_.end() || rival < head_time(*earliest)) {
       open_next();
