@@ -24,6 +24,7 @@ enum Group : std::uint16_t {
   group_resolved = 512,    ///< only in FlowDetails::groups: its field belongs to `names`
   group_direction = 1024,  ///< in the record itself, so that sums have it too
   group_prefixes = 2048,
+  group_first_frame = 4096,  ///< only in FlowDetails::groups, and no field shows it
 };
 constexpr unsigned metered_groups = group_names | group_tcp | group_link | group_stats;
 constexpr unsigned detail_groups = metered_groups | group_geo | group_prefixes;
@@ -141,6 +142,7 @@ struct FlowDetails {
   unsigned groups;  ///< which of the members below hold anything
   /// The meter's clock at the record's last packet. With `names`, every record but a sum has it.
   std::int64_t last_clock;
+  std::uint64_t first_frame;  ///< the place in the stream of the packet that began the record
   std::array<Place, 2> places;
   LinkFacts link;
   TcpHealth tcp;
@@ -153,6 +155,7 @@ struct FlowDetails {
   void copy_from(const FlowDetails& other) {
     groups = other.groups;
     last_clock = other.last_clock;
+    first_frame = other.first_frame;
     places = other.places;
     link = other.link;
     tcp = other.tcp;

@@ -164,6 +164,11 @@ template <std::size_t N>
                                  {packet.time, packet.clock});
 }
 
+template <std::size_t N>
+[[gnu::noinline]] void Decoder::note_frame(PacketList<N>& list, const Frame& frame) const {
+  list.note_frame(counts_.total - static_cast<std::uint64_t>(frames_end_ - &frame));
+}
+
 template <Decoder::Mode M, std::size_t N>
 [[gnu::always_inline]] inline void Decoder::deliver_common(const Frame& frame,
                                                            const std::uint8_t* ip,
@@ -218,6 +223,9 @@ template <Decoder::Mode M, std::size_t N>
   }
   if (seen != 0)
     leave_out(seen, packet, options_.details ? &batch.list<N>().last_detail() : nullptr);
+  if (!M.plain && options_.numbers_frames) [[unlikely]] {
+    note_frame(batch.list<N>(), frame);
+  }
 }
 
 // Ethernet with at most one tag, then whole TCP or UDP straight after the fixed IP header.
@@ -294,6 +302,7 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
   }
   if (seen != 0)
     leave_out(seen, packet, options_.details ? &batch.list<N>().last_detail() : nullptr);
+  if (options_.numbers_frames) note_frame(batch.list<N>(), frame);
 }
 
 [[gnu::noinline]] void Decoder::decode_any(const Frame& frame, Batches batches) {
@@ -358,6 +367,7 @@ void Decoder::decode_once_each(std::span<const Frame> frames, Batches batches) {
 
 void Decoder::decode(std::span<const Frame> frames, Batches batches) {
   counts_.total += frames.size();
+  frames_end_ = frames.data() + frames.size();
   if (options_.recent_packets) {
     options_.biflow ? decode_once_each<Mode{true, false}>(frames, batches)
                     : decode_once_each<Mode{false, false}>(frames, batches);
@@ -365,7 +375,8 @@ void Decoder::decode(std::span<const Frame> frames, Batches batches) {
   }
   diagnosis_.look_for_copies(frames);
   const bool plain = batches.size() == 1 && !filter_ && !options_.decap && !options_.details &&
-                     !options_.separate_networks && options_.flow_filter.empty();
+                     !options_.separate_networks && options_.flow_filter.empty() &&
+                     !options_.numbers_frames;
   if (options_.biflow) {
     plain ? decode_all<Mode{true, true}>(frames, batches)
           : decode_all<Mode{true, false}>(frames, batches);

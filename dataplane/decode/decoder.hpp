@@ -20,9 +20,10 @@ struct DecodeOptions {
   bool decap = false;
   bool separate_networks = false;
   std::string flow_filter = {};
-  bool details = false;      ///< fill each batch's details
-  bool payloads = false;     ///< with the payloads in them
-  bool connections = false;  ///< and the facts of the headers, for Zeek's connections
+  bool details = false;         ///< fill each batch's details
+  bool payloads = false;        ///< with the payloads in them
+  bool connections = false;     ///< and the facts of the headers, for Zeek's connections
+  bool numbers_frames = false;  ///< note which frame each packet was, counting from 0
 
   // Decoders that feed the same meters share these.
   std::uint64_t steering_seed = 0;  ///< picks the function that spreads flows over meters
@@ -84,6 +85,8 @@ class Decoder {
                           const std::uint8_t* ip, std::uint32_t bytes) const;
   template <std::size_t N>
   void pass_on_answers(const Packet<N>& packet, const PacketDetail& detail) const;
+  template <std::size_t N>
+  void note_frame(PacketList<N>& list, const Frame& frame) const;
   template <std::size_t Size>
   std::size_t steer(const std::uint8_t* ends, std::size_t meters) const;
 
@@ -93,6 +96,7 @@ class Decoder {
   Diagnosis diagnosis_;
   std::array<std::uint64_t, 3> steering_{};
   std::optional<Sighting>* sighting_ = nullptr;  // with --dedup, of the common frame in hand
+  const Frame* frames_end_ = nullptr;            // of those in hand
   PacketCounts counts_;
   std::map<LinkType, std::uint64_t> unknown_links_;
 };

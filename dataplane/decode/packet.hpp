@@ -52,15 +52,22 @@ class PacketList {
 
   Packet<N>& append() { return packets_[size_++]; }
   PacketDetail& last_detail() { return details_[size_ - 1]; }
-  void clear() { size_ = 0; }
+  void note_frame(std::uint64_t number) { frame_numbers_.push_back(number); }
+  void clear() {
+    size_ = 0;
+    frame_numbers_.clear();
+  }
   std::span<const Packet<N>> packets() const { return {packets_.get(), size_}; }
   /// One for each packet, or null.
   const PacketDetail* details() const { return details_.get(); }
+  /// One for each packet, with DecodeOptions::numbers_frames.
+  const std::uint64_t* frame_numbers() const { return frame_numbers_.data(); }
 
  private:
   std::unique_ptr<Packet<N>[]> packets_;
   std::unique_ptr<PacketDetail[]> details_;
   std::size_t size_ = 0;
+  std::vector<std::uint64_t> frame_numbers_;
 };
 
 /// Decoded packets on their way to one meter, apart by key size so that IPv4 pays for nothing else.
@@ -81,6 +88,10 @@ class alignas(64) PacketBatch {
 
   template <std::size_t N>
   PacketList<N>& list() {
+    return std::get<PacketList<N>>(lists_);
+  }
+  template <std::size_t N>
+  const PacketList<N>& list() const {
     return std::get<PacketList<N>>(lists_);
   }
 

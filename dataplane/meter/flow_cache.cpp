@@ -51,7 +51,7 @@ FlowCache<N>::FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSou
       wheel_(table_.capacity()),
       reverse_isns_(options_.biflow ? table_.capacity() : 0),
       carries_(table_.capacity()),
-      detailed_((options_.groups & metered_groups) != 0) {
+      detailed_((options_.groups & metered_groups) != 0 || options_.notes_first_frames) {
   // One entry more, for a packet that a full table turns away.
   if ((options_.groups & DetailTracker::tracked_groups) != 0) {
     tracker_ = std::make_unique<DetailTracker>(options_.groups, table_.capacity() + 1,
@@ -61,6 +61,7 @@ FlowCache<N>::FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSou
     conversations_.grow(table_.capacity() + 1);
     ended_ = std::make_unique<ConnectionMemory<N>>(*core.inspector, !options_.live, random);
   }
+  if (options_.notes_first_frames) first_frames_.grow(table_.capacity() + 1);
   stats_.fullest_loads = table_.bucket_loads();
   if (options_.prefault) {
     table_.prefault();
@@ -83,10 +84,12 @@ std::uint64_t FlowCache<N>::bytes_for(const MeterOptions& options) {
 }
 
 template <std::size_t N>
-void FlowCache<N>::meter(std::span<const Packet<N>> packets, const PacketDetail* details) {
+void FlowCache<N>::meter(std::span<const Packet<N>> packets, const PacketDetail* details,
+                         const std::uint64_t* frame_numbers) {
   if (options_.grows) grow_for(packets.size());
   packets_ = packets.data();
   details_ = details;
+  frame_numbers_ = frame_numbers;
   if (detailed_) {
     meter_as<true, true>(packets);
   } else if (options_.biflow) {
@@ -188,6 +191,7 @@ template <std::size_t N>
     flow.first_side = flow.initiator() & 1;
     flow.settled = flow.returning = true;
     begin_record(flow, packet, options_);
+    note_first_frame(entry, packet);
     if (tracker_) tracker_->next_record(entry);
     if (ended_) next_names(entry, packet);
   }
@@ -274,6 +278,12 @@ template <std::size_t N>
 }
 
 template <std::size_t N>
+[[gnu::always_inline]] inline void FlowCache<N>::note_first_frame(std::uint32_t entry,
+                                                                  const Packet<N>& packet) {
+  if (options_.notes_first_frames) first_frames_[entry] = frame_numbers_[&packet - packets_];
+}
+
+template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::open(std::uint32_t entry, const Packet<N>& packet,
                                                       bool returning) {
   Flow<N>& flow = table_[entry];
@@ -285,6 +295,8 @@ template <std::size_t N>
   }
   wheel_.file(entry, end_of(flow).when, packet.clock);
   if (!detailed_) return;
+  note_first_frame(entry, packet);
+  if (details_ == nullptr) return;
   if (tracker_) tracker_->begin_flow(entry);
   if (ended_) begin_names(entry, packet);
   observe(flow, entry, packet);
@@ -388,6 +400,7 @@ void FlowCache<N>::grow_for(std::size_t packets) {
       carries_.grow(capacity);
       if (tracker_) tracker_->grow(capacity + 1);
       if (ended_) conversations_.grow(capacity + 1);
+      if (options_.notes_first_frames) first_frames_.grow(capacity + 1);
       table_.grow(capacity);
       stats_.fullest_flows = stats_.max_load = 0;
     } catch (const std::bad_alloc&) {

@@ -23,8 +23,10 @@ class FlowCache {
  public:
   FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSource& random);
 
-  /// `details` has one for each packet if a group of fields is on.
-  void meter(std::span<const Packet<N>> packets, const PacketDetail* details);
+  /// `details` has one for each packet if a group of fields is on, and `frame_numbers` if first
+  /// frames are noted.
+  void meter(std::span<const Packet<N>> packets, const PacketDetail* details,
+             const std::uint64_t* frame_numbers);
 
   /// Checks a bounded number of flows that may have timed out. True when more are waiting.
   bool expire(std::int64_t now);
@@ -60,6 +62,7 @@ class FlowCache {
   void open(std::uint32_t entry, const Packet<N>& packet, bool returning);
   void reopen(std::uint32_t entry, const Packet<N>& packet);
   void begin_flow(Flow<N>& flow, const Packet<N>& packet, bool returning) const;
+  void note_first_frame(std::uint32_t entry, const Packet<N>& packet);
   bool sample_attempt(const Packet<N>& packet, bool returning);
   bool is_under_way(const Packet<N>& packet, bool returning) const;
   void watch(Flow<N>& flow) const;
@@ -103,16 +106,18 @@ class FlowCache {
   TimerWheel wheel_;
   flowtable::PageArray<std::uint32_t> reverse_isns_;  // with --biflow
   flowtable::PageArray<Carry> carries_;  // touched only for the largest flows, or with parts
-  bool detailed_;                        // some group of fields is on
+  bool detailed_;                        // records have details
   std::unique_ptr<DetailTracker> tracker_;
   flowtable::PageArray<Conversation> conversations_;  // these two with `names`
   std::unique_ptr<ConnectionMemory<N>> ended_;
-  std::int64_t spare_seen_ = 0;  // of the packet that is being turned away
+  flowtable::PageArray<std::uint64_t> first_frames_;  // of the records, if they are noted
+  std::int64_t spare_seen_ = 0;                       // of the packet that is being turned away
   std::uint32_t warm_from_ = 1 << 14;
 
   // The burst in hand.
   const Packet<N>* packets_ = nullptr;
   const PacketDetail* details_ = nullptr;
+  const std::uint64_t* frame_numbers_ = nullptr;
 };
 
 extern template class FlowCache<ipv4_key>;

@@ -73,6 +73,10 @@ template <std::size_t N>
       details.groups |= group_names;
     details.last_clock = entry < table_.capacity() ? table_[entry].seen : spare_seen_;
   }
+  if (options_.notes_first_frames) {
+    details.groups |= group_first_frame;
+    details.first_frame = first_frames_[entry];
+  }
   if (ended_ || details.groups != 0) record.details = &details;
 }
 
@@ -150,7 +154,8 @@ template <std::size_t N>
   spare_seen_ = packet.clock;
   if (tracker_) tracker_->begin_flow(spare);
   if (ended_) conversations_[spare] = {};
-  if (detailed_) observe(flow, spare, packet);
+  note_first_frame(spare, packet);
+  if (detailed_ && details_ != nullptr) observe(flow, spare, packet);
   FlowRecord& record = core_.ring.claim(true);
   const unsigned source = describe(flow, record);
   record.choice = record.bucket_load = 0;

@@ -42,8 +42,9 @@ struct MeterOptions {
 
   std::deque<TrafficSampler>* samplers = nullptr;  ///< one for each core, if there are alerts
   bool timeline = false;
-  bool sends_parts = false;    ///< of open flows: see Stage
-  bool has_spare_cpu = false;  ///< to take page faults ahead of the meter
+  bool notes_first_frames = false;  ///< in the records' details; the decoder must number frames
+  bool sends_parts = false;         ///< of open flows: see Stage
+  bool has_spare_cpu = false;       ///< to take page faults ahead of the meter
 
   std::vector<zeek::RowRing*> row_rings = {};  ///< one for each core, with --zeek
   std::int64_t open_conn_interval = 3600 * ns_per_second;
