@@ -55,7 +55,8 @@ audit::Sizing sizing_for(const Settings& settings) {
           static_cast<double>(settings.bins), settings.meter.choices, settings.epsilon};
 }
 
-CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource> first) {
+CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource> first,
+                            InputSpool* spool) {
   if (settings.operands.empty()) {
     throw UsageError("no capture was named; give a file, a folder, or - for standard input");
   }
@@ -66,7 +67,7 @@ CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource
   const std::uint64_t longest_timeout =
       std::max(static_cast<std::uint64_t>(settings.meter.idle_timeout),
                settings.output.zeek.empty() ? 0 : zeek::Tracker::longest_timeout);
-  return {settings.operands, longest_timeout, std::move(first)};
+  return {settings.operands, longest_timeout, std::move(first), spool};
 }
 
 std::size_t most_flows_in(const CaptureStream& stream) {

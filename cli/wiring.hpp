@@ -25,7 +25,8 @@ std::unique_ptr<TrafficCounter> open_traffic_counter(const Enrichment& enrichmen
 /// With --capacity as T, or else the live probe's default.
 audit::Sizing sizing_for(const Settings& settings);
 
-CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource> first = nullptr);
+CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource> first = nullptr,
+                            InputSpool* spool = nullptr);
 
 /// A generous guess, for sizing only: compressed input may hold more.
 std::size_t most_flows_in(const CaptureStream& stream);

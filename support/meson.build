@@ -22,6 +22,7 @@ support_lib = static_library(
     'page_warmer.cpp',
     'path_lock.cpp',
     'stop.cpp',
+    'temporary_file.cpp',
     'text.cpp',
     'threads.cpp',
   ),

@@ -3,15 +3,15 @@
 #include <fmt/core.h>
 
 #include "support/input/decompress.hpp"
-#include "support/input/file_source.hpp"
 #include "support/text.hpp"
 
 namespace flowtab {
 
-CaptureFile::CaptureFile(const std::string& path, std::unique_ptr<ByteSource> opened)
+CaptureFile::CaptureFile(const std::string& path, std::unique_ptr<ByteSource> opened,
+                         InputSpool* spool)
     : name_(path == "-" ? "standard input" : "'" + path + "'") {
   try {
-    source_ = opened ? std::move(opened) : decompress_if_packed(open_file(path));
+    source_ = opened ? std::move(opened) : decompress_if_packed(open_file(path, spool));
     reader_ = open_reader(*source_);
   } catch (const NotACapture& error) {
     throw NotACapture(name_ + " " + error.what());

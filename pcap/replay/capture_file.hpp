@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "pcap/format/capture_reader.hpp"
+#include "support/input/file_source.hpp"
 
 namespace flowtab {
 
@@ -14,7 +15,8 @@ class CaptureFile {
 
   /// Throws Failure when it cannot be read or is no capture.
   /// `opened` is its unpacked source, if the caller has had a look at it.
-  explicit CaptureFile(const std::string& path, std::unique_ptr<ByteSource> opened = nullptr);
+  explicit CaptureFile(const std::string& path, std::unique_ptr<ByteSource> opened = nullptr,
+                       InputSpool* spool = nullptr);
 
   /// The frames read ahead, reading more if there are none: empty only at the end.
   std::span<Frame> peek();

@@ -37,8 +37,8 @@ void warn_of(const Skipped& skipped, const std::string& folder) {
 }  // namespace
 
 CaptureStream::CaptureStream(const std::vector<std::string>& paths, std::uint64_t longest_step,
-                             std::unique_ptr<ByteSource> first)
-    : clock_(longest_step) {
+                             std::unique_ptr<ByteSource> first, InputSpool* spool)
+    : spool_(spool), clock_(longest_step) {
   for (const std::string& path : paths) {
     std::error_code ignored;
     if (path != "-" && fs::is_directory(path, ignored)) {
@@ -85,7 +85,7 @@ void CaptureStream::add_folder(const std::string& path) {
 }
 
 void CaptureStream::add_file(const std::string& path, std::unique_ptr<ByteSource> opened) {
-  auto file = std::make_unique<CaptureFile>(path, std::move(opened));
+  auto file = std::make_unique<CaptureFile>(path, std::move(opened), spool_);
   const std::uint64_t first_time = file->peek().empty() ? 0 : head_time(file);
   std::error_code not_regular;
   const std::uintmax_t size = fs::file_size(path, not_regular);

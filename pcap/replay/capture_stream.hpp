@@ -18,9 +18,9 @@ class CaptureStream {
 
   /// Checks every input first, and throws Failure if one that was named is no readable capture.
   /// Other files in a folder are skipped with a warning. See StreamClock for `longest_step`.
-  /// `first` is the first path's source, if that is open already.
+  /// `first` is the first path's source, if that is open already. See open_file for `spool`.
   CaptureStream(const std::vector<std::string>& paths, std::uint64_t longest_step,
-                std::unique_ptr<ByteSource> first = nullptr);
+                std::unique_ptr<ByteSource> first = nullptr, InputSpool* spool = nullptr);
 
   /// Up to CaptureFile::max_frames frames, valid until the next call. Empty at the end, and once a
   /// stop has been requested.
@@ -63,6 +63,7 @@ class CaptureStream {
   void open_next();
   void close_finished();
 
+  InputSpool* spool_;
   std::vector<std::string> files_;
   std::deque<Waiting> waiting_;
   std::vector<std::unique_ptr<CaptureFile>> open_;

@@ -33,25 +33,36 @@ class RegularFile final : public ByteSource {
 
 class Pipe final : public ByteSource {
  public:
-  explicit Pipe(Descriptor fd) : fd_(std::move(fd)) { fcntl(fd_.get(), F_SETPIPE_SZ, 1 << 20); }
+  Pipe(Descriptor fd, TemporaryFile* copy) : fd_(std::move(fd)), copy_(copy) {
+    fcntl(fd_.get(), F_SETPIPE_SZ, 1 << 20);
+  }
 
  private:
   std::optional<std::size_t> produce(std::span<std::uint8_t> out) override {
     while (!stop_requested()) {
       if (!fd_.wait_for(POLLIN, std::chrono::milliseconds(100))) continue;
       const ssize_t count = read(fd_.get(), out.data(), out.size());
-      if (count >= 0) return static_cast<std::size_t>(count);
+      if (count >= 0) {
+        out = out.first(static_cast<std::size_t>(count));
+        if (copy_ != nullptr) copy_->append(std::as_bytes(out));
+        return out.size();
+      }
       if (errno != EINTR && errno != EAGAIN) throw Damage("reading failed: " + error_text());
     }
     return 0;
   }
 
   Descriptor fd_;
+  TemporaryFile* copy_;
 };
 
 }  // namespace
 
-std::unique_ptr<ByteSource> open_file(const std::string& path) {
+std::unique_ptr<ByteSource> open_file(const std::string& path, InputSpool* spool) {
+  if (spool != nullptr && spool->contains(path)) {
+    const TemporaryFile& copy = spool->at(path);
+    return std::make_unique<RegularFile>(copy.descriptor(), static_cast<off_t>(copy.size()));
+  }
   if (path == "-" && isatty(STDIN_FILENO) != 0) {
     throw Failure("standard input is a terminal; pipe a capture in, or name a file");
   }
@@ -64,7 +75,9 @@ std::unique_ptr<ByteSource> open_file(const std::string& path) {
     throw Failure(fmt::format("cannot read '{}': {}; {}", path, error_text(code),
                               code == EACCES ? "get read permission for it" : "check the path"));
   }
-  if (!S_ISREG(status.st_mode)) return std::make_unique<Pipe>(std::move(fd));
+  if (!S_ISREG(status.st_mode)) {
+    return std::make_unique<Pipe>(std::move(fd), spool != nullptr ? &(*spool)[path] : nullptr);
+  }
   return std::make_unique<RegularFile>(std::move(fd), status.st_size);
 }
 
