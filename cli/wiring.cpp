@@ -8,6 +8,7 @@
 #include "support/log.hpp"
 #include "support/stop.hpp"
 #include "support/text.hpp"
+#include "support/threads.hpp"
 
 namespace flowtab {
 
@@ -68,6 +69,14 @@ CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource
       std::max(static_cast<std::uint64_t>(settings.meter.idle_timeout),
                settings.output.zeek.empty() ? 0 : zeek::Tracker::longest_timeout);
   return {settings.operands, longest_timeout, std::move(first), spool};
+}
+
+// More threads pay off only on long input, and the one that decodes can feed about four.
+unsigned replay_workers(const Settings& settings, const CaptureStream& stream) {
+  constexpr std::uint64_t long_input = std::uint64_t{256} << 20;
+  if (settings.workers != 0) return settings.workers;
+  if (stream.total_bytes() < long_input) return 1;
+  return std::min(static_cast<unsigned>(allowed_cpus().size()), 4U);
 }
 
 std::size_t most_flows_in(const CaptureStream& stream) {

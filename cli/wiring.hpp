@@ -28,6 +28,8 @@ audit::Sizing sizing_for(const Settings& settings);
 CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource> first = nullptr,
                             InputSpool* spool = nullptr);
 
+unsigned replay_workers(const Settings& settings, const CaptureStream& stream);
+
 /// A generous guess, for sizing only: compressed input may hold more.
 std::size_t most_flows_in(const CaptureStream& stream);
 

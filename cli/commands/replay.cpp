@@ -23,13 +23,6 @@ namespace {
 
 using Meters = std::vector<std::unique_ptr<Meter>>;
 
-// More threads pay off only on long input, and the one that decodes can feed about four.
-unsigned default_workers(const CaptureStream& stream) {
-  constexpr std::uint64_t long_input = std::uint64_t{256} << 20;
-  if (stream.total_bytes() < long_input) return 1;
-  return std::min(static_cast<unsigned>(allowed_cpus().size()), 4U);
-}
-
 /// Measures the first new flows beside the metering, as soon as every meter has its sample.
 class EntropyJob {
  public:
@@ -122,7 +115,7 @@ Exit replay_command(const Settings& settings) {
   CaptureStream stream = open_captures(settings);
   if (settings.meter.tap != Direction::none) stream.expect_tap();
   check_output_paths(settings, stream.files());  // with the files of any folder
-  const unsigned workers = settings.workers != 0 ? settings.workers : default_workers(stream);
+  const unsigned workers = replay_workers(settings, stream);
   MeterOptions options = meter_options(settings, workers, false);
   options.most_flows = most_flows_in(stream);
   options.has_spare_cpu = workers < allowed_cpus().size();

@@ -12,6 +12,8 @@ namespace flowtab {
 
 /// A pcapng block, or a pcap record, that claims to be longer than this is damage.
 constexpr std::size_t max_block_bytes = std::size_t{16} << 20;
+/// libpcap's MAXIMUM_SNAPLEN.
+constexpr std::uint32_t usual_snap_limit = 262144;
 
 /// The input is empty, or in no format that flowtab reads. The message follows the file's name.
 struct NotACapture : Failure {

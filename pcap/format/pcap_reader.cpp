@@ -9,8 +9,6 @@ namespace flowtab {
 namespace {
 
 constexpr std::size_t file_header_bytes = 24;
-// libpcap's MAXIMUM_SNAPLEN.
-constexpr std::uint32_t usual_snap_limit = 262144;
 
 struct Variant {
   std::uint32_t magic;

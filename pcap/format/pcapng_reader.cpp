@@ -6,15 +6,11 @@
 #include <limits>
 #include <vector>
 
+#include "pcap/format/pcapng_blocks.hpp"
+
 namespace flowtab {
 namespace {
 
-constexpr std::uint32_t section_header = 0x0a0d0d0a;
-constexpr std::uint32_t interface_description = 1;
-constexpr std::uint32_t obsolete_packet = 2;
-constexpr std::uint32_t simple_packet = 3;
-constexpr std::uint32_t enhanced_packet = 6;
-constexpr std::uint32_t byte_order_magic = 0x1a2b3c4d;
 constexpr std::size_t empty_block_bytes = 12;
 // Frame::interface has 16 bits.
 constexpr std::size_t max_interfaces = 65536;
@@ -91,13 +87,13 @@ class PcapngReader final : public CaptureReader {
   Bytes next_block(bool may_refill) {
     if (!have(empty_block_bytes, may_refill)) return {};
     const std::uint8_t* start = source_.window().data();
-    if (load_le<std::uint32_t>(start) == section_header) {
-      order_.swapped = load_le<std::uint32_t>(start + 8) != byte_order_magic;
-      if (order_.load<std::uint32_t>(start + 8) != byte_order_magic) {
+    if (load_le<std::uint32_t>(start) == pcapng::section_header) {
+      order_.swapped = load_le<std::uint32_t>(start + 8) != pcapng::byte_order_magic;
+      if (order_.load<std::uint32_t>(start + 8) != pcapng::byte_order_magic) {
         throw Damage("a section header has no byte-order mark");
       }
     }
-    if (load_le<std::uint32_t>(start) != section_header && starts_capture(start)) return {};
+    if (load_le<std::uint32_t>(start) != pcapng::section_header && starts_capture(start)) return {};
     const std::size_t stated = order_.load<std::uint32_t>(start + 4);
     if (stated < empty_block_bytes || stated > max_block_bytes) {
       throw Damage(fmt::format("a block claims {} bytes, outside the limits of {} to {}", stated,
@@ -115,17 +111,17 @@ class PcapngReader final : public CaptureReader {
   bool parse(Bytes block, Frame& frame) {
     const std::uint32_t type = word(block, 0);
     switch (type) {
-      case enhanced_packet:
-      case obsolete_packet:
+      case pcapng::enhanced_packet:
+      case pcapng::obsolete_packet:
         timed_packet(block, type, frame);
         return true;
-      case simple_packet:
+      case pcapng::simple_packet:
         untimed_packet(block, frame);
         return true;
-      case section_header:
+      case pcapng::section_header:
         start_section(block);
         return false;
-      case interface_description:
+      case pcapng::interface_description:
         add_interface(block);
         return false;
       default:
@@ -146,8 +142,6 @@ class PcapngReader final : public CaptureReader {
   }
 
   void add_interface(Bytes block) {
-    constexpr std::uint16_t if_tsresol = 9;
-    constexpr std::uint16_t if_tsoffset = 14;
     require(block, 20);
     if (interfaces_.size() == max_interfaces) {
       throw Damage(fmt::format("a section has over {} interfaces", max_interfaces));
@@ -157,8 +151,8 @@ class PcapngReader final : public CaptureReader {
       const std::uint16_t code = half(block, at);
       const std::size_t size = half(block, at + 2);
       require(block, at + size + 8);
-      if (code == if_tsresol && size == 1) added.set_resolution(block[at + 4]);
-      if (code == if_tsoffset && size == 8) {
+      if (code == pcapng::if_tsresol && size == 1) added.set_resolution(block[at + 4]);
+      if (code == pcapng::if_tsoffset && size == 8) {
         added.offset_seconds =
             static_cast<std::int64_t>(order_.load<std::uint64_t>(&block[at + 4]));
       }
@@ -176,7 +170,7 @@ class PcapngReader final : public CaptureReader {
 
   void timed_packet(Bytes block, std::uint32_t type, Frame& frame) {
     require(block, 32);
-    const std::uint32_t id = type == enhanced_packet ? word(block, 8) : half(block, 8);
+    const std::uint32_t id = type == pcapng::enhanced_packet ? word(block, 8) : half(block, 8);
     const Interface& from = interface(id);
     frame.interface = static_cast<std::uint16_t>(id);
     frame.captured = word(block, 20);
@@ -210,7 +204,7 @@ class PcapngReader final : public CaptureReader {
 }  // namespace
 
 std::unique_ptr<CaptureReader> open_pcapng(ByteSource& source) {
-  if (load_le<std::uint32_t>(source.window().data()) != section_header) return nullptr;
+  if (load_le<std::uint32_t>(source.window().data()) != pcapng::section_header) return nullptr;
   return std::make_unique<PcapngReader>(source);
 }
 
