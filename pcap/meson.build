@@ -3,6 +3,7 @@ pcap_lib = static_library(
   'pcap',
   files(
     'format/capture_reader.cpp',
+    'format/capture_writer.cpp',
     'format/pcap_reader.cpp',
     'format/pcapng_reader.cpp',
     'generate/payloads.cpp',

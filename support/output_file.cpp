@@ -187,6 +187,10 @@ void OutputFile::commit() {
   current_path_.clear();
 }
 
+void OutputFile::discard() {
+  if (fd_ && current_path_ != final_path_) unlink(current_path_.c_str());
+}
+
 void OutputFile::fail(int code) {
   if (mode_ != Mode::replace || current_path_.empty() || size_ == 0)
     throw WriteFailure(path_, code);

@@ -64,6 +64,8 @@ class OutputFile {
   /// Returns once all that was written is on the disk.
   void sync();
   void commit();
+  /// In place of `commit`: removes PATH.partial.
+  void discard();
   std::uint64_t size() const { return size_; }
 
   /// For a regular file that is open.

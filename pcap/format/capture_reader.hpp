@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <span>
+#include <string>
 
 #include "dataplane/decode/frame.hpp"
 #include "support/bytes.hpp"
@@ -20,6 +21,11 @@ struct NotACapture : Failure {
   using Failure::Failure;
 };
 
+struct CaptureInterface {
+  LinkType link;
+  std::string name;
+};
+
 class CaptureReader {
  public:
   virtual ~CaptureReader() = default;
@@ -28,6 +34,9 @@ class CaptureReader {
   /// into the source, and are valid until the next call. Throws Damage, with the source's offset at
   /// the bad record, once every frame before it has been returned.
   virtual std::size_t read(std::span<Frame> frames) = 0;
+
+  /// Those of the frames last read, by Frame::interface. Only pcapng describes any.
+  virtual std::span<const CaptureInterface> interfaces() const { return {}; }
 };
 
 /// Tells the format from the first bytes. The source must outlive the reader.

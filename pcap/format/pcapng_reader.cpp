@@ -14,6 +14,7 @@ namespace {
 constexpr std::size_t empty_block_bytes = 12;
 // Frame::interface has 16 bits.
 constexpr std::size_t max_interfaces = 65536;
+constexpr std::size_t longest_interface_name = 255;
 
 __extension__ using Int128 = __int128;
 
@@ -68,6 +69,8 @@ class PcapngReader final : public CaptureReader {
     return count;
   }
 
+  std::span<const CaptureInterface> interfaces() const override { return described_; }
+
  private:
   std::uint32_t word(Bytes block, std::size_t at) const {
     return order_.load<std::uint32_t>(&block[at]);
@@ -88,6 +91,7 @@ class PcapngReader final : public CaptureReader {
     if (!have(empty_block_bytes, may_refill)) return {};
     const std::uint8_t* start = source_.window().data();
     if (load_le<std::uint32_t>(start) == pcapng::section_header) {
+      if (!may_refill) return {};  // the frames in hand need their own section's interfaces
       order_.swapped = load_le<std::uint32_t>(start + 8) != pcapng::byte_order_magic;
       if (order_.load<std::uint32_t>(start + 8) != pcapng::byte_order_magic) {
         throw Damage("a section header has no byte-order mark");
@@ -139,6 +143,7 @@ class PcapngReader final : public CaptureReader {
       throw Damage(fmt::format("pcapng version {} is not known", half(block, 12)));
     }
     interfaces_.clear();
+    described_.clear();
   }
 
   void add_interface(Bytes block) {
@@ -147,10 +152,14 @@ class PcapngReader final : public CaptureReader {
       throw Damage(fmt::format("a section has over {} interfaces", max_interfaces));
     }
     Interface added{.link = half(block, 8), .snap_length = word(block, 12)};
+    std::string name;
     for (std::size_t at = 16; at + 8 <= block.size() && half(block, at) != 0;) {
       const std::uint16_t code = half(block, at);
       const std::size_t size = half(block, at + 2);
       require(block, at + size + 8);
+      if (code == pcapng::if_name && size <= longest_interface_name) {
+        name.assign(reinterpret_cast<const char*>(&block[at + 4]), size);
+      }
       if (code == pcapng::if_tsresol && size == 1) added.set_resolution(block[at + 4]);
       if (code == pcapng::if_tsoffset && size == 8) {
         added.offset_seconds =
@@ -159,6 +168,7 @@ class PcapngReader final : public CaptureReader {
       at += 4 + ((size + 3) / 4 * 4);
     }
     interfaces_.push_back(added);
+    described_.push_back({added.link, std::move(name)});
   }
 
   const Interface& interface(std::uint32_t id) const {
@@ -198,6 +208,7 @@ class PcapngReader final : public CaptureReader {
   ByteSource& source_;
   ByteOrder order_;
   std::vector<Interface> interfaces_;
+  std::vector<CaptureInterface> described_;  // the same ones, as a writer needs them
   std::uint64_t last_time_ = 0;
 };
 

@@ -27,6 +27,9 @@ class CaptureFile {
   /// Before the first `peek`: whether it has the header of one.
   bool is_capture() const { return reader_ != nullptr; }
 
+  /// Of the frames last taken.
+  std::span<const CaptureInterface> interfaces() const { return reader_->interfaces(); }
+
   ByteSource& source() { return *source_; }
 
   const std::optional<std::string>& damage() const { return damage_; }

@@ -29,6 +29,9 @@ class CaptureStream {
   /// Keeps the last frames' bytes beyond the next call, for as long as it is held.
   InputBuffer pin() { return latest_->source().pin(); }
 
+  /// Those that the last frames' file describes, until the next call.
+  std::span<const CaptureInterface> interfaces() const { return latest_->interfaces(); }
+
   /// Null unless the frames come from one plain file for now.
   std::shared_ptr<SharedReading> shared_reading() const {
     return open_.size() == 1 ? open_.front()->source().shared_reading() : nullptr;
