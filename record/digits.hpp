@@ -71,6 +71,15 @@ inline std::uint8_t* put_address(std::uint8_t* at, const Address& address, bool 
   return ipv6 ? put_ipv6(at, address) : put_ipv4(at, address.data());
 }
 
+inline std::uint8_t* put_mac(std::uint8_t* at, std::string_view bytes) {
+  constexpr std::string_view hex = "0123456789abcdef";
+  for (const char c : bytes) {
+    const auto byte = static_cast<std::uint8_t>(c);
+    at = store_le(at, std::array{hex[byte >> 4U], hex[byte & 15U], ':'});
+  }
+  return at - 1;
+}
+
 /// Epoch seconds with nine decimals.
 inline std::uint8_t* put_time(std::uint8_t* at, std::uint64_t time) {
   const std::uint64_t seconds = time / ns_per_second;

@@ -32,6 +32,12 @@ std::string as_utc(std::uint64_t nanoseconds);
 /// Two digits a byte, perhaps after 0x. Absent if the text is anything else.
 std::optional<std::vector<std::uint8_t>> from_hex(std::string_view text);
 
+/// Of ASCII letters only.
+std::string in_lower_case(std::string_view text);
+
+/// The fewest insertions, deletions and replacements of a byte that turn one into the other.
+std::size_t edit_distance(std::string_view a, std::string_view b);
+
 std::string_view trimmed(std::string_view text);
 
 /// The pieces between separators, without the spaces around them.

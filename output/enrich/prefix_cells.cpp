@@ -21,12 +21,6 @@ std::optional<std::uint32_t> plain_number(std::string_view text) {
   return error == std::errc{} && end == text.end() ? std::optional(number) : std::nullopt;
 }
 
-std::string in_lower_case(std::string_view text) {
-  std::string lower(text);
-  for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
-  return lower;
-}
-
 // The start of a cell for a message, cut between characters.
 std::string quoted_cell(std::string_view cell) {
   std::size_t size = std::min(cell.size(), longest_prefix_text);

@@ -46,15 +46,6 @@ inline TextOut put_json_text(TextOut at, std::string_view text) {
   return at;
 }
 
-inline TextOut put_mac(TextOut at, std::string_view bytes) {
-  constexpr std::string_view hex = "0123456789abcdef";
-  for (const char c : bytes) {
-    const auto byte = static_cast<std::uint8_t>(c);
-    at = store_le(at, std::array{hex[byte >> 4U], hex[byte & 15U], ':'});
-  }
-  return at - 1;
-}
-
 inline TextOut put_thousandths(TextOut at, std::uint64_t value) {
   at = put_number(at, value / 1000);
   return store_le(at, (detail::four_digits[value % 1000] & ~0xffU) | '.');
