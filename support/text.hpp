@@ -14,6 +14,14 @@ std::string printable(std::string_view text);
 /// As much of UTF-8 text as fits so many columns of a terminal.
 std::string_view cut_to_columns(std::string_view text, std::size_t columns);
 
+/// Where the next character of UTF-8 text begins after the byte at `at`, or else the text's size.
+inline std::size_t next_character(std::string_view text, std::size_t at) {
+  while (++at < text.size()) {
+    if ((text[at] & 0xc0) != 0x80) return at;
+  }
+  return text.size();
+}
+
 /// 1,234,567
 std::string grouped(std::uint64_t number);
 
