@@ -42,6 +42,28 @@ void require_filled(const Field& field, unsigned groups) {
   throw UsageError(fmt::format("the field {} needs {}", field.name, need));
 }
 
+void check_where(const Settings& settings, unsigned groups) {
+  const auto fields = settings.where->fields();
+  for (const Field* field : fields) require_filled(*field, groups | metered_groups);
+  // These options change what a record is, so a field's name does not turn them on.
+  for (const Field* field : fields) {
+    const unsigned missing = field->groups & (group_biflow | group_networks) & ~groups;
+    if (missing == 0) continue;
+    warn(fmt::format("--where: {} is always {} without {}", field->name,
+                     (field->groups & group_stats) != 0 ? "null" : "0",
+                     missing == group_biflow ? "--biflow" : "--separate-networks"));
+  }
+  const auto is_address = [](const Field* field) {
+    return field->type == Type::address || field->type == Type::mac;
+  };
+  if (!settings.anonymize.empty() && std::ranges::any_of(fields, is_address)) {
+    warn("with --anonymize, --where sees the hidden addresses; --flow-filter sees the true ones");
+  }
+  if (!settings.output.zeek.empty()) {
+    warn("--where does not narrow Zeek's logs; --flow-filter does");
+  }
+}
+
 void check_tap(const Settings& settings) {
   if (settings.border.inside_interface) {
     throw UsageError(
@@ -107,7 +129,7 @@ Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::strin
                                           !settings.web};
   if (!settings.prefixes.empty()) plan.enrichment.prefixes = read_prefix_file(settings.prefixes);
   if (!settings.geoip.empty()) plan.enrichment.geoip = std::make_shared<GeoIp>(settings.geoip);
-  if ((field_groups(settings) & group_names) != 0) {
+  if ((tracked_groups(settings) & group_names) != 0) {
     plan.enrichment.resolved_names = std::make_shared<ResolvedNames>(
         ResolvedNames::Options{live, settings.decode.biflow, settings.decode.separate_networks,
                                flowtable::RandomSource(settings.seed)()});
@@ -118,6 +140,8 @@ Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::strin
   const unsigned groups = field_groups(settings) | (added.border ? unsigned{group_direction} : 0U);
   for (const std::string& name : output.fields)
     require_filled(catalogue[field_index(name)], groups);
+  if (settings.where) check_where(settings, groups);
+  plan.where = settings.where;
   if (added.anonymizer && added.prefixes) {
     warn(
         "--anonymize keeps the labels, AS numbers and lengths from --prefixes, which tell what "

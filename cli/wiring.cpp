@@ -26,7 +26,8 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
   options.groups = tracked_groups(settings);
   options.biflow = settings.decode.biflow;
   options.sends_parts =
-      live && (settings.web || (options.groups & (group_direction | group_prefixes)) != 0);
+      live && (settings.web || (options.groups & (group_direction | group_prefixes)) != 0) &&
+      (!settings.where || settings.where->can_judge_parts());
   options.separate_networks = settings.decode.separate_networks;
   if (settings.dedup && options.separate_networks) {
     options.copy_window = static_cast<std::uint64_t>(settings.dedup_window.count());
@@ -39,7 +40,7 @@ DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& 
   options.steering_seed = random();
   options.connections = !settings.output.zeek.empty();
   options.details = options.connections || (tracked_groups(settings) & metered_groups) != 0;
-  options.payloads = options.connections || (field_groups(settings) & group_names) != 0;
+  options.payloads = options.connections || (tracked_groups(settings) & group_names) != 0;
   if (settings.dedup)
     options.recent_packets = std::make_shared<RecentPackets>(settings.dedup_window.count());
   return options;

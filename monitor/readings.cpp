@@ -63,6 +63,13 @@ void add_flows(Readings& all, const RunStatus& status) {
   all.add("flows/returning", status.sum([](auto& core) { return core.meter.returning; }));
 }
 
+void add_left_out(Readings& all, const Tally& left_out) {
+  all.add("where/left_out_records", left_out.records)
+      .metric("left_out_records_total", "Records that did not match --where.");
+  all.add("where/left_out_packets", left_out.packets)
+      .metric("left_out_packets_total", "Packets in the records that did not match --where.");
+}
+
 Json top_flows_json(const TopFlows& top) {
   Json flows = Json::array();
   for (const FlowRecord& record : top.records()) {
@@ -373,6 +380,7 @@ Readings run_readings(const RunStatus& status) {
   all.add("anomalies/duplicates", status.packets.duplicates)
       .metric("duplicate_packets_total", "Among the filtered, the copies that --dedup left out.");
   add_flows(all, status);
+  if (status.left_out) add_left_out(all, *status.left_out);
   for (std::size_t i = 0; const CoreStatus& core : status.cores) {
     append_element(all, core_readings(status, core), "cores", i, "core", std::to_string(i));
     ++i;

@@ -29,6 +29,7 @@ struct RunStatus : CaptureStatus {
   double seconds = 0;
   std::uint64_t backward_steps = 0;
   std::vector<OutputStatus> outputs;
+  std::optional<Tally> left_out;  ///< by --where
   TrafficCounts traffic;
   std::optional<EntropyGauge> entropy;
   std::optional<InspectionStats> names;  ///< of all cores, with the group `names`

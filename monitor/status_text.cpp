@@ -38,6 +38,13 @@ std::string totals(const RunStatus& status, const nlohmann::ordered_json& summar
       "Flows",
       fmt::format("{}{}; about {} distinct, {} returning", counted(status.records(), "record"),
                   reasons, cell_text(flows["distinct_estimate"]), cell_text(flows["returning"])));
+  if (const auto& left_out = status.left_out) {
+    const std::uint64_t kept = status.records() - left_out->records;
+    text +=
+        labelled("Where", fmt::format("{} match{}; {} with {} left out", counted(kept, "record"),
+                                      kept == 1 ? "es" : "", counted(left_out->records, "record"),
+                                      counted(left_out->packets, "packet")));
+  }
   const auto if_any = [&](const char* label, std::uint64_t count, const char* noun,
                           const char* rest) {
     if (count != 0) text += labelled(label, counted(count, noun) + rest);

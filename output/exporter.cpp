@@ -79,6 +79,11 @@ std::vector<OutputStatus> Exporter::status() const {
   return all;
 }
 
+std::optional<Tally> Exporter::left_out() const {
+  const std::lock_guard lock(left_out_mutex_);
+  return plan_.where ? std::optional(left_out_) : std::nullopt;
+}
+
 TopFlows Exporter::top_flows() const {
   TopFlows all;
   for (const ExportThread& own : threads_) {
@@ -92,7 +97,7 @@ TopFlows Exporter::enriched(const TopFlows& flows) const {
   TopFlows result;
   const std::lock_guard lock(open_flows_mutex_);
   for (const FlowRecord& record : open_flows_enricher_.enrich(records, *enrichment_.get())) {
-    result.offer(record);
+    if (!plan_.where || plan_.where->matches(record)) result.offer(record);
   }
   return result;
 }
@@ -144,10 +149,26 @@ void Exporter::run(ExportThread& own) {
   }
 }
 
+Records Exporter::only_matching(ExportThread& own, Records records) {
+  own.matching.clear();
+  Tally others;
+  for (const FlowRecord& record : records) {
+    if (plan_.where->matches(record)) {
+      own.matching.push_back(record);
+    } else if (!record.is_part()) {
+      others.add(record);
+    }
+  }
+  const std::lock_guard lock(left_out_mutex_);
+  left_out_ += others;
+  return own.matching;
+}
+
 void Exporter::pass_on(ExportThread& own, Records records) {
   bool fit_to_leave = false;
   try {
     records = own.enricher.enrich(records, *enrichment_.get());
+    if (plan_.where) records = only_matching(own, records);
     fit_to_leave = true;
     if (plan_.observer) {
       const std::lock_guard lock(observer_mutex_);

@@ -8,6 +8,7 @@
 #include "output/output.hpp"
 #include "output/zeek/log_writer.hpp"
 #include "record/top_flows.hpp"
+#include "record/where/filter.hpp"
 #include "support/latest.hpp"
 
 namespace flowtab {
@@ -27,6 +28,8 @@ class Exporter {
     /// time.
     std::function<void(Records)> observer = {};
     zeek::Logs logs = {};
+    /// Judges each record once it is enriched, before the observer and the outputs get it.
+    std::shared_ptr<const Filter> where = {};
   };
 
   /// Claims the outputs. Throws Failure.
@@ -53,6 +56,9 @@ class Exporter {
   /// For any thread.
   std::vector<OutputStatus> status() const;
 
+  /// What the plan's filter has left out, if it has one. For any thread.
+  std::optional<Tally> left_out() const;
+
   /// Open flows as their records would leave now. For any thread.
   TopFlows enriched(const TopFlows& flows) const;
 
@@ -66,6 +72,7 @@ class Exporter {
     Enricher enricher;
     TopFlows top_flows;
     std::vector<FlowRecord> ended;
+    std::vector<FlowRecord> matching;
 
     std::mutex mutex;
     std::condition_variable woken;
@@ -79,6 +86,8 @@ class Exporter {
   };
 
   void run(ExportThread& own);
+  /// Counts the others. The result lasts until the next call.
+  Records only_matching(ExportThread& own, Records records);
   void pass_on(ExportThread& own, Records records);
   bool can_wait(const ExportThread& own) const;
   void stop_if_unread() const;
@@ -92,6 +101,8 @@ class Exporter {
   std::vector<zeek::RowRing*> row_ring_of_meter_;
   std::vector<Output*> outputs_;  // those of records, and then those of rows
   std::mutex observer_mutex_;
+  mutable std::mutex left_out_mutex_;
+  Tally left_out_;
   mutable std::mutex open_flows_mutex_;
   mutable Enricher open_flows_enricher_;
   std::atomic<bool> stopping_{false};

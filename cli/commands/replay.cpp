@@ -102,6 +102,7 @@ RunStatus status_of(const MeterOptions& options, const Meters& meters, const Exp
   anonymize(status, anonymizer);
   if ((options.groups & group_names) != 0) status.gather_names();
   status.outputs = exporter.status();
+  status.left_out = exporter.left_out();
   status.top_flows = exporter.top_flows();
   return status;
 }

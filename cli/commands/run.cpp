@@ -41,7 +41,7 @@ void require_no_fault(const std::vector<Finding>& findings) {
 CaptureOptions capture_options(const Settings& settings) {
   CaptureOptions ports = settings.capture;
   ports.workers = settings.workers;
-  ports.timestamps = (field_groups(settings) & (group_tcp | group_stats)) != 0;
+  ports.timestamps = (tracked_groups(settings) & (group_tcp | group_stats)) != 0;
   ports.numbers_given = !settings.meter.interface_numbers.empty();
   if (!settings.operands.empty()) {
     throw UsageError(fmt::format("run does not take '{}'; use 'flowtab replay' for a capture",
@@ -153,6 +153,7 @@ class LiveRun {
     now.live = true;
     now.seconds = std::chrono::duration<double>(SteadyClock::now() - started_.load()).count();
     now.outputs = exporter_.status();
+    now.left_out = exporter_.left_out();
     now.reload = reloader_.status();
     now.separate_networks = settings_.decode.separate_networks;
     capture_.read_status(now);
@@ -161,7 +162,7 @@ class LiveRun {
     if (traffic_) now.traffic = traffic_->read();
     if (alerts_) now.alerts = alerts_->history();
     if (webhook_ != nullptr) now.webhook = webhook_->counts();
-    if ((field_groups(settings_) & group_names) != 0) now.gather_names();
+    if ((tracked_groups(settings_) & group_names) != 0) now.gather_names();
     if (resolved_names_) now.answers = resolved_names_->counts();
     const std::lock_guard lock(gauge_mutex_);
     now.entropy = gauge_;

@@ -85,6 +85,11 @@ std::string directions_line(const Json& now) {
   return line + "\n";
 }
 
+std::string left_out_text(const Json& now) {
+  if (!now.contains("where")) return "";
+  return fmt::format(" ({} left out)", cell_text(now["where"]["left_out_records"]));
+}
+
 std::string entropy_line(const Json& now) {
   if (!now.contains("entropy")) return "Entropy of new flows: too few so far\n";
   const Json& gauge = now["entropy"];
@@ -135,10 +140,10 @@ std::string render(const Json& before, const Json& now) {
   names.rows.resize(std::min<std::size_t>(names.rows.size(), 1 + 5));
   return fmt::format("flowtab top: up {:.0f} s, {}; q quits\n", now["seconds"].get<double>(),
                      cell_text(now["hash"])) +
-         fmt::format("{} packets ({} non-IP, {} malformed, {} filtered), {} records\n",
+         fmt::format("{} packets ({} non-IP, {} malformed, {} filtered), {} records{}\n",
                      cell_text(packets["total"]), cell_text(packets["non_ip"]),
                      cell_text(packets["malformed"]), cell_text(packets["filtered"]),
-                     cell_text(now["flows"]["records"])) +
+                     cell_text(now["flows"]["records"]), left_out_text(now)) +
          directions_line(now) + entropy_line(now) + reload_lines(now) + alert_lines(now) +
          terminal_table(cores_section(now, before)) + terminal_table(ports_section(now)) +
          terminal_table(outputs_section(now)) + terminal_table(labels_section(now, true, 5)) +

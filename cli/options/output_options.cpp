@@ -36,6 +36,11 @@ LogCompression read_log_compression(OptionText text) {
   return static_cast<LogCompression>(read_choice(text, names));
 }
 
+void set_where(Settings& settings, OptionText text) {
+  if (settings.where) throw UsageError("it is given twice; join the expressions with 'and'");
+  settings.where = std::make_shared<Filter>(text);
+}
+
 ExportTarget read_ipfix(OptionText text) { return read_export_target(text, ipfix_port); }
 
 ExportTarget read_netflow(OptionText text) {
@@ -139,7 +144,10 @@ unsigned field_groups(const Settings& settings) {
 }
 
 unsigned tracked_groups(const Settings& settings) {
-  return field_groups(settings) | (settings.border.router_macs.empty() ? 0U : unsigned{group_link});
+  unsigned groups = field_groups(settings);
+  if (!settings.border.router_macs.empty()) groups |= group_link;
+  if (settings.where) groups |= settings.where->groups() & metered_groups;
+  return groups;
 }
 
 std::vector<FormatAndSink> requested_outputs(const Settings& settings, unsigned groups, bool live) {
@@ -180,6 +188,11 @@ Options output_options(Settings& s) {
        "The format of --flows. With jsonl, Zeek's logs are JSON too."},
       {"fields", in_metering, parsed(out.fields, "LIST", read_fields),
        "The columns of --flows, with commas between them.", "fields.md"},
+      {"where",
+       in_metering,
+       {"EXPR", [&s](OptionText text) { set_where(s, text); }},
+       "Keep only the records that match, as in 'dst_ip in 192.0.2.0/24 and bytes > 1M'.",
+       "explore.md#filtering"},
       {"zeek", in_metering, parsed(out.zeek, "FOLDER", read_log_folder),
        "Write Zeek's conn.log, dns.log, http.log and ssl.log there. A probe rotates them each "
        "hour.",

@@ -15,6 +15,7 @@
 #include "output/format/text.hpp"
 #include "output/sink/file.hpp"
 #include "pcap/generate/workloads.hpp"
+#include "record/where/filter.hpp"
 #include "support/endpoint.hpp"
 
 namespace flowtab {
@@ -92,6 +93,7 @@ struct Settings {
   std::optional<std::uint64_t> seed;
   unsigned workers = 0;
   OutputSettings output;
+  std::shared_ptr<const Filter> where;
   std::vector<std::string> geoip;
   std::string prefixes;
   std::string anonymize;
