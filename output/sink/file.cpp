@@ -17,22 +17,6 @@ namespace fs = std::filesystem;
 constexpr std::size_t frame_bytes = std::size_t{256} << 10;
 constexpr std::chrono::seconds frame_time{1};
 
-/// flows.csv.gz becomes flows-20260131T120000Z-000001.csv.gz, with the next number that is free.
-std::string stamped_path(const std::string& path, std::uint64_t& number) {
-  const std::string_view packing = compression_suffix(path);
-  const fs::path given(path.substr(0, path.size() - packing.size()));
-  for (;;) {
-    fs::path stamped = given;
-    stamped.replace_filename(fmt::format("{}-{:%Y%m%dT%H%M%SZ}-{:06}{}{}", given.stem().string(),
-                                         fmt::gmtime(std::time(nullptr)), ++number,
-                                         given.extension().string(), packing));
-    std::error_code ignored;
-    if (!fs::exists(stamped, ignored) && !fs::exists(stamped.string() + ".partial", ignored)) {
-      return stamped;
-    }
-  }
-}
-
 void set_aside(const std::string& path, EarlierFile::State why) {
   const char* reason = "has another layout";
   if (why == EarlierFile::State::cut_short) reason = "was cut short";
@@ -212,6 +196,21 @@ class FileSink final : public Sink {
 };
 
 }  // namespace
+
+std::string stamped_path(const std::string& path, std::uint64_t& number) {
+  const std::string_view packing = compression_suffix(path);
+  const fs::path given(path.substr(0, path.size() - packing.size()));
+  for (;;) {
+    fs::path stamped = given;
+    stamped.replace_filename(fmt::format("{}-{:%Y%m%dT%H%M%SZ}-{:06}{}{}", given.stem().string(),
+                                         fmt::gmtime(std::time(nullptr)), ++number,
+                                         given.extension().string(), packing));
+    std::error_code ignored;
+    if (!fs::exists(stamped, ignored) && !fs::exists(stamped.string() + ".partial", ignored)) {
+      return stamped;
+    }
+  }
+}
 
 Fault file_fault(const Failure& failure, const FileOptions& options) {
   const auto* known = dynamic_cast<const WriteFailure*>(&failure);

@@ -22,6 +22,9 @@ struct FileOptions {
   }
 };
 
+/// flows.csv.gz becomes flows-20260131T120000Z-000001.csv.gz, with the next number that is free.
+std::string stamped_path(const std::string& path, std::uint64_t& number);
+
 /// What it means to an output that its file has failed.
 Fault file_fault(const Failure& failure, const FileOptions& options);
 
