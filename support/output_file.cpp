@@ -153,6 +153,20 @@ void OutputFile::write(std::string_view bytes) {
   }
 }
 
+// The part that needs more space goes first.
+void OutputFile::write_over_end(std::size_t old_bytes, std::string_view bytes) {
+  const auto end = static_cast<off_t>(size_);
+  write(bytes.substr(old_bytes));
+  fcntl(fd_.get(), F_SETFL, 0);  // or Linux would append, whatever the offset
+  const auto size = static_cast<ssize_t>(old_bytes);
+  const ssize_t written = pwrite(fd_.get(), bytes.data(), old_bytes, end - size);
+  const int code = written < 0 ? errno : ENOSPC;
+  fcntl(fd_.get(), F_SETFL, O_APPEND);
+  if (written == size) return;
+  if (ftruncate(fd_.get(), end) == 0) size_ = size_before_write_;
+  fail(code);
+}
+
 void OutputFile::write_stream(OutputStream& stream, std::string_view bytes) {
   auto unhurried = std::chrono::steady_clock::now();
   for (size_ += bytes.size(); !(bytes = bytes.substr(stream.write_some(bytes))).empty();) {
