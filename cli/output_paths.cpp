@@ -107,7 +107,7 @@ bool stdout_is_taken(const OutputSettings& output) {
   return std::ranges::any_of(all_paths(output), is_stdout);
 }
 
-void check_output_paths(const Settings& settings, std::span<const std::string> inputs) {
+void check_output_paths(const Settings& settings, std::span<const std::string> inputs, bool live) {
   const OutputSettings& output = settings.output;
   const std::vector<std::string> paths = all_paths(output);
   if (std::ranges::count_if(paths, is_stdout) > 1) {
@@ -142,7 +142,9 @@ void check_output_paths(const Settings& settings, std::span<const std::string> i
     throw UsageError("rotation needs files; give --flows PATH, --ipfix file:PATH or --zeek FOLDER");
   }
   for (const std::string& path : paths) {
-    const bool is_series = output.files.rotates() && std::ranges::count(rotated, path) != 0;
+    const bool is_series = (output.files.rotates() && std::ranges::count(rotated, path) != 0) ||
+                           (live && path == output.flows && output.format == FlowFormat::parquet &&
+                            !OutputFile::is_stream(path));
     require_writable(is_series ? path + ".partial" : path, settings.check_only);
   }
 }

@@ -6,7 +6,8 @@ namespace flowtab {
 
 /// Throws UsageError when the outputs' paths clash with each other or with an input, and Failure
 /// when one cannot be written.
-void check_output_paths(const Settings& settings, std::span<const std::string> inputs);
+void check_output_paths(const Settings& settings, std::span<const std::string> inputs,
+                        bool live = false);
 
 /// Throws UsageError when an output would replace a packet capture.
 void spare_captures(const Settings& settings);

@@ -119,7 +119,7 @@ Exporter::Plan plan_outputs(const Settings& settings, std::span<const std::strin
                             bool live) {
   const OutputSettings& output = settings.output;
   check_alerts(settings);
-  check_output_paths(settings, inputs);
+  check_output_paths(settings, inputs, live);
   Exporter::Plan plan{.outputs = {},
                       .enrichment = {nullptr, open_anonymizer(settings)},
                       .live = live,

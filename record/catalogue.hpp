@@ -1,7 +1,7 @@
 #pragma once
 
-// Every field of a record, once. CSV, JSON, IPFIX, NetFlow v9, ClickHouse's rows and schema, and
-// the manual's table are all made from this list. After a change, run scripts/generate.
+// Every field of a record, once. CSV, JSON, Parquet, IPFIX, NetFlow v9, ClickHouse's rows and
+// schema, and the manual's table are all made from this list. After a change, run scripts/generate.
 
 #include <algorithm>
 #include <string>

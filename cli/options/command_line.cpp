@@ -85,7 +85,7 @@ Settings parse_arguments(const CommandSpec& command, std::span<const std::string
     given.insert(option.name);
   }
   if (!settings.config.empty()) apply_config(options, given, settings);
-  settings.output.zeek_as_json = settings.output.format == TextFormat::jsonl;
+  settings.output.zeek_as_json = settings.output.format == FlowFormat::jsonl;
   if (!given.contains("format")) settings.output.format = format_by_ending(settings.output.flows);
   return settings;
 }

@@ -67,7 +67,7 @@ struct FormatAndSink {
 std::vector<FormatAndSink> requested_outputs(const Settings& settings, unsigned groups, bool live);
 
 /// The format of --flows when --format is not given.
-TextFormat format_by_ending(std::string_view path);
+FlowFormat format_by_ending(std::string_view path);
 
 std::span<const CommandSpec> command_specs();
 std::span<const OptionTopic> option_topics();

@@ -4,10 +4,12 @@
 
 #include "cli/options/config_file.hpp"
 #include "cli/options/option_table.hpp"
+#include "output/format/parquet/batch.hpp"
 #include "output/sink/clickhouse/clickhouse.hpp"
 #include "output/sink/collector.hpp"
 #include "output/sink/kafka.hpp"
 #include "output/sink/module.hpp"
+#include "output/sink/parquet.hpp"
 #include "record/catalogue.hpp"
 #include "support/errors.hpp"
 #include "support/text.hpp"
@@ -76,6 +78,21 @@ FormatAndSink to_file(const std::shared_ptr<const FileFormat>& format, const std
   options.live = live;
   options.examine = [format](const std::string& at) { return examine_earlier_file(at, *format); };
   return {format, make_file_sink(path, options)};
+}
+
+FormatAndSink to_flow_file(const OutputSettings& out, std::vector<std::string> fields, bool live) {
+  if (out.format != FlowFormat::parquet) {
+    const TextFormat text = out.format == FlowFormat::jsonl ? TextFormat::jsonl : TextFormat::csv;
+    return to_file(make_text_format(text, fields), out.flows, out.files, live);
+  }
+  // Only a probe makes sums. Without any, the column takes next to no space.
+  if (const std::string flows = "merged_flows"; live && out.fields.empty()) {
+    fields.insert(std::ranges::upper_bound(fields, field_index(flows), {}, field_index), flows);
+  }
+  const parquet::Columns columns = parquet::columns_named(fields);
+  FileOptions options = out.files;
+  options.live = live;
+  return {parquet::make_format(columns), make_parquet_sink(out.flows, columns, options)};
 }
 
 FormatAndSink to_collector(const Settings& settings, const ExportTarget& target,
@@ -155,9 +172,7 @@ std::vector<FormatAndSink> requested_outputs(const Settings& settings, unsigned 
   const auto fields = out.fields.empty() ? default_field_names(groups) : out.fields;
   const std::string probe = out.probe();
   std::vector<FormatAndSink> all;
-  if (!out.flows.empty()) {
-    all.push_back(to_file(make_text_format(out.format, fields), out.flows, out.files, live));
-  }
+  if (!out.flows.empty()) all.push_back(to_flow_file(out, fields, live));
   for (const ExportTarget& target : out.ipfix) {
     all.push_back(to_collector(settings, target, ipfix::Version::ipfix, groups, live));
   }
@@ -183,8 +198,8 @@ Options output_options(Settings& s) {
        "Write flow records; - is standard output. A name that ends in .gz or .zst is compressed.",
        "records.md"},
       {"format", in_metering,
-       choice(out.format, {"csv", "jsonl"})
-           .or_else("jsonl for a name with .jsonl or .ndjson, else csv"),
+       choice(out.format, {"csv", "jsonl", "parquet"})
+           .or_else("jsonl for a name with .jsonl or .ndjson, parquet for .parquet, else csv"),
        "The format of --flows. With jsonl, Zeek's logs are JSON too."},
       {"fields", in_metering, parsed(out.fields, "LIST", read_fields),
        "The columns of --flows, with commas between them.", "fields.md"},
@@ -202,7 +217,8 @@ Options output_options(Settings& s) {
            .or_else("gzip for rotated logs, else none"),
        "How Zeek's logs are compressed."},
       {"rotate-interval", in_metering, seconds(out.files.rotate_time),
-       "Start new flow files, IPFIX files and Zeek logs after this much wall-clock time."},
+       "Start new flow files, IPFIX files and Zeek logs after this much wall-clock time. A probe "
+       "that is given neither this nor --rotate-size rotates Parquet every five minutes."},
       {"rotate-size", in_metering, count(out.files.rotate_bytes, "BYTES", 1),
        "Start new flow files, IPFIX files and Zeek logs at this size, such as 100M."},
       {"ipfix", in_metering,
@@ -265,10 +281,11 @@ Options output_options(Settings& s) {
   };
 }
 
-TextFormat format_by_ending(std::string_view path) {
+FlowFormat format_by_ending(std::string_view path) {
   if (path.ends_with(".gz") || path.ends_with(".zst")) path = path.substr(0, path.rfind('.'));
+  if (path.ends_with(".parquet")) return FlowFormat::parquet;
   const bool is_json = path.ends_with(".jsonl") || path.ends_with(".ndjson");
-  return is_json ? TextFormat::jsonl : TextFormat::csv;
+  return is_json ? FlowFormat::jsonl : FlowFormat::csv;
 }
 
 }  // namespace flowtab

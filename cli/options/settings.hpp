@@ -40,11 +40,12 @@ constexpr std::uint64_t live_udp_rate = 200'000;
 constexpr std::uint64_t plain_queue_records = 1 << 18;
 constexpr std::uint64_t detailed_queue_records = 1 << 16;
 
+enum class FlowFormat : std::uint8_t { csv, jsonl, parquet };
 enum class LogCompression : std::uint8_t { gzip, zstd, none };
 
 struct OutputSettings {
   std::string flows;
-  TextFormat format = TextFormat::csv;
+  FlowFormat format = FlowFormat::csv;
   std::vector<std::string> fields;
   std::string zeek;
   bool zeek_as_json = false;
