@@ -2,6 +2,7 @@ unit_sources += files(
   'collector_test.cpp',
   'exporter_test.cpp',
   'output_test.cpp',
+  'parquet_test.cpp',
   'prefix_table_test.cpp',
   'record_queue_test.cpp',
   'zeek_logs_test.cpp',
