@@ -13,7 +13,8 @@ from traces import Bench
 PARTS = {"process": replay.process, "options": replay.options, "groups": replay.groups,
          "export": replay.export, "footprint": replay.footprint, "peers": peers.compare,
          "table": library.tables, "hashes": library.hashes, "live": live.loop,
-         "tap": live.tap, "iface": live.kernel_ring, "prefixes": prefixes.costs}
+         "tap": live.tap, "iface": live.kernel_ring, "prefixes": prefixes.costs,
+         "parquet": replay.parquet}
 
 
 def main() -> None:

@@ -94,6 +94,21 @@ def export(bench: Bench) -> None:
            for name in outputs])
 
 
+def parquet(bench: Bench) -> None:
+    if not bench.has_mix:
+        return
+    outputs = {"IPFIX": "--ipfix=file:{}", "CSV in zstd": "--flows={}.csv.zst",
+               "Parquet": "--flows={}.parquet"}
+    rows = []
+    for options in ((), ("--biflow", "--with", "names")):
+        times = medians({name: warm(bench.replay("mix", *options, output=output))
+                         for name, output in outputs.items()}, bench.runs)
+        csv, ours = ((bench.folder / f"flows.{ending}").stat().st_size / 1e6
+                     for ending in ("csv.zst", "parquet"))
+        rows.append((" ".join(("mix", *options)), ours, csv, times["Parquet"] / times["IPFIX"]))
+    table("Parquet", ["Case", "MB", "MB of CSV in zstd", "Time over IPFIX's"], rows)
+
+
 def footprint(bench: Bench) -> None:
     with subprocess.Popen(["cat", bench.trace("wide")], stdout=subprocess.PIPE) as source:
         meter = subprocess.Popen(
