@@ -94,6 +94,22 @@ void log_alerts(const AlertHistory& history) {
   }
 }
 
+/// Empty if there is neither.
+std::function<void(Records)> observer_for(std::optional<TrafficReport>& report,
+                                          TrafficCounter* traffic) {
+  if (!report && traffic == nullptr) return {};
+  return [&report, traffic](Records records) {
+    if (report) report->add(records);
+    if (traffic != nullptr) traffic->add(records);
+  };
+}
+
+void warn_of_lost_names(const RunStatus& status) {
+  warn_of_lost_answers(status);
+  if (!status.names) return;
+  for (const std::string& warning : name_loss_warnings({}, *status.names)) warn(warning);
+}
+
 RunStatus status_of(const MeterOptions& options, const Meters& meters, const Exporter& exporter,
                     const Anonymizer* anonymizer) {
   RunStatus status;
@@ -131,12 +147,7 @@ Exit replay_command(const Settings& settings) {
   }
   const auto traffic =
       summary.wanted() || report ? open_traffic_counter(outputs.enrichment) : nullptr;
-  if (report || traffic) {
-    outputs.observer = [&](Records records) {
-      if (report) report->add(records);
-      if (traffic) traffic->add(records);
-    };
-  }
+  outputs.observer = observer_for(report, traffic.get());
   // Lines of the log would come between the records on a terminal.
   const bool prompt_alerts = stream.has_pipe() && !stdout_is_taken(settings.output);
   const auto alerts = open_alert_detector(settings, outputs, workers, prompt_alerts, webhook.get());
@@ -181,10 +192,7 @@ Exit replay_command(const Settings& settings) {
   if (status.alerts && !prompt_alerts && !unread) log_alerts(*status.alerts);
 
   const Exit input = report_input(stream, decoder);
-  warn_of_lost_answers(status);
-  if (status.names) {
-    for (const std::string& warning : name_loss_warnings({}, *status.names)) warn(warning);
-  }
+  warn_of_lost_names(status);
   const bool failed = any_output_failed(status);
   if (!failed || !stop_requested()) {
     audit::EntropyReport entropy = job.finish();
