@@ -133,8 +133,10 @@ Out put_detail_in_slot(Out at, const FlowRecord& record, bool v9) {
   return put_detail(at, field.type, element, value, v9);
 }
 
+using DetailWriter = Out (*)(Out, const FlowRecord&, bool);
+
 template <std::size_t Slot>
-constexpr auto detail_writer() -> Out (*)(Out, const FlowRecord&, bool) {
+constexpr DetailWriter detail_writer() {
   constexpr const Field& field = catalogue[Slot / slots];
   constexpr Element element = field.elements[Slot % slots];
   if constexpr (element.id != 0 && part_of(field, element) == Part::details) {
@@ -144,7 +146,7 @@ constexpr auto detail_writer() -> Out (*)(Out, const FlowRecord&, bool) {
 }
 
 constexpr auto detail_writers = []<std::size_t... Slot>(std::index_sequence<Slot...>) {
-  return std::array{detail_writer<Slot>()...};
+  return std::array<DetailWriter, sizeof...(Slot)>{detail_writer<Slot>()...};
 }(std::make_index_sequence<catalogue.size() * slots>());
 
 }  // namespace
