@@ -31,8 +31,9 @@ inline void follow_dns_message(Connection& connection, unsigned role, const Arri
   // RFC 1035, section 4.1.1. The known operations are query, notify and update.
   const unsigned opcode = (message.payload[2] >> 3U) & 15U;
   const bool is_response = (message.payload[2] & 0x80U) != 0;
-  if (opcode != 0 && opcode != 4 && opcode != 5 && message.key.port(0) != netbios_name_port &&
-      message.key.port(1) != netbios_name_port) {
+  if (opcode != 0 && opcode != 4 && opcode != 5 &&
+      message.key.port(0) != inspect::netbios_name_port &&
+      message.key.port(1) != inspect::netbios_name_port) {
     connection.note_first(0, Letter::unread, 'X');
   } else if (!connection.roles_are_final) {
     connection.roles_are_final = true;

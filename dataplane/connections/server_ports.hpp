@@ -6,6 +6,8 @@
 #include <array>
 #include <cstdint>
 
+#include "dataplane/inspect/messages/dns.hpp"
+
 namespace flowtab::zeek {
 
 inline bool is_tcp_server_port(std::uint16_t port) {
@@ -24,12 +26,11 @@ inline bool is_udp_server_port(std::uint16_t port) {
   return port <= ports.back() && std::ranges::binary_search(ports, port);
 }
 
-constexpr std::uint16_t netbios_name_port = 137;
 constexpr std::uint16_t ntp_port = 123;
 
 /// With NetBIOS names, mDNS and LLMNR, whose messages have the same form.
 constexpr bool has_dns_messages(std::uint16_t port) {
-  return port == 53 || port == netbios_name_port || port == 5353 || port == 5355;
+  return inspect::is_dns_port(port) || port == inspect::netbios_name_port;
 }
 
 /// FTP, SSH, telnet and rlogin wait for a person.

@@ -87,7 +87,7 @@ void put_transaction(const Turn& turn, std::uint64_t time, inspect::Bytes first,
              .time = time,
              .trans_id = load_be<std::uint16_t>(first.data()),
              .opcode = opcode_of(second.empty() ? first : second),
-             .netbios = turn.id.tuple.dst_port == netbios_name_port};
+             .netbios = turn.id.tuple.dst_port == inspect::netbios_name_port};
   const inspect::Bytes query = is_response(first) ? second : first;
   const inspect::Bytes response = is_response(first) ? first : second;
   ShortText<254> name;

@@ -1,10 +1,9 @@
 #pragma once
 
+#include "dataplane/inspect/messages/dns.hpp"
 #include "dataplane/sessions/turn.hpp"
 
 namespace flowtab::zeek {
-
-constexpr std::uint16_t netbios_name_port = 137;
 
 /// Pairs the DNS messages of one connection by their ids, in whichever order they come, and makes a
 /// row of each pair and of each message that stays alone.

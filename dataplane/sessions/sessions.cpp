@@ -88,7 +88,7 @@ void Sessions::begin(SessionState& state, const SessionPacket& packet) {
   if (payload.empty()) return;
   if (packet.id.tuple.proto == ip_proto::tcp) {
     begin_stream(state, packet);
-  } else if (inspect::is_dns_port(port) || port == netbios_name_port) {
+  } else if (inspect::is_dns_port(port) || port == inspect::netbios_name_port) {
     state.kind = Kind::dns;
   } else if (QuicSession::starts_with_initial(payload)) {
     begin_handshake<QuicSession>(state, Kind::quic);

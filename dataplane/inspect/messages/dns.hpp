@@ -23,4 +23,6 @@ constexpr bool is_dns_port(std::uint16_t port) {
   return port == 53 || port == 5353 || port == 5355;
 }
 
+constexpr std::uint16_t netbios_name_port = 137;
+
 }  // namespace flowtab::inspect
