@@ -18,7 +18,7 @@ if gtest_dep.found()
 endif
 
 if get_option('fuzzers')
-  foreach name : ['answers', 'decoder', 'names', 'reader', 'ring']
+  foreach name : ['answers', 'decoder', 'names', 'reader', 'ring', 'where']
     executable(
       name + '-fuzzer',
       'fuzz' / name + '_fuzzer.cpp',

@@ -117,8 +117,16 @@ def rings():
                             slot(frame, 0x51, kind, start, 1), slot(frame, 1, 0, 0, 512)], datagram)
 
 
+def expressions():
+    yield rb'server_name ~ "*.[!a-c]?ample.*" and not (bytes > 1.5M or software == "\"\x27\\")'
+    yield b"ip not in [192.0.2.0/24, 2001:db8::1] or mac != 02:00:5e:10:00:01 and proto in (tcp, 1)"
+    yield b"first_time >= 2026-01-31T12:00:00.5+01:00 or last_time < 17.25 or duration <= 250ms"
+    yield b"tls_version < 1.2 or end_reason == idle or first_sizes > 0x40 or mean_size == null"
+
+
 for name, seeds in (("decoder", frames()), ("names", conversations()), ("reader", files()),
-                    ("ring", rings()), ("answers", answers())):
+                    ("ring", rings()), ("answers", answers()),
+                    ("where", expressions())):
     folder = pathlib.Path(sys.argv[1], name)
     folder.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds):
