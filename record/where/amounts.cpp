@@ -1,5 +1,7 @@
 #include "record/where/amounts.hpp"
 
+#include <fmt/core.h>
+
 #include <charconv>
 #include <chrono>
 #include <optional>
@@ -50,7 +52,7 @@ std::optional<std::uint64_t> whole_number(std::string_view digits, int base) {
 /// WHOLE.DECIMALS times a power of ten.
 Amount scaled(std::string_view whole, std::string_view decimals, int exponent) {
   const auto places = static_cast<std::size_t>(exponent);
-  std::string digits = "0" + std::string(whole) + std::string(decimals.substr(0, places));
+  std::string digits = fmt::format("0{}{}", whole, decimals.substr(0, places));
   digits.resize(1 + whole.size() + places, '0');
   return {whole_number(digits, 10).value_or(0),
           decimals.find_first_not_of('0', places) != std::string_view::npos};

@@ -20,7 +20,7 @@ constexpr std::size_t shown_bytes = 48;
 
 std::string abridged_in_front(std::string_view text) {
   if (text.size() <= shown_bytes) return std::string(text);
-  return "..." + std::string(text.substr(next_character(text, text.size() - shown_bytes)));
+  return fmt::format("...{}", text.substr(next_character(text, text.size() - shown_bytes)));
 }
 
 }  // namespace
