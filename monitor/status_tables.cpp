@@ -105,7 +105,7 @@ Section outputs_section(const Json& summary) {
 Section flows_section(const Json& summary, bool live) {
   Section section{live ? "Largest live flows" : "Largest flows",
                   "By bytes.",
-                  "lllrr",
+                  "lllrv",
                   {{"source", "destination", "proto", "packets", "bytes"}}};
   for (const Json& flow : summary["top_flows"]) section.rows.push_back(flow_row(flow));
   if (summary.contains("directions"))
@@ -137,7 +137,7 @@ Section names_section(const Json& summary) {
 Section directions_section(const Json& summary, bool with_rates) {
   Section section{"In and out",
                   "Each packet by the way that it went, since the start.",
-                  with_rates ? "lbrrr" : "lbrr",
+                  with_rates ? "lbvrr" : "lbvr",
                   {{"direction", "share", "bytes", "packets"}}};
   if (with_rates) section.rows[0].emplace_back("bit/s");
   const Json directions = summary.value("directions", Json::object());
@@ -163,11 +163,11 @@ Section labels_section(const Json& summary, bool with_rates, std::size_t most) {
   std::erase_if(labels, [](const Json& label) {
     return label["sent_packets"] == 0 && label["received_packets"] == 0;
   });
-  Section section{"Top labels by bytes", "", "rrl", {{"bytes sent", "bytes received", "label"}}};
+  Section section{"Top labels by bytes", "", "vvl", {{"bytes sent", "bytes received", "label"}}};
   if (with_rates) {
     section = {"Busiest labels",
                "The rates of the last second, and the bytes since the start.",
-               "rrrrl",
+               "rrvvl",
                {{"bit/s sent", "bit/s received", "bytes sent", "bytes received", "label"}}};
     std::ranges::stable_sort(labels, std::greater{},
                              [&](const Json& label) { return rates(label)[0] + rates(label)[1]; });
@@ -186,7 +186,7 @@ Section labels_section(const Json& summary, bool with_rates, std::size_t most) {
 std::string terminal_table(const Section& section, bool titled) {
   if (section.rows.size() < 2) return "";
   std::string alignment = section.alignment;
-  std::ranges::replace(alignment, 'b', 'r');
+  std::ranges::replace_if(alignment, [](char each) { return each != 'l'; }, 'r');
   TextTable table(alignment);
   for (std::vector<std::string> row : section.rows) {
     std::ranges::transform(row, row.begin(), printable);

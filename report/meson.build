@@ -11,6 +11,7 @@ report_lib = static_library(
     'page.cpp',
     'section.cpp',
     'svg_plot.cpp',
+    'time_ticks.cpp',
     'traffic/digest.cpp',
     'traffic/live_site.cpp',
     'traffic/rankings.cpp',

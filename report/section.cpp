@@ -9,15 +9,26 @@ namespace flowtab::report {
 namespace {
 
 std::string cell_html(const std::string& text, char alignment) {
+  if (alignment == 'b') {
+    return fmt::format(R"(<td class="b" style="--share:{}%">{}</td>)",
+                       std::strtod(text.c_str(), nullptr), escaped(text));
+  }
+  if (alignment == 'v') {
+    std::string digits = text;
+    std::erase(digits, ',');
+    return fmt::format(R"(<td class="v" title="{}">{}</td>)", escaped(text),
+                       as_volume(std::strtoull(digits.c_str(), nullptr, 10)));
+  }
   const bool flagged = text == "OFF" || text == "DOWN" || text == "refuted" || text == "ongoing";
-  const std::string bar = alignment == 'b' ? fmt::format(R"(<meter max="100" value="{}"></meter>)",
-                                                         std::strtod(text.c_str(), nullptr))
-                                           : "";
-  return fmt::format(R"(<td class="{}{}">{}{}</td>)", alignment, flagged ? " flag" : "",
-                     escaped(text), bar);
+  return fmt::format(R"(<td class="{}{}">{}</td>)", alignment, flagged ? " flag" : "",
+                     escaped(text));
 }
 
 }  // namespace
+
+std::string as_volume(std::uint64_t bytes) {
+  return with_si_prefix(static_cast<double>(bytes)) + "B";
+}
 
 std::string as_text(const Section& section) {
   TextTable table(section.alignment);

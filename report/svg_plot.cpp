@@ -78,6 +78,10 @@ void SvgPlot::x_axis(std::string_view label) {
     vertical(x, "grid");
     x_label(x, fmt::format("{:.10g}", x));
   }
+  x_title(label);
+}
+
+void SvgPlot::x_title(std::string_view label) {
   text((left_ + plot_width - right_margin) / 2, height_ - 5, "middle", label);
 }
 
@@ -95,7 +99,7 @@ void SvgPlot::legend(std::string_view style, std::string_view text) {
   body_ += fmt::format(R"(<rect class="{}" x="{:.1f}" y="6" width="10" height="10"/>)", style,
                        legend_x_);
   this->text(legend_x_ + 14, 15, "start", text);
-  legend_x_ += 26 + (6.2 * static_cast<double>(text.size()));
+  legend_x_ += 26 + (7 * static_cast<double>(text.size()));
 }
 
 void SvgPlot::box(Range x, Range y, std::string_view style, std::string_view tooltip) {
@@ -126,7 +130,7 @@ void SvgPlot::horizontal(double y, std::string_view style) {
 
 std::string SvgPlot::render() const {
   return fmt::format(
-      R"(<figure><figcaption>{0}</figcaption><svg viewBox="0 0 {1} {2}" role="img" aria-label="{0}">{3}</svg></figure>)"
+      R"(<figure data-name="{0}"><figcaption>{0}</figcaption><svg viewBox="0 0 {1} {2}" role="img" aria-label="{0}">{3}</svg></figure>)"
       "\n",
       title_, plot_width, height_, body_);
 }

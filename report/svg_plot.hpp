@@ -18,6 +18,7 @@ class SvgPlot {
   SvgPlot(std::string_view title, Range x, Range y, double height, double left_margin = 48);
 
   void x_axis(std::string_view label);
+  void x_title(std::string_view label);
   void y_axis(std::string_view label);
   void x_label(double x, std::string_view text);
   void y_label(double y, std::string_view text);

@@ -9,7 +9,8 @@ namespace flowtab {
 struct Section {
   std::string title;
   std::string note;
-  /// For each column 'l', 'r', or 'b' for a percentage that a page draws as a bar too.
+  /// For each column 'l' or 'r'; 'b' for a percentage that a page draws as a bar too; or 'v' for a
+  /// volume in bytes, which a page rounds and gives a unit.
   std::string alignment;
   std::vector<std::vector<std::string>> rows;  ///< the first is the heading
 };

@@ -55,16 +55,20 @@ struct Service {
   std::uint16_t port;  ///< or ICMP's type
 };
 
+constexpr std::size_t decade_classes = 8;
+
 /// Counts in classes that grow tenfold, the first of which ends at `First`.
 template <std::uint64_t First>
 struct Decades {
-  std::array<std::uint64_t, 8> counts{};
+  std::array<std::uint64_t, decade_classes> counts{};
 
-  void add(std::uint64_t value) {
-    std::size_t i = 0;
-    for (std::uint64_t end = First; value >= end && i + 1 < counts.size(); end *= 10) ++i;
-    ++counts[i];
+  static std::uint8_t class_of(std::uint64_t value) {
+    std::uint8_t i = 0;
+    for (std::uint64_t end = First; value >= end && i + 1U < decade_classes; end *= 10) ++i;
+    return i;
   }
+
+  void add(std::uint64_t value) { ++counts[class_of(value)]; }
   void add(const Decades& other) {
     for (std::size_t i = 0; i < counts.size(); ++i) counts[i] += other.counts[i];
   }

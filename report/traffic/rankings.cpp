@@ -125,8 +125,8 @@ Section as_section(const Ranking& ranking, std::uint64_t total_bytes) {
   const bool sketched = ranking.floor != 0;
   Section section{std::string(ranking.title),
                   std::string(ranking.note),
-                  std::string(ranking.columns.size(), 'l') + (sketched ? "rrrrr" : "brrr") +
-                      std::string(ranking.ways.size(), 'r'),
+                  std::string(ranking.columns.size(), 'l') + "bv" +
+                      std::string(ranking.ways.size(), 'v') + (sketched ? "rrv" : "rr"),
                   {ranking.columns}};
   Cells& headings = section.rows[0];
   headings.insert(headings.end(), {"share", "bytes"});
@@ -135,9 +135,9 @@ Section as_section(const Ranking& ranking, std::uint64_t total_bytes) {
   if (sketched) {
     headings.emplace_back("error");
     section.note += fmt::format(
-        " From a sketch: a row may lack up to its error in bytes, and none "
+        " From a sketch: a row may lack up to its error, and none "
         "that the sketch dropped has over {}.",
-        grouped(ranking.floor));
+        as_volume(ranking.floor));
   }
   for (const auto& [cells, volume, error] : ranking.rows) {
     Cells& row = section.rows.emplace_back(cells);
@@ -146,7 +146,7 @@ Section as_section(const Ranking& ranking, std::uint64_t total_bytes) {
                                            std::max(1.0, static_cast<double>(total_bytes))),
                 grouped(volume.bytes)});
     for (const std::uint64_t bytes : {volume.in_bytes, volume.out_bytes}) {
-      if (!ranking.ways.empty()) row.push_back(with_si_prefix(static_cast<double>(bytes)) + "B");
+      if (!ranking.ways.empty()) row.push_back(grouped(bytes));
     }
     row.insert(row.end(), {grouped(volume.packets), grouped(volume.flows)});
     if (sketched) row.push_back(grouped(error));

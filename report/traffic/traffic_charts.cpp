@@ -5,6 +5,8 @@
 #include <numeric>
 
 #include "report/svg_plot.hpp"
+#include "report/time_ticks.hpp"
+#include "support/clock.hpp"
 #include "support/text.hpp"
 
 namespace flowtab::report {
@@ -17,33 +19,31 @@ using RateOf = double (*)(const RatePoint&);
 /// Bars, and perhaps a line: those are what came in, and this is what went out.
 std::string rate_chart(const TrafficView& view, std::string_view title, std::string_view unit,
                        RateOf bars, RateOf line = nullptr) {
-  const bool live = view.status.live;
-  const std::uint64_t origin = live ? view.rates.back().end : view.rates.front().start;
-  const auto span = static_cast<double>(view.rates.back().end - view.rates.front().start) / 1e9;
-  const bool in_minutes = span > 900;
+  const std::uint64_t end = view.rates.back().end;
+  const std::uint64_t start =
+      std::min(view.rates.front().start, view.status.live ? end - (30 * ns_per_second) : end);
   const auto x_of = [&](std::uint64_t time) {
-    return static_cast<double>(static_cast<std::int64_t>(time - origin)) /
-           (in_minutes ? 6e10 : 1e9);
+    return static_cast<double>(static_cast<std::int64_t>(time - start));
   };
   double most = 0;
   for (const RatePoint& point : view.rates) {
     most = std::max({most, bars(point), line != nullptr ? line(point) : 0});
   }
   const double top = most > 0 ? most * 1.08 : 1;
-  SvgPlot plot(
-      title,
-      {std::min(x_of(view.rates.front().start), live ? -30.0 : 0), x_of(view.rates.back().end)},
-      {0, top}, chart_height, 56);
+  SvgPlot plot(title, {0, x_of(end)}, {0, top}, chart_height, 56);
   if (view.status.alerts && !view.status.alerts->alerts.empty()) {
     for (const Alert& alert : view.status.alerts->alerts) {
       if (alert.end < view.rates.front().start) continue;
-      plot.box({x_of(alert.start), x_of(alert.ongoing ? view.rates.back().end : alert.end)},
+      plot.box({x_of(alert.start), x_of(alert.ongoing ? end : alert.end)},
                {0, top}, "shade", alert.describe());
     }
     plot.legend("shade", "alert");
   }
-  plot.x_axis(live ? "seconds from now"
-                   : fmt::format("{} from {}", in_minutes ? "minutes" : "seconds", as_utc(origin)));
+  for (const TimeTick& tick : time_ticks(start, end)) {
+    plot.vertical(x_of(tick.time), "grid");
+    plot.x_label(x_of(tick.time), tick.label);
+  }
+  plot.x_title(time_axis_title(start, end));
   plot.y_axis(unit);
   std::vector<std::pair<double, double>> steps;
   for (const RatePoint& point : view.rates) {
@@ -70,27 +70,31 @@ struct Bars {
   std::vector<double> counts;
 };
 
-/// One or two series side by side, each as shares of its own total.
+/// One or two series side by side, each as shares of its own total. With one label fewer than
+/// there are classes, the labels are the bounds between them.
 std::string share_chart(std::string_view title, std::string_view axis,
-                        const std::vector<std::string>& classes, const std::vector<Bars>& series) {
+                        const std::vector<std::string>& labels, const std::vector<Bars>& series,
+                        std::size_t classes = decade_classes) {
   const auto percent = [](const Bars& bars, std::size_t i) {
     const double total = std::accumulate(bars.counts.begin(), bars.counts.end(), 0.0);
     return total > 0 ? 100 * bars.counts[i] / total : 0;
   };
   double most = 0;
   for (const Bars& bars : series) {
-    for (std::size_t i = 0; i < classes.size(); ++i) most = std::max(most, percent(bars, i));
+    for (std::size_t i = 0; i < classes; ++i) most = std::max(most, percent(bars, i));
   }
   if (most == 0) return "";
-  SvgPlot plot(title, {0, static_cast<double>(classes.size())}, {0, most * 1.08}, chart_height, 56);
+  SvgPlot plot(title, {0, static_cast<double>(classes)}, {0, most * 1.08}, chart_height, 56);
   plot.y_axis(axis);
+  for (std::size_t i = 0; i < labels.size(); ++i) {
+    plot.x_label(static_cast<double>(i) + (labels.size() < classes ? 1 : 0.5), labels[i]);
+  }
   const double width = 0.8 / static_cast<double>(series.size());
   for (std::size_t s = 0; s < series.size(); ++s) {
     const char* const style = s == 0 ? "main" : "calm";
     if (series.size() > 1) plot.legend(style, series[s].name);
-    for (std::size_t i = 0; i < classes.size(); ++i) {
+    for (std::size_t i = 0; i < classes; ++i) {
       const double x = static_cast<double>(i) + 0.1 + (width * static_cast<double>(s));
-      if (s == 0) plot.x_label(static_cast<double>(i) + 0.5, classes[i]);
       plot.box({x, x + width}, {0, percent(series[s], i)}, style,
                fmt::format("{}: {:.0f}", series[s].name, series[s].counts[i]));
     }
@@ -120,13 +124,13 @@ std::string rate_charts(const TrafficView& view) {
 
 std::string flow_charts(const Digest& digest) {
   return share_chart("Flow sizes", "% of records",
-                     {"<100 B", "<1 kB", "<10 kB", "<100 kB", "<1 MB", "<10 MB", "<100 MB", "more"},
+                     {"100 B", "1 kB", "10 kB", "100 kB", "1 MB", "10 MB", "100 MB"},
                      {bars_of("records", digest.sizes)}) +
          share_chart("Flow durations", "% of records",
-                     {"<0.1 ms", "<1 ms", "<10 ms", "<0.1 s", "<1 s", "<10 s", "<100 s", "more"},
+                     {"100 µs", "1 ms", "10 ms", "100 ms", "1 s", "10 s", "100 s"},
                      {bars_of("records", digest.durations)}) +
          share_chart("Round trips at the handshake", "% of those measured",
-                     {"<10 us", "<0.1 ms", "<1 ms", "<10 ms", "<0.1 s", "<1 s", "<10 s", "more"},
+                     {"10 µs", "100 µs", "1 ms", "10 ms", "100 ms", "1 s", "10 s"},
                      {bars_of("to the server", digest.server_round_trips),
                       bars_of("to the client", digest.client_round_trips)});
 }
@@ -137,7 +141,8 @@ std::string bucket_chart(const TableSummary& table) {
   for (std::size_t load = 0; load < loads.size(); ++load) loads[load] = std::to_string(load);
   return share_chart("Flows in a bucket, with the table at its fullest", "% of buckets", loads,
                      {{"measured", {table.bucket_loads.begin(), table.bucket_loads.end()}},
-                      {"ideal hashing", table.ideal_bucket_loads}});
+                      {"ideal hashing", table.ideal_bucket_loads}},
+ loads.size());
 }
 
 }  // namespace flowtab::report

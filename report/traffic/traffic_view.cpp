@@ -20,14 +20,28 @@ std::string tile(std::string_view name, const std::string& value) {
   return fmt::format("<div><dt>{}</dt><dd>{}</dd></div>", name, escaped(value));
 }
 
+std::string volume_tile(std::string_view name, std::uint64_t bytes) {
+  return fmt::format(R"(<div><dt>{}</dt><dd title="{}">{}</dd></div>)", name, grouped(bytes),
+                     as_volume(bytes));
+}
+
+std::string duration_text(double seconds) {
+  if (seconds < 0.9995) return fmt::format("{:.3g} ms", 1000 * seconds);
+  if (seconds < 99.95) return fmt::format("{:.3g} s", seconds);
+  const auto whole = std::llround(seconds);
+  if (whole < 3600) return fmt::format("{} min {} s", whole / 60, whole % 60);
+  if (whole < 86'400) return fmt::format("{} h {} min", whole / 3600, whole / 60 % 60);
+  return fmt::format("{} d {} h", whole / 86'400, whole / 3600 % 24);
+}
+
 std::string in_and_out_tiles(const RunStatus& status) {
   if (!status.traffic.directions) return "";
-  const auto amount = [&](Direction direction) {
-    const Traffic& traffic = status.traffic.going(direction);
-    return status.live ? with_si_prefix(8 * static_cast<double>(traffic.bytes_per_second)) + "bit/s"
-                       : with_si_prefix(static_cast<double>(traffic.bytes)) + "B";
+  const auto way = [&](std::string_view name, const Traffic& traffic) {
+    if (!status.live) return volume_tile(name, traffic.bytes);
+    return tile(name, with_si_prefix(8 * static_cast<double>(traffic.bytes_per_second)) + "bit/s");
   };
-  return tile("In", amount(Direction::in)) + tile("Out", amount(Direction::out));
+  return way("In", status.traffic.going(Direction::in)) +
+         way("Out", status.traffic.going(Direction::out));
 }
 
 std::string capture_totals(const TrafficView& view) {
@@ -38,9 +52,9 @@ std::string capture_totals(const TrafficView& view) {
   return fmt::format(
       "<dl>{}{}{}{}{}</dl><p>{}Of {} read, {} were not IP, {} malformed and {} filtered.</p>",
       tile("Packets", grouped(digest.total.packets)),
-      tile("Bytes", grouped(digest.total.bytes)) + in_and_out_tiles(view.status),
+      volume_tile("Bytes", digest.total.bytes) + in_and_out_tiles(view.status),
       tile("Flow records", grouped(digest.total.flows)),
-      tile("Duration", fmt::format("{:.{}f} s", seconds, seconds < 100 ? 3 : 0)),
+      tile("Duration", duration_text(seconds)),
       tile("Bytes in IPv6",
            fmt::format("{:.1f}%", 100 * static_cast<double>(digest.ipv6_bytes) /
                                       std::max(1.0, static_cast<double>(digest.total.bytes)))),
@@ -58,7 +72,7 @@ std::string live_totals(const TrafficView& view) {
     dropped = dropped && port.missed ? std::optional(*dropped + *port.missed) : std::nullopt;
   }
   return fmt::format(
-      "<dl>{}{}{}{}{}{}</dl><p>Up for {} s. The rankings cover {} of the last five minutes, "
+      "<dl>{}{}{}{}{}{}</dl><p>Up for {}. The rankings cover {} of the last five minutes, "
       "open or ended. On a busy link, small flows join them only when they end.</p>",
       tile("Traffic", with_si_prefix(now[1]) + "bit/s") + in_and_out_tiles(status),
       tile("Packet rate", with_si_prefix(now[0]) + "pps"),
@@ -66,8 +80,21 @@ std::string live_totals(const TrafficView& view) {
       tile("Live flows", grouped(status.tables().flows)),
       tile("Packets", grouped(status.packets.total)),
       tile("Dropped", dropped ? grouped(*dropped) : "unknown"),
-      grouped(static_cast<std::uint64_t>(status.seconds)),
+      duration_text(status.seconds),
       counted(view.digest.total.flows, "flow"));
+}
+
+std::string reload_notices(const RunStatus& status) {
+  if (!status.reload) return "";
+  std::string html;
+  for (const std::string& fault : status.reload->faults) {
+    html += fmt::format(R"(<p class="notice"><b>The last reload failed</b>, and {}</p>)",
+                        escaped(fault));
+  }
+  for (const std::string& setting : status.reload->needs_restart) {
+    html += fmt::format(R"(<p class="notice"><b>Needs a restart:</b> {}</p>)", escaped(setting));
+  }
+  return html;
 }
 
 Section alerts_section(const AlertHistory& history) {
@@ -126,10 +153,7 @@ std::vector<RatePoint> rate_points(const Timeline& timeline, const Digest& diges
 
 std::string traffic_html(const TrafficView& view) {
   const RunStatus& status = view.status;
-  std::string html = status.live ? live_totals(view) : capture_totals(view);
-  if (status.alerts && !status.alerts->alerts.empty()) {
-    html += "<div class=\"short\">" + as_html(alerts_section(*status.alerts)) + "</div>";
-  }
+  const std::string alerts = status.alerts ? unless_empty(alerts_section(*status.alerts)) : "";
   const auto summary = summary_of(status);
   const std::string health =
       (view.earlier != nullptr ? as_html(cores_section(summary, summary_of(*view.earlier))) : "") +
@@ -141,14 +165,19 @@ std::string traffic_html(const TrafficView& view) {
   std::string tables;
   for (const Ranking& ranking : rankings(view.digest, status.traffic.directions.has_value())) {
     tables += as_html(as_section(ranking, view.digest.total.bytes));
-    if (ranking.key == "conversations" && !status.live) tables += flows;
   }
   const std::string verdict = fmt::format("<section><h2>Entropy</h2><div>{}</div></section>",
                                           escaped(view.entropy_verdict));
+  const std::string over_time = alerts + rate_charts(view) + ways;
+  const std::string classes = flow_charts(view.digest);
+  const std::string hashing = bucket_chart(status.tables()) + verdict;
   // An operator looks at a probe's health first.
-  return html + grid(rate_charts(view) + ways + (status.live ? health + flows : "") + tables +
-                     flow_charts(view.digest) + bucket_chart(status.tables()) +
-                     (status.live ? "" : health) + verdict);
+  if (status.live) {
+    return reload_notices(status) + live_totals(view) +
+           grid(over_time + health + flows + tables + classes + hashing);
+  }
+  return capture_totals(view) + grid(over_time + tables + flows + classes) + "<h2>The whole run</h2>" +
+         grid(health + hashing);
 }
 
 std::string traffic_json(const TrafficView& view) {

@@ -23,16 +23,17 @@ def chromium(profile):
 
 
 def visible_rows(driver, section):
+    """With the exact values of rounded numbers, as are the tiles."""
     return driver.execute_script(
         "return [...document.querySelectorAll(`[data-name='${arguments[0]}'] tbody tr`)]"
-        ".filter(row => !row.hidden).map(row => [...row.cells].map(cell => cell.textContent))",
-        section)
+        ".filter(row => !row.hidden)"
+        ".map(row => [...row.cells].map(cell => cell.title || cell.textContent))", section)
 
 
 def tiles(driver):
     return dict(driver.execute_script(
         "return [...document.querySelectorAll('dt')].map(name =>"
-        "[name.textContent, name.nextSibling.textContent])"))
+        "[name.textContent, name.nextSibling.title || name.nextSibling.textContent])"))
 
 
 def number(text):

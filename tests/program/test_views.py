@@ -43,7 +43,8 @@ class Download:
 
 def rows_on(page, section):
     table = re.search(f'data-name="{section}".*?<tbody>(.*?)</tbody>', page, re.S)[1]
-    return [[html.unescape(cell) for cell in re.findall("<td[^>]*>([^<]*)", row)]
+    cells = '<td[^>]*?(?: title="([^"]*)")?>([^<]*)'
+    return [[html.unescape(exact or shown) for exact, shown in re.findall(cells, row)]
             for row in table.split("<tr>")[1:]]
 
 
@@ -103,6 +104,10 @@ def test_an_open_download_is_in_every_live_view_and_outlasts_a_reload(flowtab, o
     assert f"flowtab_label_received_bytes_total{{label={quoted}}} {download.received}\n" in metrics
     assert f'flowtab_direction_bytes_total{{direction="out"}} {download.sent}\n' in metrics
     assert probe.status()["flows"]["records"] == 0
+    assert "reload failed" not in get("/view")
+    download.table.unlink()
+    probe.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: "reload failed</b>, and kept the old prefixes" in get("/view"))
     assert download.is_all_of(probe.stop())
     assert len(probe.rows()) == (1 if options else 2)
 

@@ -1,4 +1,5 @@
 unit_sources += files(
   'digest_test.cpp',
+  'time_ticks_test.cpp',
   'top_k_test.cpp',
 )
