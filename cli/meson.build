@@ -25,6 +25,7 @@ cli_lib = static_library(
     'outputs.cpp',
     'reload.cpp',
     'summary.cpp',
+    'traffic_report.cpp',
     'wiring.cpp',
     'zeek_logs.cpp',
   ),

@@ -8,12 +8,11 @@
 #include "cli/output_paths.hpp"
 #include "cli/outputs.hpp"
 #include "cli/summary.hpp"
+#include "cli/traffic_report.hpp"
 #include "cli/wiring.hpp"
 #include "cli/zeek_logs.hpp"
 #include "monitor/name_losses.hpp"
 #include "output/exporter.hpp"
-#include "report/page.hpp"
-#include "report/traffic/traffic_view.hpp"
 #include "support/log.hpp"
 #include "support/stop.hpp"
 #include "support/threads.hpp"
@@ -49,39 +48,6 @@ class EntropyJob {
  private:
   const Meters& meters_;
   std::future<audit::EntropyReport> report_;
-};
-
-/// The page of --html.
-class TrafficReport {
- public:
-  explicit TrafficReport(const Settings& settings)
-      : settings_(settings), file_(settings.output.html) {}
-
-  void add(Records records) {
-    digest_.add(records, settings_.decode.biflow);
-    report::spread_in_and_out(records, in_and_out_);
-  }
-
-  void write(const RunStatus& status, const Meters& meters, const audit::EntropyReport& entropy) {
-    Timeline timeline = digest_.starts;
-    timeline.add(in_and_out_);
-    for (const auto& meter : meters) timeline.add(meter->timeline());
-    const report::TrafficView view{status, digest_, report::rate_points(timeline, digest_),
-                                   entropy_summary(entropy, sizing_for(settings_), "first")};
-    // A capture's name may hold an address.
-    const std::string title = settings_.anonymize.empty()
-                                  ? fmt::format("flowtab: {}", fmt::join(settings_.operands, ", "))
-                                  : "flowtab: anonymised traffic";
-    file_.write(
-        report::page(title.substr(0, 300), report::traffic_html(view), report::Script::tables));
-    file_.commit();
-  }
-
- private:
-  const Settings& settings_;
-  OutputFile file_;
-  report::Digest digest_{1 << 14};
-  Timeline in_and_out_;
 };
 
 void log_alerts(const AlertHistory& history) {
