@@ -3,6 +3,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+import explorer
 import library
 import live
 import peers
@@ -14,7 +15,7 @@ PARTS = {"process": replay.process, "options": replay.options, "groups": replay.
          "export": replay.export, "footprint": replay.footprint, "peers": peers.compare,
          "table": library.tables, "hashes": library.hashes, "live": live.loop,
          "tap": live.tap, "iface": live.kernel_ring, "prefixes": prefixes.costs,
-         "parquet": replay.parquet}
+         "parquet": replay.parquet, "explorer": explorer.costs}
 
 
 def main() -> None:

@@ -24,6 +24,7 @@ cli_lib = static_library(
     'output_paths.cpp',
     'outputs.cpp',
     'reload.cpp',
+    'run_command.cpp',
     'summary.cpp',
     'traffic_report.cpp',
     'wiring.cpp',

@@ -4,7 +4,7 @@
 #include "cli/options/settings.hpp"
 #include "dataplane/meter/meter.hpp"
 #include "monitor/run_status.hpp"
-#include "report/traffic/digest.hpp"
+#include "report/explorer/explorer_data.hpp"
 #include "support/output_file.hpp"
 
 namespace flowtab {
@@ -23,7 +23,8 @@ class TrafficReport {
   const Settings& settings_;
   OutputFile file_;
   report::Digest digest_{1 << 14};
-  Timeline in_and_out_;
+  report::LargestRecords largest_{report::explorer_records, settings_.decode.biflow};
+  Timeline spread_;  // what the meters' own counts of packets cannot tell
 };
 
 }  // namespace flowtab

@@ -2,12 +2,21 @@ assets = {}
 foreach name : ['live.js', 'page.css', 'tables.js']
   assets += {name.underscorify(): import('fs').read('assets' / name)}
 endforeach
+explorer_script = ''
+foreach name : ['formats', 'time_axis', 'records', 'selections', 'plot', 'drag', 'charts', 'cells',
+                'rankings', 'record_list', 'totals', 'selection_bar', 'keyboard', 'main']
+  explorer_script += import('fs').read('assets/explorer' / name + '.js')
+endforeach
+assets += {'explorer_js': explorer_script,
+           'explorer_css': import('fs').read('assets/explorer/style.css')}
 configure_file(input: 'assets/assets.hpp.in', output: 'assets.hpp', configuration: assets)
 
 report_needs = [monitor_dep]
 report_lib = static_library(
   'report',
   files(
+    'explorer/explorer_data.cpp',
+    'explorer/largest_records.cpp',
     'page.cpp',
     'section.cpp',
     'svg_plot.cpp',

@@ -11,17 +11,22 @@ namespace flowtab::report {
 namespace {
 
 std::string script_text(Script script) {
-  return std::string(table_script).append(script == Script::live ? live_script : "");
+  return std::string(table_script).append(script == Script::live ? live_script : explorer_script);
 }
 
 std::string sha256_base64(std::string_view text) {
   const Crypto::Digest digest = Crypto::sha256(text);
-  std::string encoded(BASE64_ENCODE_RAW_LENGTH(digest.size()), '\0');
-  base64_encode_raw(encoded.data(), digest.size(), digest.data());
-  return encoded;
+  return as_base64({reinterpret_cast<const char*>(digest.data()), digest.size()});
 }
 
 }  // namespace
+
+std::string as_base64(std::string_view bytes) {
+  std::string encoded(BASE64_ENCODE_RAW_LENGTH(bytes.size()), '\0');
+  base64_encode_raw(encoded.data(), bytes.size(),
+                    reinterpret_cast<const std::uint8_t*>(bytes.data()));
+  return encoded;
+}
 
 std::string escaped(std::string_view text) {
   std::string result;
@@ -51,7 +56,8 @@ std::string page(std::string_view title, std::string_view body, Script script) {
 <nav><h1>{1}</h1>{3}</nav>
 <main>{4}</main>{5}</body></html>
 )",
-      security_policy(script), escaped(title), page_style,
+      security_policy(script), escaped(title),
+      std::string(page_style).append(script == Script::explorer ? explorer_style : ""),
       scripted ? R"(<span id="state" class="flag" role="status"></span>)"
                  R"(<input id="search" type="search" placeholder="Search the tables" )"
                  R"(aria-label="Search the tables">)"

@@ -9,10 +9,12 @@ namespace flowtab::report {
 /// Text made safe for HTML content and quoted attributes.
 std::string escaped(std::string_view text);
 
+std::string as_base64(std::string_view bytes);
+
 enum class Script : std::uint8_t {
   none,
-  tables,  ///< sorts and searches them
-  live,    ///< and fetches the body anew from "view"
+  explorer,  ///< sorts and searches the tables, and narrows the page to what is selected
+  live,      ///< sorts and searches, and fetches the body anew from "view"
 };
 
 /// A whole page around this HTML. It loads nothing, and runs only flowtab's own script.

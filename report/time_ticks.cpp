@@ -39,7 +39,8 @@ std::string tick_label(std::uint64_t time, std::uint64_t step) {
 
 std::vector<TimeTick> time_ticks(std::uint64_t start, std::uint64_t end) {
   // Labels with decimals are wider.
-  const std::uint64_t step = round_step(((end - start) / (end - start < 3 * ns_per_second ? 3 : 6)) + 1);
+  const std::uint64_t step =
+      round_step(((end - start) / (end - start < 3 * ns_per_second ? 3 : 6)) + 1);
   std::vector<TimeTick> ticks;
   for (std::uint64_t i = (start / step) + (start % step != 0 ? 1 : 0); i <= end / step; ++i) {
     ticks.push_back({i * step, tick_label(i * step, step)});

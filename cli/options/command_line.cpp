@@ -38,6 +38,7 @@ void apply_config(const Options& options, std::set<std::string_view>& given, Set
     if (option == nullptr || typed.contains(name) || (has_ports && names_a_port(name))) continue;
     option->binding.apply(value);
     given.insert(name);
+    settings.given.emplace_back(name, value);
     settings.config_values[std::string(name)].push_back(value);
   }
   if (settings.capture.eal_args.empty()) settings.capture.eal_args = config.eal_args;
@@ -83,6 +84,7 @@ Settings parse_arguments(const CommandSpec& command, std::span<const std::string
       throw UsageError(flag + ": " + error.what());
     }
     given.insert(option.name);
+    settings.given.emplace_back(option.name, value);
   }
   if (!settings.config.empty()) apply_config(options, given, settings);
   settings.output.zeek_as_json = settings.output.format == FlowFormat::jsonl;

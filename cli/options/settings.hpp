@@ -81,6 +81,8 @@ struct Settings {
 
   std::vector<std::string> arguments;  ///< as they were typed, for a reload
   std::vector<std::string> operands;
+  /// Each option's name and value, as typed or from the config file.
+  std::vector<std::pair<std::string, std::string>> given;
   std::string config;
   ConfigValues config_values;  ///< by option, but for those that the command line overrides
   bool check_only = false;

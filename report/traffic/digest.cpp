@@ -6,19 +6,6 @@
 namespace flowtab::report {
 namespace {
 
-// A one-way record does not say which end serves; where the ports do not either, the lower does.
-Service service_of(const FlowRecord& record, bool biflow) {
-  const FiveTuple& tuple = record.tuple;
-  if (ip_proto::is_icmp(tuple.proto)) {
-    return {tuple.proto, static_cast<std::uint16_t>(tuple.dst_port >> 8)};
-  }
-  const bool source_serves = is_service_port(tuple.src_port) != is_service_port(tuple.dst_port)
-                                 ? is_service_port(tuple.src_port)
-                                 : tuple.src_port < tuple.dst_port;
-  return {tuple.proto,
-          source_serves && !biflow && record.merged_flows == 0 ? tuple.src_port : tuple.dst_port};
-}
-
 void add_hosts(Digest& digest, const FlowRecord& record, const Volume& volume) {
   const FiveTuple& tuple = record.tuple;
   std::array ends{Host{tuple.src, label_hash(label_of_end(record, 0)), 0, {}, tuple.ipv6},
@@ -78,6 +65,19 @@ void add_to_classes(Digest& digest, const FlowRecord& record) {
 }
 
 }  // namespace
+
+// A one-way record does not say which end serves; where the ports do not either, the lower does.
+Service service_of(const FlowRecord& record, bool biflow) {
+  const FiveTuple& tuple = record.tuple;
+  if (ip_proto::is_icmp(tuple.proto)) {
+    return {tuple.proto, static_cast<std::uint16_t>(tuple.dst_port >> 8)};
+  }
+  const bool source_serves = is_service_port(tuple.src_port) != is_service_port(tuple.dst_port)
+                                 ? is_service_port(tuple.src_port)
+                                 : tuple.src_port < tuple.dst_port;
+  return {tuple.proto,
+          source_serves && !biflow && record.merged_flows == 0 ? tuple.src_port : tuple.dst_port};
+}
 
 Volume volume_of(const FlowRecord& record) {
   const auto going = [&](Direction way) {

@@ -55,6 +55,8 @@ struct Service {
   std::uint16_t port;  ///< or ICMP's type
 };
 
+Service service_of(const FlowRecord& record, bool biflow);
+
 constexpr std::size_t decade_classes = 8;
 
 /// Counts in classes that grow tenfold, the first of which ends at `First`.
@@ -73,6 +75,8 @@ struct Decades {
     for (std::size_t i = 0; i < counts.size(); ++i) counts[i] += other.counts[i];
   }
 };
+
+using RoundTrips = Decades<10'000>;
 
 /// What the pages say of any number of records, in bounded memory. Only the rankings are sketches.
 struct Digest {
@@ -104,8 +108,8 @@ struct Digest {
   TopByBytes<decltype(PrefixFacts::label)> labels;
   Decades<100> sizes;          ///< bytes
   Decades<100'000> durations;  ///< nanoseconds, as are the round trips
-  Decades<10'000> client_round_trips;
-  Decades<10'000> server_round_trips;
+  RoundTrips client_round_trips;
+  RoundTrips server_round_trips;
   Timeline starts;  ///< of the records
 };
 

@@ -34,8 +34,8 @@ std::string rate_chart(const TrafficView& view, std::string_view title, std::str
   if (view.status.alerts && !view.status.alerts->alerts.empty()) {
     for (const Alert& alert : view.status.alerts->alerts) {
       if (alert.end < view.rates.front().start) continue;
-      plot.box({x_of(alert.start), x_of(alert.ongoing ? end : alert.end)},
-               {0, top}, "shade", alert.describe());
+      plot.box({x_of(alert.start), x_of(alert.ongoing ? end : alert.end)}, {0, top}, "shade",
+               alert.describe());
     }
     plot.legend("shade", "alert");
   }
@@ -142,7 +142,7 @@ std::string bucket_chart(const TableSummary& table) {
   return share_chart("Flows in a bucket, with the table at its fullest", "% of buckets", loads,
                      {{"measured", {table.bucket_loads.begin(), table.bucket_loads.end()}},
                       {"ideal hashing", table.ideal_bucket_loads}},
- loads.size());
+                     loads.size());
 }
 
 }  // namespace flowtab::report

@@ -44,24 +44,28 @@ std::string in_and_out_tiles(const RunStatus& status) {
          way("Out", status.traffic.going(Direction::out));
 }
 
+std::string left_out_text(const RunStatus& status) {
+  if (!status.left_out) return "";
+  return fmt::format(" --where left out {}.", counted(status.left_out->records, "record"));
+}
+
 std::string capture_totals(const TrafficView& view) {
   const Digest& digest = view.digest;
   const PacketCounts& packets = view.status.packets;
   const bool any = digest.total.packets != 0;
   const double seconds = any ? static_cast<double>(digest.last_time - digest.first_time) / 1e9 : 0;
   return fmt::format(
-      "<dl>{}{}{}{}{}</dl><p>{}Of {} read, {} were not IP, {} malformed and {} filtered.</p>",
+      "<dl>{}{}{}{}{}</dl><p>{}Of {} read, {} were not IP, {} malformed and {} filtered.{}</p>",
       tile("Packets", grouped(digest.total.packets)),
       volume_tile("Bytes", digest.total.bytes) + in_and_out_tiles(view.status),
-      tile("Flow records", grouped(digest.total.flows)),
-      tile("Duration", duration_text(seconds)),
+      tile("Flow records", grouped(digest.total.flows)), tile("Duration", duration_text(seconds)),
       tile("Bytes in IPv6",
            fmt::format("{:.1f}%", 100 * static_cast<double>(digest.ipv6_bytes) /
                                       std::max(1.0, static_cast<double>(digest.total.bytes)))),
       any ? fmt::format("From {} to {}. ", as_utc(digest.first_time), as_utc(digest.last_time))
-          : "No packet was metered. ",
+          : "There is no record. ",
       counted(packets.total, "packet"), grouped(packets.non_ip), grouped(packets.malformed),
-      grouped(packets.filtered));
+      grouped(packets.filtered), left_out_text(view.status));
 }
 
 std::string live_totals(const TrafficView& view) {
@@ -73,15 +77,14 @@ std::string live_totals(const TrafficView& view) {
   }
   return fmt::format(
       "<dl>{}{}{}{}{}{}</dl><p>Up for {}. The rankings cover {} of the last five minutes, "
-      "open or ended. On a busy link, small flows join them only when they end.</p>",
+      "open or ended. On a busy link, small flows join them only when they end.{}</p>",
       tile("Traffic", with_si_prefix(now[1]) + "bit/s") + in_and_out_tiles(status),
       tile("Packet rate", with_si_prefix(now[0]) + "pps"),
       tile("New flows", with_si_prefix(now[2]) + "/s"),
       tile("Live flows", grouped(status.tables().flows)),
       tile("Packets", grouped(status.packets.total)),
-      tile("Dropped", dropped ? grouped(*dropped) : "unknown"),
-      duration_text(status.seconds),
-      counted(view.digest.total.flows, "flow"));
+      tile("Dropped", dropped ? grouped(*dropped) : "unknown"), duration_text(status.seconds),
+      counted(view.digest.total.flows, "flow"), left_out_text(status));
 }
 
 std::string reload_notices(const RunStatus& status) {
@@ -131,6 +134,12 @@ void spread_in_and_out(Records records, Timeline& timeline) {
   }
 }
 
+void spread_traffic(Records records, Timeline& timeline) {
+  for (const FlowRecord& record : records) {
+    timeline.spread(&Timeline::Bin::bytes, record.all_bytes(), record.first_time, record.last_time);
+  }
+}
+
 std::vector<RatePoint> rate_points(const Timeline& timeline, const Digest& digest) {
   std::vector<RatePoint> points;
   for (const Timeline::Bin& bin : timeline.bins()) {
@@ -176,8 +185,8 @@ std::string traffic_html(const TrafficView& view) {
     return reload_notices(status) + live_totals(view) +
            grid(over_time + health + flows + tables + classes + hashing);
   }
-  return capture_totals(view) + grid(over_time + tables + flows + classes) + "<h2>The whole run</h2>" +
-         grid(health + hashing);
+  return capture_totals(view) + grid(over_time + tables + flows + classes) +
+         "<h2>The whole run</h2>" + grid(health + hashing);
 }
 
 std::string traffic_json(const TrafficView& view) {

@@ -26,6 +26,9 @@ struct TrafficView {
 /// Adds the bytes that went in and out, as if each record's came evenly over its duration.
 void spread_in_and_out(Records records, Timeline& timeline);
 
+/// The same for all their bytes.
+void spread_traffic(Records records, Timeline& timeline);
+
 /// The first and last bins count as no longer than the traffic in them.
 std::vector<RatePoint> rate_points(const Timeline& timeline, const Digest& digest);
 

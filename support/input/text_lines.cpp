@@ -25,6 +25,15 @@ void append_utf8(std::string& text, std::uint32_t code) {
   while (more-- != 0) text += static_cast<char>(0x80 | ((code >> (6 * more)) & 0x3f));
 }
 
+// It differs from Latin-1, and so from Unicode, only from 0x80 to 0x9f.
+std::uint32_t from_windows_1252(std::uint8_t byte) {
+  constexpr std::u16string_view own = u"€\ufffd‚ƒ„…†‡ˆ‰Š‹Œ\ufffdŽ\ufffd\ufffd‘’“”•–—˜™š›œ\ufffdžŸ";
+  static_assert(own.size() == 32);
+  return byte >= 0x80 && byte <= 0x9f ? own[byte - 0x80U] : byte;
+}
+
+}  // namespace
+
 // RFC 3629, section 3.
 bool is_utf8(std::string_view text) {
   for (std::size_t i = 0; i < text.size();) {
@@ -41,15 +50,6 @@ bool is_utf8(std::string_view text) {
   }
   return true;
 }
-
-// It differs from Latin-1, and so from Unicode, only from 0x80 to 0x9f.
-std::uint32_t from_windows_1252(std::uint8_t byte) {
-  constexpr std::u16string_view own = u"€\ufffd‚ƒ„…†‡ˆ‰Š‹Œ\ufffdŽ\ufffd\ufffd‘’“”•–—˜™š›œ\ufffdžŸ";
-  static_assert(own.size() == 32);
-  return byte >= 0x80 && byte <= 0x9f ? own[byte - 0x80U] : byte;
-}
-
-}  // namespace
 
 TextLines::TextLines(ByteSource& source) : source_(source) {
   if (!source.ensure(4)) return;

@@ -6,6 +6,8 @@
 
 namespace flowtab {
 
+bool is_utf8(std::string_view text);
+
 /// Lines of text with any line ending, as valid UTF-8 without a byte-order mark. The input may be
 /// UTF-8, UTF-16 or UTF-32. A line that is none of these is taken as Windows-1252.
 class TextLines {

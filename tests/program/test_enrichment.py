@@ -8,6 +8,7 @@ import random
 import pytest
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
+from browser import report_data
 from captures import pcap, spaced
 from collectors import Nfcapd
 from conversations import Talk
@@ -144,13 +145,14 @@ def test_no_output_of_replay_or_the_audit_has_an_original_address(flowtab):
         runs = [flowtab.run("replay", capture, *options, *hiding),
                 flowtab.run("audit", capture, "--trials", 1, "--html", "out.audit", *hiding)]
         return [(done.stdout + done.stderr).encode() for done in runs] + [
-            path.read_bytes() for path in flowtab.folder.glob("out.*")]
+            path.read_bytes() for path in flowtab.folder.glob("out.*")] + [
+            report_data(flowtab.folder / "out.html")]
 
     for output in outputs():  # so the search can find them
         with pytest.raises(AssertionError):
             assert_hidden(output)
     hidden = outputs("--anonymize", KEY.encode())
-    assert len(hidden) == 8
+    assert len(hidden) == 9
     for output in hidden:
         assert_hidden(output)
     ids = [{base64.b64decode(row["community_id"][2:]) for row in

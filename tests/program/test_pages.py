@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from browser import chromium, complaints, number, tiles, visible_rows
+from browser import chromium, complaints, number, open_report, tiles, visible_rows
 from captures import pcap
 from conversations import Talk
 from harness import Probe, free_port, port_for, rows_of, wait_for
@@ -37,14 +37,15 @@ def test_the_report_has_the_records_totals_and_sorts_and_searches(flowtab):
     flood = flowtab.generate("--workload", "flood", "--packets", 60000)
     exact = bytes_by_host(flowtab.flows(flood, "--html", "flood.html"))
     with chromium(flowtab.path("profile")) as page:
-        page.get(f"file://{flowtab.folder}/report.html")
+        open_report(page, flowtab.folder / "report.html")
         shown = tiles(page)
         assert [number(shown[name]) for name in ("Packets", "Bytes", "Flow records")] == [
             20004, sum(bytes_by_host(rows).values()) // 2, len(rows)]
         hosts = visible_rows(page, "Hosts")
         assert [number(row[2]) for row in hosts] == [
             size for _, size in bytes_by_host(rows).most_common(100)]
-        assert "sketch" not in page.page_source and "Round trips" in page.page_source
+        text = page.find_element("tag name", "main").text
+        assert "sketch" not in text and "Round trips" in text and "22:13:2" in text
 
         page.find_element("css selector", "[data-name=Hosts] th:last-child").click()
         flows = [number(row[4]) for row in visible_rows(page, "Hosts")]
@@ -53,16 +54,17 @@ def test_the_report_has_the_records_totals_and_sorts_and_searches(flowtab):
         assert [row[0] for row in visible_rows(page, "Server names")] == [MARKUP]
         assert visible_rows(page, "Hosts") == page.find_elements("tag name", "img") == []
 
-        page.get(f"file://{flowtab.folder}/flood.html")
-        assert "From a sketch" in page.page_source
-        for host, _, size, _, _, error in visible_rows(page, "Hosts"):
-            assert number(size) <= exact[host] <= number(size) + number(error)
-        assert visible_rows(page, "Alerts")[0][:2] == ["flood", "198.51.100.1"]
-
-        page.get(f"file://{flowtab.folder}/empty.html")
+        open_report(page, flowtab.folder / "empty.html")
         assert tiles(page)["Packets"] == "0" and "nan" not in page.find_element(
             "tag name", "main").text
         assert complaints(page) == []
+
+        page.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
+        page.get(f"file://{flowtab.folder}/flood.html")
+        assert "From a sketch" in page.find_element("tag name", "main").text
+        for host, _, size, _, _, error in visible_rows(page, "Hosts"):
+            assert number(size) <= exact[host] <= number(size) + number(error)
+        assert visible_rows(page, "Alerts")[0][:2] == ["flood", "198.51.100.1"]
 
 
 @pytest.mark.plain_build
