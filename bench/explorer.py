@@ -9,8 +9,8 @@ from typing import Any
 from timing import run, table
 from traces import FLOWTAB, Bench
 
-TRACES = {"browsing": 4_100_000, "backbone": 700_000, "backbone --ipv6": 700_000,
-          "flood": 2_000_000}
+TRACES = {"browsing": 4_600_000, "backbone": 900_000, "backbone --ipv6": 900_000,
+          "flood": 1_000_000}
 
 # Each gives the milliseconds until the frame that shows the result has been drawn.
 AFTER_DRAWING = """const drawn = since => requestAnimationFrame(() =>
