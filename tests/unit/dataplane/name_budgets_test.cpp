@@ -15,7 +15,7 @@ double share_given(std::int64_t ordinary_ns_a_ms, std::int64_t flood_ns_a_ms) {
   int given = 0;
   constexpr int steps = 100'000;
   for (std::int64_t step = 1; step <= steps; ++step) {
-    const std::int64_t clock = ns_per_second + (step * 10'000);
+    const std::int64_t clock = std::int64_t{ns_per_second} + (step * 10'000);
     for (int i = 0; i < 4; ++i) budget.try_to_spend(flooding, flood_ns_a_ms / 400, clock);
     given += budget.try_to_spend(ordinary, ordinary_ns_a_ms / 100, clock) ? 1 : 0;
   }
