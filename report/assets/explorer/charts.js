@@ -5,7 +5,9 @@ const timeBins = 150;
 function spreadBits(rows, bytes, start, width) {
   const sums = new Float64Array(timeBins), changes = new Float64Array(timeBins + 1);
   for (let n = 0; n < rows.length; ++n) {
-    const i = rows[n], first = (held.first[i] - start) / width, last = (held.last[i] + 1 - start) / width;
+    const i = rows[n];
+    if (bytes[i] === 0) continue;
+    const first = (held.first[i] - start) / width, last = (held.last[i] + 1 - start) / width;
     const from = Math.max(first, 0), to = Math.min(last, timeBins), perBin = bytes[i] / (last - first);
     if (!(from < to)) continue;
     const firstBin = Math.floor(from), lastBin = Math.ceil(to) - 1;

@@ -64,7 +64,8 @@ function prepareRankings() {
     const ranking = rankingKinds[name](), overview = contentOf(named(name));
     for (const row of overview.rows) rankingRow(ranking.kind, row);
     const ways = ranking.kind === "label" ? ["received", "sent"] : run.hasDirections ? ["in", "out"] : [];
-    return {...ranking, name, overview, ways, sums: new Float64Array(5 * ranking.size)};
+    return {...ranking, name, overview, ways, sums: new Float64Array(5 * ranking.size),
+            keys: new Uint32Array(ranking.size)};
   });
 }
 
@@ -78,8 +79,9 @@ function bytesInOverview({kind, text}) {
 }
 
 // Leaves in `sums` each key's bytes, bytes each way, packets and flows, and gives the keys.
-function addUp({kind, ends, sums}, rows) {
-  const keys = [], {bytes, packets, srcBytes, dstBytes} = held, isLabel = kind === "label";
+function addUp({kind, ends, sums, keys}, rows) {
+  let found = 0;
+  const {bytes, packets, srcBytes, dstBytes} = held, isLabel = kind === "label";
   sums.fill(0);
   ends.forEach((column, side) => {
     const other = ends[1 - side];
@@ -91,18 +93,18 @@ function addUp({kind, ends, sums}, rows) {
       sums[at + 1] += isLabel && isBothEnds ? bytes[i] : inward[i];
       sums[at + 2] += isLabel && isBothEnds ? bytes[i] : outward[i];
       sums[at + 3] += packets[i];
-      if (sums[at + 4]++ === 0) keys.push(key);
+      if (sums[at + 4]++ === 0) keys[found++] = key;
     }
   });
-  return keys;
+  return keys.subarray(0, found);
 }
 
 function rankingOf(ranking, view) {
   const {name, kind, headings, ways, sums, cells, overview} = ranking, wanted = searchText();
-  const keys = addUp(ranking, view.rows).filter(key => !wanted || isFound(cells(key), wanted));
+  const all = addUp(ranking, view.rows), keys = wanted ? all.filter(key => isFound(cells(key), wanted)) : all;
   const measure = Math.max(["bytes", ways[0] ?? "", ways[1] ?? "", "packets", "flows"].indexOf(orders.get(name)?.heading), 0);
   const count = view.selections.length ? narrowedRows : overviewRows;
-  const rows = highest(keys, count, key => sums[5 * key + measure]).map(key => {
+  const rows = highest(keys, count, sums.subarray(measure), 5).map(key => {
     const [bytes, inward, outward, packets, flows] = sums.subarray(5 * key, 5 * key + 5);
     return rankingRow(kind, html("tr", {}, ...cells(key).map(text => textCell(text)), shareCell(bytes, view.bytes),
       ...[bytes, inward, outward].slice(0, 1 + ways.length).map(volumeCell), countCell(packets), countCell(flows)));
@@ -112,9 +114,17 @@ function rankingOf(ranking, view) {
           heading: headingRow(headings, ["share", "bytes", ...ways, "packets", "flows"]), rows};
 }
 
-// The overview covers every record, so it stays for as long as the held ones would say less.
+// The overview covers every record, so it stays if the held ones would say less. Otherwise the
+// table is kept for the next time that nothing is selected.
+function wholeRanking(ranking, view) {
+  if (!held.areAll) return ranking.overview;
+  const wanted = JSON.stringify([searchText(), orders.get(ranking.name)]);
+  if (ranking.whole?.wanted !== wanted) ranking.whole = {wanted, ...rankingOf(ranking, view)};
+  return ranking.whole;
+}
+
 function drawRankings(view) {
   for (const ranking of rankings) {
-    fillTable(named(ranking.name), held.areAll || view.selections.length ? rankingOf(ranking, view) : ranking.overview);
+    fillTable(named(ranking.name), (view.selections.length ? rankingOf : wholeRanking)(ranking, view));
   }
 }

@@ -57,7 +57,7 @@ function drawRecordList(view) {
   if (!section) return;
   const rows = wanted ? foundRows(view.rows, wanted) : view.rows, order = orders.get("Records");
   const {heading, sign} = recordColumns[order?.heading]?.order ? order : {heading: "bytes", sign: -1};
-  const values = held[recordColumns[heading].order], shown = highest(rows, listed, i => -sign * values[i]);
+  const values = held[recordColumns[heading].order], shown = highest(rows, listed, values, 1, -sign);
   const isFilled = name => run.columns.find(column => column.name === name).width > 0;
   const headings = Object.keys(recordColumns).filter(each => isFilled(recordColumns[each].needs ?? "src"));
   const ofKind = isNumber => headings.filter(each => Boolean(recordColumns[each].isNumber) === isNumber);

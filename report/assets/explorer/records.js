@@ -71,7 +71,9 @@ function spanOf(rows) {
 }
 
 // So many items with the highest scores, highest first, and the lower number first among equals.
-function highest(items, count, scoreOf) {
+// An item's score is `sign * values[stride * item]`.
+function highest(items, count, values, stride, sign = 1) {
+  const scoreOf = item => sign * values[stride * item];
   const order = (a, b) => scoreOf(b) - scoreOf(a) || a - b;
   let best = [], least = -Infinity, last = 0;
   for (let n = 0; n < items.length; ++n) {

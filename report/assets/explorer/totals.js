@@ -30,17 +30,18 @@ function drawTiles({rows, selections, bytes}) {
 }
 
 function waysOf(view) {
-  const sums = run.directions.map(() => ({bytes: 0, packets: 0}));
+  const [bytesOf, packetsOf] = [0, 0].map(() => new Float64Array(run.directions.length));
   const back = run.directions.map(way => run.directions.indexOf({in: "out", out: "in"}[way] ?? way));
-  for (const i of view.rows) {
-    const forth = sums[held.direction[i]], reply = sums[back[held.direction[i]]];
-    forth.bytes += held.srcBytes[i];
-    forth.packets += held.srcPackets[i];
-    reply.bytes += held.dstBytes[i];
-    reply.packets += held.dstPackets[i];
+  for (let n = 0; n < view.rows.length; ++n) {
+    const i = view.rows[n], way = held.direction[i];
+    bytesOf[way] += held.srcBytes[i];
+    packetsOf[way] += held.srcPackets[i];
+    bytesOf[back[way]] += held.dstBytes[i];
+    packetsOf[back[way]] += held.dstPackets[i];
   }
   const rows = overviewWays.rows.map(row => {
-    const way = row.cells[0].textContent, {bytes, packets} = sums[Math.max(run.directions.indexOf(way), 0)];
+    const way = row.cells[0].textContent, place = Math.max(run.directions.indexOf(way), 0);
+    const bytes = bytesOf[place], packets = packetsOf[place];
     return html("tr", {}, textCell(way), shareCell(bytes, view.bytes), volumeCell(bytes), countCell(packets));
   });
   return {...overviewWays, note: "Each packet by the way that it went.", rows};
