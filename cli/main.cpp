@@ -18,6 +18,8 @@ Exit perform(CommandSet command, const Settings& settings) {
       return replay_command(settings);
     case in_run:
       return run_command(settings);
+    case in_extract:
+      return extract_command(settings);
     case in_audit:
       return audit_command(settings);
     case in_plan:

@@ -5,6 +5,7 @@ cli_lib = static_library(
     'anonymize.cpp',
     'commands/audit.cpp',
     'commands/doctor.cpp',
+    'commands/extract.cpp',
     'commands/generate.cpp',
     'commands/plan.cpp',
     'commands/replay.cpp',

@@ -32,6 +32,7 @@ std::vector<std::string> record_paths(const OutputSettings& output) {
 std::vector<std::string> all_paths(const OutputSettings& output) {
   std::vector<std::string> paths = record_paths(output);
   if (!output.json.empty()) paths.push_back(output.json);
+  if (!output.packets.empty()) paths.push_back(output.packets);
   if (!output.html.empty()) paths.push_back(output.html);
   if (!output.alerts.empty()) paths.push_back(output.alerts);
   return paths;

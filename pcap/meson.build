@@ -2,6 +2,8 @@ pcap_needs = [meter_dep]
 pcap_lib = static_library(
   'pcap',
   files(
+    'extract/extract.cpp',
+    'extract/wanted_records.cpp',
     'format/capture_reader.cpp',
     'format/capture_writer.cpp',
     'format/pcap_reader.cpp',

@@ -43,6 +43,7 @@ void count_hangups() {
 unsigned hangups() { return hangup_count.load(std::memory_order_relaxed); }
 
 void request_stop() { stop = true; }
+void withdraw_stop() { stop = false; }
 bool stop_requested() { return stop.load(std::memory_order_relaxed); }
 bool stopped_by_signal() { return signalled_at_ms != 0; }
 

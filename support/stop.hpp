@@ -11,6 +11,8 @@ void count_hangups();
 unsigned hangups();
 
 void request_stop();
+/// Lets later work run although a stop has ended the earlier.
+void withdraw_stop();
 bool stop_requested();
 bool stopped_by_signal();
 

@@ -40,20 +40,20 @@ Binding growing_list(std::vector<T>& target, Reader read) {
 Options network_options(Settings& s) {
   using namespace binders;
   return {
-      {"local", in_metering, growing_list(s.border.local, parse_prefix),
+      {"local", in_recording, growing_list(s.border.local, parse_prefix),
        "The site's own prefixes, with commas between them. Records get a direction, and an ingress "
        "and an egress interface.",
        "networks.md#direction"},
-      {"router-mac", in_metering, growing_list(s.border.router_macs, read_router_mac),
+      {"router-mac", in_recording, growing_list(s.border.router_macs, read_router_mac),
        "The same from the MACs of the site's own routers on the link: what they send goes out."},
-      {"tap", in_metering, parsed(s.meter.tap, "LIST", read_tap),
+      {"tap", in_recording, parsed(s.meter.tap, "LIST", read_tap),
        "The same from the two ports of a tap: in,out if the first sees what comes in, or else "
        "out,in."},
-      {"inside-interface", in_metering,
+      {"inside-interface", in_recording,
        count(s.border.inside_interface, "N", 1, UINT32_MAX)
            .or_else("2, or one more than the greatest of --ingress-interface"),
        "The interface number of the site's side, without --tap.", "networks.md#interfaces"},
-      {"prefixes", in_metering, path(s.prefixes),
+      {"prefixes", in_recording, path(s.prefixes),
        "Add each address's label, AS and prefix length from this table: CSV with prefix, label, "
        "asn and local, pmacct's networks file, or a routing table.",
        "networks.md#prefixes"},

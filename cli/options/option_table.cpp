@@ -11,6 +11,8 @@ constexpr std::array all_commands{
                 "Meter captures: files, folders of rotated files, or - for standard input."},
     CommandSpec{"run", in_run, "(--pci ADDR | --iface NAME | --vdev SPEC)... [-- EAL_ARGS]",
                 "Meter live until a signal, --duration or --count."},
+    CommandSpec{"extract", in_extract, "CAPTURE... --where EXPR --write OUT",
+                "Copy the packets of the records that match, unchanged, to pcapng or pcap."},
     CommandSpec{"audit", in_audit, "INPUT...",
                 "Say whether a cheap hash is safe on the traffic in captures or flow logs, and how "
                 "to size the probe."},

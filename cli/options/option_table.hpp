@@ -20,10 +20,13 @@ enum CommandSet : std::uint8_t {
   in_generate = 16,
   in_top = 32,
   in_doctor = 64,
+  in_extract = 128,
 };
 
 constexpr unsigned in_metering = in_replay | in_run;
-constexpr unsigned in_reading = in_metering | in_audit;
+/// Those that make records, whether or not they have outputs for them.
+constexpr unsigned in_recording = in_metering | in_extract;
+constexpr unsigned in_reading = in_recording | in_audit;
 constexpr unsigned in_summarising = in_reading | in_plan;
 
 struct CommandSpec {

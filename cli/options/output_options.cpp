@@ -216,6 +216,10 @@ Options output_options(Settings& s) {
        parsed(out.zeek_compression, "gzip|zstd|none", read_log_compression)
            .or_else("gzip for rotated logs, else none"),
        "How Zeek's logs are compressed."},
+      {"write", in_extract, parsed(out.packets, "OUT", read_path),
+       "Where the packets go: as pcap if the name ends in .pcap, and else as pcapng; - is standard "
+       "output. With .gz or .zst after it, the file is compressed.",
+       "explore.md#extracting-packets"},
       {"rotate-interval", in_metering, seconds(out.files.rotate_time),
        "Start new flow files, IPFIX files and Zeek logs after this much wall-clock time. A probe "
        "that is given neither this nor --rotate-size rotates Parquet every five minutes."},
@@ -272,11 +276,12 @@ Options output_options(Settings& s) {
        "records.md#when-an-output-is-down-or-slow"},
       {"stop-timeout", in_run, seconds(out.stop_time),
        "How long a stop waits for each output; what would take longer is merged into sums."},
-      {"geoip", in_metering, repeated(s.geoip, "PATH", read_path),
+      {"geoip", in_recording, repeated(s.geoip, "PATH", read_path),
        "Add countries and autonomous systems from this database in MaxMind's format.",
        "records.md#countries-and-networks"},
       {"anonymize", in_reading, parsed(s.anonymize, "KEYFILE", read_path),
-       "Hide every address with Crypto-PAn. The file holds 32 characters or 64 hex digits.",
+       "Hide every address with Crypto-PAn. The file holds 32 characters or 64 hex digits. extract "
+       "refuses it.",
        "records.md#anonymising"},
   };
 }

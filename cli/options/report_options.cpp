@@ -65,7 +65,7 @@ void set_entropy(Settings& s, OptionText text) {
 Options report_options(Settings& s) {
   using namespace binders;
   return {
-      {"json", in_summarising, path(s.output.json),
+      {"json", in_metering | in_audit | in_plan, path(s.output.json),
        "Write the summary as JSON; - is standard output.", "#the-json-summary"},
       {"html", in_replay | in_audit, path(s.output.html),
        "Write the report as one self-contained page.", "watching.md"},

@@ -52,6 +52,7 @@ struct OutputSettings {
   std::optional<LogCompression> zeek_compression;
   std::string json;
   std::string html;
+  std::string packets;  ///< of extract
   std::vector<ExportTarget> ipfix;
   std::vector<ExportTarget> netflow;
   std::uint32_t observation_domain = 0;
