@@ -204,7 +204,7 @@ Options output_options(Settings& s) {
       {"fields", in_metering, parsed(out.fields, "LIST", read_fields),
        "The columns of --flows, with commas between them.", "fields.md"},
       {"where",
-       in_metering,
+       in_recording,
        {"EXPR", [&s](OptionText text) { set_where(s, text); }},
        "Keep only the records that match, as in 'dst_ip in 192.0.2.0/24 and bytes > 1M'.",
        "explore.md#filtering"},
