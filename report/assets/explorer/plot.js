@@ -21,7 +21,11 @@ class Plot {
   y(value) { return frame.bottom - value / this.top * (frame.bottom - frame.top); }
 
   text(x, y, anchor, content) { return this.node.appendChild(svg("text", {x, y, "text-anchor": anchor}, content)); }
-  label(at, content) { this.text(this.x(at), frame.bottom + 15, "middle", content); }
+
+  // A long one at the end of the axis moves left, to stay in the chart.
+  label(at, content) {
+    this.text(Math.min(this.x(at), frame.width - 3.5 * content.length), frame.bottom + 15, "middle", content);
+  }
 
   line(points, style) {
     const places = points.map(([x, y]) => `${this.x(x)},${this.y(y)}`);
