@@ -136,12 +136,22 @@ def test_odd_rows_select_themselves_and_no_name_acts_in_a_shell(flowtab, page):
                 number(flows), number(packets), number(size)]
             assert visible_rows(page, "Alerts") == []
             press(page, Keys.ESCAPE)
+    search = page.find_element("css selector", "nav input")
+    search.send_keys("$HOME")
+    assert {LABEL in "".join(row) for row in visible_rows(page, "Records")} == {True}
+    search.send_keys(*[Keys.BACKSPACE] * 5)
+    page.execute_script("arguments[0].click()", pick(page, "Records", LABEL))
+    assert agreed_totals(flowtab, page)[0] == number(visible_rows(page, "Labels")[0][-1])
+    page.find_element("id", "clear").click()
     pick(page, "Alerts", "scan").click()
     assert agreed_totals(flowtab, page)[0] == 1500 and len(visible_rows(page, "Alerts")) == 1
+    assert page.execute_script(
+        "return [...document.querySelectorAll('[data-name=Traffic] text')].filter(text =>"
+        "text.getBoundingClientRect().right > text.parentNode.getBoundingClientRect().right)") == []
     assert not (flowtab.folder / "pwned").exists()
     assert complaints(page) == page.find_elements("tag name", "img") == []
 
-    for width in (360, 800):
+    for width in (360, 800, 1100, 1280):
         page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", {
             "width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False})
         assert page.execute_script(

@@ -11,7 +11,7 @@ function neighbour(button, key) {
   if (across) return pickersIn(row)[pickersIn(row).indexOf(button) + across];
   const place = rows.indexOf(row);
   const next = rows[{ArrowUp: place - 1, ArrowDown: place + 1, Home: 0, End: rows.length - 1}[key]];
-  return next && (next.cells[button.parentNode.cellIndex].querySelector(".pick") ?? next.querySelector(".pick"));
+  return next && (next.cells[button.closest("td").cellIndex].querySelector(".pick") ?? next.querySelector(".pick"));
 }
 
 function onKey(event) {

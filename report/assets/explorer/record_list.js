@@ -14,19 +14,21 @@ function prepareRecordList() {
 
 const pickerOf = (kind, text) => text ? picker(text, () => toggle(select[kind](text))) : "";
 const pickerCell = (kind, text) => textCell(pickerOf(kind, text));
+const unbrokenCell = content => html("td", {class: "l unbroken"}, content);
 const flagsText = flags => [..."FSRPAUEC"].filter((_, bit) => flags >> bit & 1).join("");
 const serviceOf = i => serviceText(held.proto[i], held.servicePort[i]);
 
+// A label goes under its address, since two more columns would not fit.
 function endCell(i, host, port) {
-  const address = pickerOf("host", run.hosts[host[i]]);
-  if (!hasPorts(held.proto[i])) return textCell(address);
-  return held.ipv6[i] ? textCell("[", address, `]:${port[i]}`) : textCell(address, `:${port[i]}`);
+  const address = pickerOf("host", run.hosts[host[i]]), label = run.words[held.hostLabel[host[i]]];
+  const parts = !hasPorts(held.proto[i]) ? [address] : held.ipv6[i] ? ["[", address, `]:${port[i]}`] : [address, `:${port[i]}`];
+  return textCell(...parts, ...label ? [html("div", {}, pickerOf("label", label))] : []);
 }
 
 function startCell(i) {
   const spansDays = dayOf(run.rates[0].start) !== dayOf(run.rates.at(-1).end);
   const text = isoTime(held.first[i]).replace("T", " ").slice(spansDays ? 0 : 11, 23);
-  return textCell(picker(text, () => toggle(select.record(i))));
+  return unbrokenCell(picker(text, () => toggle(select.record(i))));
 }
 
 // A column with `needs` is shown only if some record has a value there.
@@ -34,12 +36,12 @@ const recordColumns = {
   start: {cell: startCell, order: "first"},
   source: {cell: i => endCell(i, held.src, held.srcPort)},
   destination: {cell: i => endCell(i, held.dst, held.dstPort)},
-  service: {cell: i => pickerCell("service", serviceOf(i))},
+  service: {cell: i => unbrokenCell(pickerOf("service", serviceOf(i)))},
   app: {cell: i => pickerCell("app", run.words[held.app[i]]), needs: "app"},
   "server name": {cell: i => pickerCell("name", run.names[held.name[i]]), needs: "name"},
   direction: {cell: i => pickerCell("direction", run.directions[held.direction[i]]), needs: "direction"},
-  flags: {cell: i => textCell(flagsText(held.tcpFlags[i])), needs: "tcpFlags"},
-  end: {cell: i => textCell(run.endReasons[held.endReason[i]])},
+  flags: {cell: i => unbrokenCell(flagsText(held.tcpFlags[i])), needs: "tcpFlags"},
+  end: {cell: i => unbrokenCell(run.endReasons[held.endReason[i]])},
   duration: {order: "duration", isNumber: true,
              cell: i => html("td", {class: "r", title: `${grouped(held.duration[i])} \xb5s`}, durationText(held.duration[i]))},
   packets: {cell: i => countCell(held.packets[i]), order: "packets", isNumber: true},
@@ -47,9 +49,10 @@ const recordColumns = {
 };
 
 function foundRows(rows, wanted) {
-  const [hosts, names, apps] = [run.hosts, run.names, run.words].map(texts => texts.map(text => text.includes(wanted)));
-  return rowsWhere(rows, i => hosts[held.src[i]] || hosts[held.dst[i]] || names[held.name[i]] || apps[held.app[i]] ||
-    serviceOf(i).includes(wanted));
+  const [hosts, names, words] = [run.hosts, run.names, run.words].map(texts => texts.map(text => isFound([text], wanted)));
+  const hostIsFound = host => hosts[host] || words[held.hostLabel[host]];
+  return rowsWhere(rows, i => hostIsFound(held.src[i]) || hostIsFound(held.dst[i]) || names[held.name[i]] ||
+    words[held.app[i]] || serviceOf(i).includes(wanted));
 }
 
 function drawRecordList(view) {
