@@ -29,6 +29,10 @@ need_build_packages() {
   need_packages g++ ninja-build "${listed[@]}"
 }
 
+need_clang() {
+  need_packages clang-19 libclang-rt-19-dev llvm-19 # the last has the sanitizers' symbolizer
+}
+
 # configure FOLDER [MESON_OPTION...]
 configure() {
   local folder=$1 again=()
@@ -59,7 +63,7 @@ configure_sanitized() {
   local folder=$1 sanitizers=$2 flags=$3
   shift 3
   need_build_packages
-  need_packages clang-19 libclang-rt-19-dev llvm-19 # which has the symbolizer
+  need_clang
   CXX=clang++-19 configure "$folder" --unity=on --unity-size=100 -Db_lundef=false \
     -Db_sanitize="$sanitizers" "$@" \
     -Dcpp_args="-g1 -w -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS $flags"
