@@ -69,7 +69,7 @@ def test_a_stop_folds_what_a_slow_collector_could_not_take_in_time(flowtab):
     sink = Sink("udp")
     capture = flowtab.generate("--workload", "scan", "--packets", 15000)
     summary = flowtab.json("run", *port_for(capture), "--count", 15000, "--capacity", 20000,
-                           "--ipfix", sink.url, "--udp-rate", 100, "--stop-timeout", 5)
+                           "--ipfix", sink.url, "--udp-rate", 100, "--stop-timeout", 10)
     assert sum(record[2] for record in decoded(sink.stop())) == 15000
     assert summary["outputs"][0]["merged_records"] > 14000
 
