@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import explorer
+import extract
 import library
 import live
 import peers
@@ -15,7 +16,7 @@ PARTS = {"process": replay.process, "options": replay.options, "groups": replay.
          "export": replay.export, "footprint": replay.footprint, "peers": peers.compare,
          "table": library.tables, "hashes": library.hashes, "live": live.loop,
          "tap": live.tap, "iface": live.kernel_ring, "prefixes": prefixes.costs,
-         "parquet": replay.parquet, "explorer": explorer.costs}
+         "parquet": replay.parquet, "explorer": explorer.costs, "extract": extract.costs}
 
 
 def main() -> None:
