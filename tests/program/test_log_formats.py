@@ -336,7 +336,9 @@ def test_what_pmacctd_writes_gives_the_audit_of_its_capture(flowtab):
         (c.start, ether((ipv6 if ":" in c.src else ipv4)(
             (tcp if c.proto == 6 else udp)(c.sport, c.dport, data=bytes(c.packets)), c.proto,
             c.src, c.dst))) for c in FLOWS))
-    config = f"pcap_savefile: {capture}\nplugins: print[csv], print[json]\n" + "".join(
+    # pmacctd also writes its files at intervals, and would overwrite them at its end.
+    config = "print_output_file_append: true\n"
+    config += f"pcap_savefile: {capture}\nplugins: print[csv], print[json]\n" + "".join(
         f"print_output[{style}]: {style}\nprint_output_file[{style}]: {flowtab.folder}/{style}\n"
         f"aggregate[{style}]: src_host,dst_host,src_port,dst_port,proto,timestamp_start\n"
         for style in ("csv", "json"))
