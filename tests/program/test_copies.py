@@ -1,4 +1,5 @@
 """--dedup behind checksum offload, TSO and GRO."""
+import os
 import random
 import signal
 import subprocess
@@ -183,9 +184,10 @@ def test_real_traffic_over_a_bridge_counts_as_at_the_port_where_it_came_in(flowt
     ports = ("--iface", "p1", "--iface", "p2")
     live = Probe(flowtab, *ports, *options, "--workers", 1, prefix=bridge.prefix)
     one_port = Probe(flowtab, *ports[:2], prefix=bridge.prefix)
-    flowtab.start(*server.prefix, sys.executable, "-c", SERVER,
-                  stdout=subprocess.PIPE).stdout.readline()
-    client.run(sys.executable, "-c", CLIENT, address)
+    # Across CPUs a veth reorders, and whole aggregates are sent again, which may pass for copies.
+    python = ("taskset", "-c", str(min(os.sched_getaffinity(0))), sys.executable, "-c")
+    flowtab.start(*server.prefix, *python, SERVER, stdout=subprocess.PIPE).stdout.readline()
+    client.run(*python, CLIENT, address)
     wait_for(lambda: capture.read_bytes().count(b"the last packet") >= 2)
     dump.send_signal(signal.SIGINT)
     dump.wait()
