@@ -14,7 +14,7 @@ support_lib = static_library(
     'input/byte_source.cpp',
     'input/decompress.cpp',
     'input/file_source.cpp',
-    'input/shared_reading.cpp',
+    'input/plain_file.cpp',
     'input/text_lines.cpp',
     'log.cpp',
     'memory.cpp',

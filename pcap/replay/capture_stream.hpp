@@ -32,11 +32,6 @@ class CaptureStream {
   /// Those that the last frames' file describes, until the next call.
   std::span<const CaptureInterface> interfaces() const { return latest_->interfaces(); }
 
-  /// Null unless the frames come from one plain file for now.
-  std::shared_ptr<SharedReading> shared_reading() const {
-    return open_.size() == 1 ? open_.front()->source().shared_reading() : nullptr;
-  }
-
   /// After `expect_tap`: whether no frame so far came from the second interface of a pair.
   void expect_tap() { lacks_second_port_ = true; }
   bool lacks_second_port() const { return lacks_second_port_; }

@@ -5,7 +5,6 @@
 #include <mutex>
 #include <thread>
 
-#include "support/input/shared_reading.hpp"
 #include "support/threads.hpp"
 
 namespace flowtab {
@@ -63,9 +62,7 @@ class Pipeline {
         const bool keeps_up =
             decoded_ - metered_[id] <= (stream_.has_pipe() ? 0 : chunks_.size() / 4);
         // A thread that has fallen behind leaves the input to the others, which evens out the work.
-        if (keeps_up && !ended_ && reading_ && reading_->has_work_for(id)) {
-          read_block(lock, id);
-        } else if (may_decode(id) && (keeps_up || (reading_ && !reading_->has_work_for(id)))) {
+        if (may_decode() && keeps_up) {
           decode_chunk(lock);
         } else if (metered_[id] < decoded_) {
           meter_chunk(lock, id, meter);
@@ -82,9 +79,8 @@ class Pipeline {
   }
 
  private:
-  bool may_decode(unsigned id) const {
-    return !decoding_ && !ended_ && decoded_ - std::ranges::min(metered_) < chunks_.size() &&
-           (!reading_ || reading_->is_turn_of(id));
+  bool may_decode() const {
+    return !decoding_ && !ended_ && decoded_ - std::ranges::min(metered_) < chunks_.size();
   }
 
   // A step takes tens of microseconds, which is about what a sleep and a wake-up cost.
@@ -110,16 +106,8 @@ class Pipeline {
     changed_.notify_all();
   }
 
-  void read_block(std::unique_lock<std::mutex>& lock, unsigned id) {
-    const std::shared_ptr<SharedReading> reading = reading_;
-    lock.unlock();
-    reading->read_block(id);
-    lock = acquire();
-  }
-
   void decode_chunk(std::unique_lock<std::mutex>& lock) {
     const std::uint64_t number = decoded_;
-    const bool by_blocks = reading_ != nullptr;
     decoding_ = true;
     lock.unlock();
     Chunk& chunk = chunks_[number % chunks_.size()];
@@ -131,13 +119,10 @@ class Pipeline {
       count += frames.size();
       ended = frames.empty();
       if (!ended && decoder_.options().payloads) chunk.payloads.push_back(stream_.pin());
-      if (by_blocks && frames.size() < CaptureFile::max_frames) break;  // the block is used up
     }
     chunk.clock = stream_.clock().now();
     if (number % chunks_per_progress == 0) progress_();
-    std::shared_ptr<SharedReading> reading = stream_.shared_reading();
     lock = acquire();
-    reading_ = std::move(reading);
     decoding_ = false;
     ended_ = ended;
     ++decoded_;
@@ -171,7 +156,6 @@ class Pipeline {
   std::mutex mutex_;
   std::condition_variable changed_;
   std::atomic<std::uint64_t> changes_{0};
-  std::shared_ptr<SharedReading> reading_;
   std::uint64_t decoded_ = 0;           // chunks so far
   std::vector<std::uint64_t> metered_;  // of those, how many each meter has taken
   bool decoding_ = false;

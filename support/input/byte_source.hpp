@@ -16,7 +16,7 @@ struct Damage : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-class SharedReading;
+class PlainFile;
 
 /// Input seen through a window that moves forward, so that records are parsed where they lie.
 /// The window is a buffer that stays in the L2 cache; see docs/performance.md on why not mmap.
@@ -28,6 +28,12 @@ class ByteSource {
   Bytes window() const { return window_; }
   void consume(std::size_t bytes) {
     window_ = window_.subspan(bytes);
+    offset_ += bytes;
+  }
+
+  /// For a plain file: passes over bytes that were read from it directly.
+  void skip(std::uint64_t bytes) {
+    window_ = bytes < window_.size() ? window_.subspan(bytes) : Bytes{};
     offset_ += bytes;
   }
 
@@ -51,7 +57,7 @@ class ByteSource {
   }
 
   /// Null unless this is a regular file, read as it is.
-  virtual std::shared_ptr<SharedReading> shared_reading() const { return nullptr; }
+  virtual std::shared_ptr<const PlainFile> plain_file() const { return nullptr; }
 
  private:
   /// The next bytes, if another thread has them or is about to.

@@ -161,7 +161,7 @@ class Decompressed final : public ByteSource {
  private:
   // A look at a file's start, or a small file, is not worth a thread. A pipe may keep one waiting.
   std::optional<InputBlock> ready_block() override {
-    if (!ahead_ && offset() > 1 << 20 && packed_->shared_reading()) {
+    if (!ahead_ && offset() > 1 << 20 && packed_->plain_file()) {
       ahead_.emplace([this](Out out) { return unpack(out); });
     }
     return ahead_ ? std::optional(ahead_->take()) : std::nullopt;

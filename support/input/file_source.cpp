@@ -6,7 +6,7 @@
 
 #include "support/descriptor.hpp"
 #include "support/errors.hpp"
-#include "support/input/shared_reading.hpp"
+#include "support/input/plain_file.hpp"
 #include "support/stop.hpp"
 
 namespace flowtab {
@@ -14,21 +14,17 @@ namespace {
 
 class RegularFile final : public ByteSource {
  public:
-  RegularFile(Descriptor fd, off_t size) {
-    posix_fadvise(fd.get(), 0, 0, POSIX_FADV_SEQUENTIAL);
-    const off_t start = std::max<off_t>(lseek(fd.get(), 0, SEEK_CUR), 0);
-    file_ = std::make_shared<SharedReading>(std::move(fd), start, size);
-  }
+  RegularFile(Descriptor fd, std::uint64_t size)
+      : file_(std::make_shared<PlainFile>(std::move(fd), size)) {}
 
-  std::shared_ptr<SharedReading> shared_reading() const override { return file_; }
+  std::shared_ptr<const PlainFile> plain_file() const override { return file_; }
 
  private:
-  std::optional<InputBlock> ready_block() override { return file_->take(); }
   std::optional<std::size_t> produce(std::span<std::uint8_t> out) override {
-    return file_->read_alone(out);
+    return file_->read_at(offset() + window().size(), out);
   }
 
-  std::shared_ptr<SharedReading> file_;
+  std::shared_ptr<const PlainFile> file_;
 };
 
 class Pipe final : public ByteSource {
@@ -61,7 +57,7 @@ class Pipe final : public ByteSource {
 std::unique_ptr<ByteSource> open_file(const std::string& path, InputSpool* spool) {
   if (spool != nullptr && spool->contains(path)) {
     const TemporaryFile& copy = spool->at(path);
-    return std::make_unique<RegularFile>(copy.descriptor(), static_cast<off_t>(copy.size()));
+    return std::make_unique<RegularFile>(copy.descriptor(), copy.size());
   }
   if (path == "-" && isatty(STDIN_FILENO) != 0) {
     throw Failure("standard input is a terminal; pipe a capture in, or name a file");
@@ -78,7 +74,7 @@ std::unique_ptr<ByteSource> open_file(const std::string& path, InputSpool* spool
   if (!S_ISREG(status.st_mode)) {
     return std::make_unique<Pipe>(std::move(fd), spool != nullptr ? &(*spool)[path] : nullptr);
   }
-  return std::make_unique<RegularFile>(std::move(fd), status.st_size);
+  return std::make_unique<RegularFile>(std::move(fd), static_cast<std::uint64_t>(status.st_size));
 }
 
 }  // namespace flowtab
