@@ -55,6 +55,13 @@ class AnswerLog {
   [[gnu::always_inline]] void prefetch(std::uint64_t key) const {
     __builtin_prefetch(&heads_[key & (heads_.size() - 1)]);
   }
+  /// Loads the newest key of the bucket, which `prefetch` should have loaded a while before.
+  [[gnu::always_inline]] void prefetch_newest(std::uint64_t key) const {
+    const std::uint64_t position =
+        std::atomic_ref(heads_[key & (heads_.size() - 1)]).load(std::memory_order_relaxed);
+    __builtin_prefetch(&slot(position).stamp);
+    __builtin_prefetch(&slot(position).words.back());
+  }
   bool may_hold(std::uint64_t key) const {
     return !empty() &&
            std::atomic_ref(heads_[key & (heads_.size() - 1)]).load(std::memory_order_relaxed) != 0;

@@ -90,49 +90,82 @@ std::uint64_t ResolvedNames::key_of(std::uint64_t scope, const Address& client,
 
 void ResolvedNames::learn(const FiveTuple& packet, const Network& network, inspect::Bytes payload,
                           AnswerTime when) {
+  thread_local PendingAnswers pending;
+  pending.clear();
+  read(packet, network, payload, when, pending);
+  store(pending);
+}
+
+void ResolvedNames::read(const FiveTuple& packet, const Network& network, inspect::Bytes payload,
+                         AnswerTime when, PendingAnswers& pending) const {
   const std::uint64_t scope = scope_of(network, packet.ipv6);
-  bool learnt = false;
+  const std::size_t before = pending.size();
   // Over TCP each message follows its length (RFC 1035, section 4.2.2), which some servers send in
   // a segment of its own.
   for (inspect::Bytes rest = payload; packet.proto == ip_proto::tcp && rest.size() > 2;) {
     const std::size_t size =
         std::min<std::size_t>(load_be<std::uint16_t>(rest.data()), rest.size() - 2);
     if (size < 12) break;
-    learnt |= learn_message(packet, scope, rest.subspan(2, size), when);
+    read_message(packet, scope, rest.subspan(2, size), when, pending);
     rest = rest.subspan(2 + size);
   }
-  if (!learnt) learn_message(packet, scope, payload, when);
+  if (pending.size() == before) read_message(packet, scope, payload, when, pending);
 }
 
 // The client is known by the address that it asked from, so the other IP version is of no use.
-bool ResolvedNames::learn_message(const FiveTuple& packet, std::uint64_t scope,
-                                  inspect::Bytes message, AnswerTime when) {
-  const std::uint64_t client = hash_client(packet.dst, scope);
-  __builtin_prefetch(&clients_[client & (clients_.size() - 1)], 1);
+void ResolvedNames::read_message(const FiveTuple& packet, std::uint64_t scope,
+                                 inspect::Bytes message, AnswerTime when,
+                                 PendingAnswers& pending) const {
   inspect::DnsAnswer answer;
-  if (!inspect::parse_dns_answer(message, packet.ipv6, answer)) return false;
-  std::array<std::uint64_t, inspect::DnsAnswer::max_addresses> keys;
+  if (!inspect::parse_dns_answer(message, packet.ipv6, answer)) return;
+  pending.answers_.push_back({.when = when,
+                              .client_hash = hash_client(packet.dst, scope),
+                              .first_letter = static_cast<std::uint32_t>(pending.names_.size()),
+                              .first_key = static_cast<std::uint32_t>(pending.keys_.size()),
+                              .name_size = answer.name.size,
+                              .key_count = static_cast<std::uint16_t>(answer.count)});
+  pending.names_.append(answer.name.view());
   for (std::size_t i = 0; i < answer.count; ++i) {
-    keys[i] = key_of(scope, packet.dst, answer.addresses[i]);
-    main_.prefetch(keys[i]);
+    pending.keys_.push_back(key_of(scope, packet.dst, answer.addresses[i]));
   }
-  const std::size_t slots = AnswerLog::slots_for(answer.name.size, answer.count);
-  const auto add = [](std::atomic<std::uint64_t>& count, std::uint64_t more) {
-    count.store(count.load(std::memory_order_relaxed) + more, std::memory_order_relaxed);
-  };
+}
 
+void ResolvedNames::store(const PendingAnswers& pending) {
+  if (pending.empty()) return;
   while (appending_.exchange(true, std::memory_order_acquire)) {
     while (appending_.load(std::memory_order_relaxed)) {
     }
   }
-  AnswerLog* const log = log_for(client, slots, when.clock);
-  add(log != nullptr ? stored_ : refused_, answer.count);
-  if (log != nullptr) {
-    add(forgotten_, log->append(answer.name.view(), std::span(keys).first(answer.count), when,
-                                when.time - std::min(when.time, lifetime)));
+  // A bucket is loaded two steps before its answer's turn, and the key that it leads to one step.
+  constexpr std::size_t step = 6;
+  const auto& answers = pending.answers_;
+  for (std::size_t i = 0; i < answers.size() + (2 * step); ++i) {
+    if (i < answers.size()) {
+      __builtin_prefetch(&clients_[answers[i].client_hash & (clients_.size() - 1)], 1);
+      for (const std::uint64_t key : pending.keys_of(answers[i])) main_.prefetch(key);
+    }
+    if (const std::size_t next = i - step; next < answers.size()) {
+      for (const std::uint64_t key : pending.keys_of(answers[next])) main_.prefetch_newest(key);
+    }
+    if (const std::size_t due = i - (2 * step); due < answers.size()) {
+      store_answer(pending, answers[due]);
+    }
   }
   appending_.store(false, std::memory_order_release);
-  return true;
+}
+
+void ResolvedNames::store_answer(const PendingAnswers& pending,
+                                 const PendingAnswers::Answer& answer) {
+  const auto add = [](std::atomic<std::uint64_t>& count, std::uint64_t more) {
+    count.store(count.load(std::memory_order_relaxed) + more, std::memory_order_relaxed);
+  };
+  const AnswerTime when = answer.when;
+  const std::size_t slots = AnswerLog::slots_for(answer.name_size, answer.key_count);
+  AnswerLog* const log = log_for(answer.client_hash, slots, when.clock);
+  add(log != nullptr ? stored_ : refused_, answer.key_count);
+  if (log == nullptr) return;
+  add(forgotten_, log->append(pending.name_of(answer), pending.keys_of(answer), when,
+                              when.time - std::min(when.time, lifetime)));
 }
 
 AnswerLog* ResolvedNames::log_for(std::uint64_t client_hash, std::size_t slots,

@@ -3,6 +3,7 @@
 #include "dataplane/inspect/reader.hpp"
 #include "dataplane/resolve/answer_counts.hpp"
 #include "dataplane/resolve/answer_log.hpp"
+#include "dataplane/resolve/pending_answers.hpp"
 #include "record/flow_record.hpp"
 #include "support/clock.hpp"
 
@@ -41,8 +42,13 @@ class ResolvedNames {
   ResolvedNames(const Options& options, const Budget& budget);
   void prefault();
 
-  /// Takes the payload of a packet from port 53. It waits for no reader, and for another decoder
-  /// only while that one appends.
+  /// Adds to `pending` the answers in the payload of a packet from port 53. For any thread.
+  void read(const FiveTuple& packet, const Network& network, inspect::Bytes payload,
+            AnswerTime when, PendingAnswers& pending) const;
+  /// Results depend on the order of the calls. It waits for no reader, and for another decoder only
+  /// while that one stores.
+  void store(const PendingAnswers& pending);
+  /// Reads and stores.
   void learn(const FiveTuple& packet, const Network& network, inspect::Bytes payload,
              AnswerTime when);
 
@@ -66,8 +72,9 @@ class ResolvedNames {
 
   std::uint64_t scope_of(const Network& network, bool ipv6) const;
   std::uint64_t key_of(std::uint64_t scope, const Address& client, const Address& server) const;
-  bool learn_message(const FiveTuple& packet, std::uint64_t scope, inspect::Bytes message,
-                     AnswerTime when);
+  void read_message(const FiveTuple& packet, std::uint64_t scope, inspect::Bytes message,
+                    AnswerTime when, PendingAnswers& pending) const;
+  void store_answer(const PendingAnswers& pending, const PendingAnswers::Answer& answer);
   AnswerLog* log_for(std::uint64_t client_hash, std::size_t slots, std::int64_t clock);
 
   Options options_;
