@@ -22,7 +22,8 @@ std::uint64_t head_time(const std::unique_ptr<CaptureFile>& file) {
   return file->peek().front().time;
 }
 
-using Skipped = std::map<std::string, std::vector<std::string>>;  // paths by cause
+using Skipped =
+    std::map<std::string, std::vector<std::string>>;  // paths by cause, as in "is hidden"
 
 void warn_of(const Skipped& skipped, const std::string& folder) {
   if (skipped.empty()) return;
@@ -30,8 +31,10 @@ void warn_of(const Skipped& skipped, const std::string& folder) {
   for (const auto& [cause, paths] : skipped) total += paths.size();
   const auto& [cause, paths] =
       *std::ranges::max_element(skipped, {}, [](auto& each) { return each.second.size(); });
-  warn(fmt::format("skipping {} in '{}'; {} of them, such as '{}', are {}", counted(total, "item"),
-                   folder, paths.size(), paths.front(), cause));
+  const std::string share =
+      total == 1 ? "" : fmt::format(", {} of them for this reason", paths.size());
+  warn(fmt::format("skipping {} in '{}'{}: '{}' {}", counted(total, "item"), folder, share,
+                   paths.front(), cause));
 }
 
 }  // namespace
@@ -56,11 +59,11 @@ void CaptureStream::add_folder(const std::string& path) {
   Skipped skipped;
   for (const auto& entry : fs::directory_iterator(path, error)) {
     if (entry.path().filename().string().starts_with('.')) {
-      skipped["hidden; name them to read them"].push_back(entry.path());
+      skipped["is hidden; name it to read it"].push_back(entry.path());
     } else if (std::error_code ignored; entry.is_regular_file(ignored)) {
       names.push_back(entry.path());
     } else {
-      skipped["folders or special files; name them to read them"].push_back(entry.path());
+      skipped["is a folder or a special file; name it to read it"].push_back(entry.path());
     }
   }
   if (error) {
@@ -74,8 +77,8 @@ void CaptureStream::add_folder(const std::string& path) {
     try {
       add_file(name);
     } catch (const NotACapture& fault) {
-      const std::string_view why = fault.what();
-      skipped[fmt::format("files of which each {}", why.substr(name.size() + 3))].push_back(name);
+      const std::string why = fault.what();  // it begins with the name, in quotes
+      skipped[why.substr(name.size() + 3)].push_back(name);
     }
   }
   warn_of(skipped, path);

@@ -101,7 +101,8 @@ def test_a_folder_says_how_much_it_skipped_and_why(flowtab):
     for name, data in (("a", pcap(spaced([segment()]))), ("b", b"text"), ("c", b"more text")):
         (folder / name).write_bytes(data)
     warning, = flowtab.run("replay", folder).stderr.splitlines()
-    assert "skipping 3 items" in warning and "2 of them" in warning and "not a capture" in warning
+    assert (f"skipping 3 items in '{folder}', 2 of them for this reason: "
+            f"'{folder}/b' is not a capture; give a pcap") in warning
 
 
 @pytest.mark.parametrize("piped", [False, True])
