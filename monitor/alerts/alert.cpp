@@ -45,6 +45,12 @@ std::string ports_text(const Alert& alert) {
   return alert.vector == AttackVector::fragments ? name : name + ", many ports";
 }
 
+/// For a unit that is a word, which takes no SI prefix: 0.25, 318 or 12,400.
+std::string rate_in_full(double rate) {
+  return rate < 100 ? fmt::format("{:.3g}", rate)
+                    : grouped(static_cast<std::uint64_t>(std::llround(rate)));
+}
+
 }  // namespace
 
 std::string Alert::sources_text(std::size_t most) const {
@@ -65,9 +71,10 @@ std::string Alert::service_text() const {
 }
 
 std::string Alert::rates_text() const {
-  if (is_scan()) return fmt::format("{} targets, {}attempts/s", targets, with_si_prefix(peak[2]));
-  return fmt::format("{}pps, {}bit/s, {}flows/s", with_si_prefix(peak[0]), with_si_prefix(peak[1]),
-                     with_si_prefix(peak[2]));
+  const std::string flows = rate_in_full(peak[2]);
+  if (is_scan()) return fmt::format("{}, {} attempts/s", counted(targets, "target"), flows);
+  return fmt::format("{}pps, {}bit/s, {} flows/s", with_si_prefix(peak[0]), with_si_prefix(peak[1]),
+                     flows);
 }
 
 std::string Alert::describe() const {

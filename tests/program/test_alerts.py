@@ -1,6 +1,7 @@
 """Floods and scans."""
 import json
 import random
+import re
 
 import pytest
 
@@ -33,6 +34,7 @@ def test_replay_names_a_flood_or_a_scan_in_the_log_and_the_file(flowtab, workloa
     assert ended["end"] - ended["start"] == pytest.approx(0.05, abs=0.002)
     assert json.loads(done.stdout)["alerts"] == [ended]
     assert done.stderr.count(f"alert: {workload}") == 1
+    assert re.search(r", \d{1,3}(,\d{3})+ (flows|attempts)/s", done.stderr)
     assert flowtab.run("replay", capture, "--no-alerts").stderr == ""
 
 
