@@ -19,7 +19,7 @@ struct Damage : std::runtime_error {
 class PlainFile;
 
 /// Input seen through a window that moves forward, so that records are parsed where they lie.
-/// The window is a buffer that stays in the L2 cache; see docs/performance.md on why not mmap.
+/// The window is a buffer that stays in L2. With mmap, page faults cost three times the copy.
 class ByteSource {
  public:
   virtual ~ByteSource() = default;
