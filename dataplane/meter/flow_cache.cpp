@@ -151,8 +151,22 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
               observe(flow, entry, packet);
             }
           },
-      [&](const Lookup& lookup) { core_.bloom.prefetch(lookup.hash); });
+      [&](const Lookup& lookup) { core_.bloom.prefetch(lookup.hash); },
+      [&](const Packet<N>& packet, std::uint32_t entry) {
+        if (Detailed) prefetch_details(entry, packet);
+      });
   core_.stats.bytes += bytes;
+}
+
+// Starts to load what `observe` will need, a batch ahead. The entry is a guess, and its flow is
+// still on the way.
+template <std::size_t N>
+[[gnu::always_inline]] inline void FlowCache<N>::prefetch_details(std::uint32_t entry,
+                                                                  const Packet<N>& packet) const {
+  if (ended_ && details_ != nullptr) {
+    const bool has_payload = details_[&packet - packets_].captured != 0;
+    flowtable::prefetch_line(&conversations_[has_payload ? entry : 0]);
+  }
 }
 
 // For a packet that may end its flow's record, close the flow, come before its first, or follow a

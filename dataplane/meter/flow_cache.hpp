@@ -57,6 +57,7 @@ class FlowCache {
 
   template <bool Biflow, bool Detailed>
   void meter_as(std::span<const Packet<N>> packets);
+  void prefetch_details(std::uint32_t entry, const Packet<N>& packet) const;
   bool update_slow_path(std::uint32_t entry, const Packet<N>& packet);
   void admit(const Packet<N>& packet, const Lookup& lookup);
   void open(std::uint32_t entry, const Packet<N>& packet, bool returning);

@@ -16,6 +16,10 @@ namespace flowtable {
 /// `capacity` entries, whatever the hash function does.
 template <class Entry>
 class ChoiceTable {
+  struct Ignore {
+    void operator()(const auto&... /*arguments*/) const {}
+  };
+
  public:
   using KeyType = decltype(Entry::key);
   static constexpr std::uint32_t none = detail::BucketIndex::none;
@@ -114,23 +118,20 @@ class ChoiceTable {
   }
 
   /// Looks up each item's `key`, with cache misses overlapped, and calls in order
-  /// `visit(item, entry or none, probe)`, which may insert and erase. `expect_miss(probe)` runs
-  /// some items ahead for keys that look absent, so that the caller can prefetch too.
-  template <class Item, class Visit, class ExpectMiss>
-  void find_burst(std::span<const Item> items, Visit visit, ExpectMiss expect_miss) {
+  /// `visit(item, entry or none, probe)`, which may insert and erase. So that the caller can
+  /// prefetch too, `expect_miss(probe)` runs some items ahead for keys that look absent, and
+  /// `expect(item, entry)` for every item, with the likely entry, or entry 0 if there is none.
+  template <class Item, class Visit, class ExpectMiss = Ignore, class Expect = Ignore>
+  void find_burst(std::span<const Item> items, Visit visit, ExpectMiss expect_miss = {},
+                  Expect expect = {}) {
     for (std::size_t done = 0; done < items.size(); done += run_length) {
       const auto run = items.subspan(done, std::min(run_length, items.size() - done));
       if (choices_ <= 2) {
-        find_run<2>(run, visit, expect_miss);
+        find_run<2>(run, visit, expect_miss, expect);
       } else {
-        find_run<4>(run, visit, expect_miss);
+        find_run<4>(run, visit, expect_miss, expect);
       }
     }
-  }
-
-  template <class Item, class Visit>
-  void find_burst(std::span<const Item> items, Visit visit) {
-    find_burst(items, visit, [](const Probe& /*probe*/) {});
   }
 
   /// Raises the capacity and rebuilds the buckets; entries keep their numbers. Takes time in
@@ -197,8 +198,8 @@ class ChoiceTable {
   // A pipeline of three stages, a batch apart: fetch the buckets; match tags and fetch the entries;
   // confirm. Prefetches get loops of their own: one that misses the TLB holds its place in the
   // CPU's window, and other work between them would leave room for only a few.
-  template <unsigned Width, class Item, class Visit, class ExpectMiss>
-  void find_run(std::span<const Item> run, Visit& visit, ExpectMiss& expect_miss) {
+  template <unsigned Width, class Item, class Visit, class ExpectMiss, class Expect>
+  void find_run(std::span<const Item> run, Visit& visit, ExpectMiss& expect_miss, Expect& expect) {
     const Lookup<Width> buckets = lookup<Width>();
     Aims<Width> aims;
     std::array<std::uint32_t, run_length> guesses;
@@ -209,6 +210,9 @@ class ChoiceTable {
       const Batch next{fetched.end, std::min(fetched.end + batch_length, run.size())};
       fetch_buckets(buckets, run, next, aims);
       fetch_entries(buckets, aims, fetched, guesses, expect_miss);
+      for (std::size_t i = fetched.begin; i < fetched.end; ++i) {
+        expect(run[i], guesses[i] == none ? 0 : guesses[i]);
+      }
       for (std::size_t i = guessed.begin; i < guessed.end; ++i) {
         // An earlier item may have inserted this key, or freed the entry, since the guess.
         const std::uint32_t entry = guesses[i];
