@@ -45,12 +45,16 @@ struct PacketDetail {
 template <std::size_t N>
 class PacketList {
  public:
-  PacketList(std::size_t capacity, bool with_details)
-      : packets_(std::make_unique_for_overwrite<Packet<N>[]>(capacity)),
-        details_(with_details ? std::make_unique_for_overwrite<PacketDetail[]>(capacity)
-                              : nullptr) {}
+  PacketList(std::size_t capacity, bool with_details) : with_details_(with_details) {
+    if (capacity != 0) grow(capacity);
+  }
 
-  Packet<N>& append() { return packets_[size_++]; }
+  Packet<N>& append() {
+    if (size_ == capacity_) [[unlikely]] {
+      grow(std::max<std::size_t>(2 * capacity_, 64));
+    }
+    return packets_[size_++];
+  }
   PacketDetail& last_detail() { return details_[size_ - 1]; }
   void note_frame(std::uint64_t number) { frame_numbers_.push_back(number); }
   void clear() {
@@ -64,9 +68,22 @@ class PacketList {
   const std::uint64_t* frame_numbers() const { return frame_numbers_.data(); }
 
  private:
+  [[gnu::noinline]] void grow(std::size_t capacity) {
+    const auto enlarge = [&]<class T>(std::unique_ptr<T[]>& items) {
+      auto larger = std::make_unique_for_overwrite<T[]>(capacity);
+      std::copy_n(items.get(), size_, larger.get());
+      items = std::move(larger);
+    };
+    enlarge(packets_);
+    if (with_details_) enlarge(details_);
+    capacity_ = capacity;
+  }
+
   std::unique_ptr<Packet<N>[]> packets_;
   std::unique_ptr<PacketDetail[]> details_;
   std::size_t size_ = 0;
+  std::size_t capacity_ = 0;
+  bool with_details_;
   std::vector<std::uint64_t> frame_numbers_;
 };
 
@@ -76,8 +93,8 @@ class alignas(64) PacketBatch {
   /// No inspection reads further into one payload.
   static constexpr std::size_t max_payload = 16384;
 
-  /// The caller clears the batch before it has taken more than `capacity` frames. One that
-  /// `outlives_frames` keeps copies of their payloads.
+  /// Beyond `capacity` packets of one key size it allocates. One that `outlives_frames` keeps
+  /// copies of their payloads.
   explicit PacketBatch(std::size_t capacity, bool with_details = false,
                        bool outlives_frames = false)
       : lists_(PacketList<ipv4_key>(capacity, with_details),
