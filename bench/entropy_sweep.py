@@ -4,7 +4,8 @@ import math
 import subprocess
 from typing import Any
 
-FLOWTAB = "build/flowtab"
+from traces import FLOWTAB
+
 FLOWS, SEEDS = 65536, 32
 ENTROPIES = (0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 56)
 COLOURS = {"multiply-shift": "#d9622b", "matrix": "#c99700", "tabulation": "#1f6fb2",

@@ -1,5 +1,5 @@
 """What `extract` takes, beside a replay with the same options."""
-from timing import Contender, medians, run, table, warm
+from timing import Contender, Rounds, run, table
 from traces import FLOWTAB, Bench
 
 CASES = [("mix", "proto == udp and port == 53"), ("mix", 'server_name ~ "*.google.com"'),
@@ -13,16 +13,16 @@ def costs(bench: Bench) -> None:
         def timed() -> float:
             out.unlink(missing_ok=True)
             return run(FLOWTAB, *words)[0]
-        return warm(timed)
+        return timed
 
     rows = []
     for name, where in CASES:
         if name == "mix" and not bench.has_mix:
             continue
         both = (bench.trace(name), "--where", where)
-        times = medians({"replay": contender("replay", *both),
-                         "extract": contender("extract", *both, "--write", out)}, bench.runs)
+        times = Rounds({"replay": contender("replay", *both),
+                        "extract": contender("extract", *both, "--write", out)}, bench.runs)
         rows.append((name, f"`{where}`", out.stat().st_size // 10**6, times["extract"],
-                     times["extract"] / times["replay"]))
+                     times.ratio("extract", "replay")))
     out.unlink()
     table("Extract", ["Trace", "Expression", "MB written", "Seconds", "Time over a replay"], rows)

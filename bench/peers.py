@@ -3,12 +3,13 @@ import csv
 import re
 import shutil
 import socket
+import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
-from timing import Contender, agree, medians, run, table
+from timing import Contender, Rounds, agree, run, table
 from traces import Bench
 
 Result = tuple[float, int, int]
@@ -78,31 +79,37 @@ PEERS: dict[str, tuple[Callable[[Path, Path], Result], tuple[str, ...]]] = {
 def compare_one(bench: Bench, peer: str, workload: str) -> list[object]:
     """Set-up is the time for 1,000 packets, and is taken off both meters' times."""
     meter, options = PEERS[peer]
-    ours = bench.replay(workload, *options)
-    ours()
-    packets = bench.summary()["packets"]["metered"]
     small = bench.folder / f"start-of-{workload}.pcap"
     run("tcpdump", "-r", bench.trace(workload), "-c", 1000, "-w", small)
 
-    def theirs(trace: Path, expected: int) -> Contender:
+    def theirs(trace: Path) -> Contender:
         def contender() -> float:
             with tempfile.TemporaryDirectory(dir=bench.folder) as scratch:
                 seconds, counted, _ = meter(trace, Path(scratch))
-            agree(peer, counted, expected)
+            agree(peer, counted, bench.totals[trace]["metered"])
             return seconds
         return contender
 
-    times = medians({"ours": ours, "our set-up": bench.replay(f"start-of-{workload}", *options),
-                     "theirs": theirs(bench.trace(workload), packets),
-                     "their set-up": theirs(small, 1000)}, bench.options.peer_runs)
-    own, other = times["ours"] - times["our set-up"], times["theirs"] - times["their set-up"]
-    return [peer, " ".join([workload, *options]), times["their set-up"], other, own, other / own]
+    times = Rounds({"ours": bench.replay(workload, *options),
+                    "our set-up": bench.replay(small, *options),
+                    "theirs": theirs(bench.trace(workload)), "their set-up": theirs(small)},
+                   bench.long_runs)
+
+    def own(each: Mapping[str, float]) -> float:
+        return each["ours"] - each["our set-up"]
+
+    def other(each: Mapping[str, float]) -> float:
+        return each["theirs"] - each["their set-up"]
+
+    return [peer, " ".join([workload, *options]), times["their set-up"], times.median(other),
+            times.median(own), times.median(lambda each: other(each) / own(each))]
 
 
 def compare(bench: Bench) -> None:
+    present = [peer for peer in bench.options.peers if shutil.which(peer.split("+")[0])]
+    for peer in sorted(set(bench.options.peers) - set(present)):
+        print(f"{peer} is left out, since it is not on the PATH.", file=sys.stderr)
     table("Other meters, in seconds; their packets equal ours",
           ["Meter", "Beside flowtab on", "Its set-up", "Its metering", "flowtab's", "Ratio"],
           (compare_one(bench, peer, workload) for workload in bench.options.peer_workloads
-           for peer in bench.options.peers
-           if shutil.which(peer.split("+")[0]) and (
-               bench.has_mix if workload == "mix" else "names" not in peer)))
+           for peer in present if (bench.has_mix if workload == "mix" else "names" not in peer)))

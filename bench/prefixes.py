@@ -1,9 +1,10 @@
 """What a table of a million prefixes costs."""
 import random
 import socket
+from collections.abc import Mapping
 from pathlib import Path
 
-from timing import medians, table, warm
+from timing import Rounds, table
 from traces import Bench
 
 
@@ -31,11 +32,14 @@ def costs(bench: Bench) -> None:
     """The time on 1,000 packets is that of loading, and is taken off the time on `backbone`."""
     path = bench.folder / "prefixes.csv"
     write_routing_table(path)
-    times = medians({f"{trace} {bool(more)}": warm(bench.replay(trace, *more))
-                     for trace in ("small", "backbone") for more in ((), ("--prefixes", path))},
-                    bench.runs)
-    load = times["small True"] - times["small False"]
+    times = Rounds({f"{trace}{' with table' if more else ''}": bench.replay(trace, *more)
+                    for trace in ("small", "backbone") for more in ((), ("--prefixes", path))},
+                   bench.runs)
+
+    def load(each: Mapping[str, float]) -> float:
+        return each["small with table"] - each["small"]
+
     table("A million prefixes", ["Measure", "Value"],
-          [("Seconds to load", load),
-           ("Time on backbone without that, over none",
-            (times["backbone True"] - load) / times["backbone False"])])
+          [("Seconds to load", times.median(load)),
+           ("Time on backbone without that, over none", times.median(
+               lambda each: (each["backbone with table"] - load(each)) / each["backbone"]))])
