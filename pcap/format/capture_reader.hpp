@@ -4,10 +4,9 @@
 #include <span>
 #include <string>
 
-#include "dataplane/decode/frame.hpp"
+#include "pcap/format/record_parser.hpp"
 #include "support/bytes.hpp"
 #include "support/errors.hpp"
-#include "support/input/byte_source.hpp"
 
 namespace flowtab {
 
@@ -34,6 +33,12 @@ class CaptureReader {
   /// into the source, and are valid until the next call. Throws Damage, with the source's offset at
   /// the bad record, once every frame before it has been returned.
   virtual std::size_t read(std::span<Frame> frames) = 0;
+
+  /// For the records from the source's offset on.
+  virtual std::shared_ptr<const RecordParser> parser() const = 0;
+
+  /// Records were parsed elsewhere, and skipped in the source. This was their last frame.
+  virtual void go_on_after(const Frame& /*last*/) {}
 
   /// Those of the frames last read, by Frame::interface. Only pcapng describes any.
   virtual std::span<const CaptureInterface> interfaces() const { return {}; }

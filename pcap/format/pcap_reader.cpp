@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 
 namespace flowtab {
 namespace {
@@ -20,43 +21,30 @@ constexpr std::array variants{
     Variant{0xa1b2cd34, 1000, 24},  // Kuznetzov's modified format
 };
 
+// What a crash leaves behind on some file systems.
+bool all_zeros(const std::uint8_t* header) {
+  return (load_le<std::uint64_t>(header) | load_le<std::uint64_t>(header + 8)) == 0;
+}
+
 template <bool Swapped>
-class PcapReader final : public CaptureReader {
+class PcapParser final : public RecordParser {
  public:
-  PcapReader(ByteSource& source, const Variant& variant) : source_(source), variant_(variant) {
-    if (!source.ensure(file_header_bytes)) throw Damage("the file ends within its header");
-    const std::uint8_t* header = source.window().data();
-    // Writers often exceed the snap length that they state, but not the usual one.
-    max_captured_ = std::clamp<std::uint32_t>(word(header + 16), usual_snap_limit, max_block_bytes);
-    link_ = static_cast<LinkType>(word(header + 20));  // the high bits describe the checksum
-    source.consume(file_header_bytes);
-  }
+  // Writers often exceed the snap length that they state, but not the usual one.
+  PcapParser(const Variant& variant, const std::uint8_t* file_header)
+      : variant_(variant),
+        max_captured_(
+            std::clamp<std::uint32_t>(word(file_header + 16), usual_snap_limit, max_block_bytes)),
+        link_(static_cast<LinkType>(word(file_header + 20))) {}  // the high bits are the checksum's
 
-  std::size_t read(std::span<Frame> frames) override {
-    for (;;) {
-      if (const std::size_t count = read_window(frames); count != 0) return count;
-      if (!fetch_record()) return 0;
-    }
-  }
+  std::size_t header_bytes() const { return variant_.record_header_bytes; }
+  std::uint32_t max_captured() const { return max_captured_; }
 
- private:
-  static std::uint32_t word(const std::uint8_t* at) {
-    return ByteOrder{Swapped}.load<std::uint32_t>(at);
-  }
-
-  // What a crash leaves behind on some file systems.
-  static bool all_zeros(const std::uint8_t* header) {
-    return (load_le<std::uint64_t>(header) | load_le<std::uint64_t>(header + 8)) == 0;
-  }
-
-  // Takes the whole, sound records at the front of the window.
-  std::size_t read_window(std::span<Frame> frames) {
-    const Bytes window = source_.window();
+  Parsed parse(Bytes bytes, std::span<Frame> frames) const override {
     const Variant variant = variant_;
     const std::uint32_t max_captured = max_captured_;
     const LinkType link = link_;
-    const std::uint8_t* at = window.data();
-    std::size_t left = window.size();
+    const std::uint8_t* at = bytes.data();
+    std::size_t left = bytes.size();
     std::size_t count = 0;
     for (; count < frames.size() && left >= variant.record_header_bytes; ++count) {
       const std::uint32_t captured = word(at + 8);
@@ -74,35 +62,96 @@ class PcapReader final : public CaptureReader {
       at += size;
       left -= size;
     }
-    source_.consume(window.size() - left);
-    return count;
+    return {count, bytes.size() - left};
   }
 
+  std::size_t stated_size(const std::uint8_t* header) const override {
+    return header_bytes() + word(header + 8);
+  }
+
+  // Records have no mark, but the top byte of their seconds changes only twice a year.
+  std::size_t guess_start(Bytes bytes, std::uint64_t /*distance*/,
+                          std::uint64_t near) const override {
+    constexpr std::size_t top_byte = Swapped ? 0 : 3;
+    const auto epoch = static_cast<std::uint8_t>((near / ns_per_second) >> 24);
+    for (std::size_t at = 0; at + header_bytes() <= bytes.size(); ++at) {
+      const auto* found = static_cast<const std::uint8_t*>(
+          std::memchr(&bytes[at + top_byte], epoch, bytes.size() - at - top_byte));
+      if (found == nullptr) break;
+      at = static_cast<std::size_t>(found - bytes.data()) - top_byte;
+      if (looks_like_records(bytes.subspan(at), epoch)) return at;
+    }
+    return bytes.size();
+  }
+
+ private:
+  static std::uint32_t word(const std::uint8_t* at) {
+    return ByteOrder{Swapped}.load<std::uint32_t>(at);
+  }
+
+  bool looks_like_records(Bytes bytes, std::uint8_t epoch) const {
+    constexpr unsigned convincing = 4;
+    unsigned count = 0;
+    for (std::size_t at = 0; count < convincing && at + header_bytes() <= bytes.size(); ++count) {
+      const std::uint8_t* header = &bytes[at];
+      const std::uint32_t captured = word(header + 8);
+      if (word(header) >> 24 != epoch || captured == 0 || captured > max_captured_ ||
+          word(header + 12) == 0 || word(header + 12) > max_block_bytes ||
+          std::uint64_t{word(header + 4)} * variant_.ns_per_tick > ns_per_second) {
+        return false;
+      }
+      at += stated_size(header);
+    }
+    return count > 1;
+  }
+
+  Variant variant_;
+  std::uint32_t max_captured_;
+  LinkType link_;
+};
+
+template <bool Swapped>
+class PcapReader final : public CaptureReader {
+ public:
+  PcapReader(ByteSource& source, const Variant& variant) : source_(source) {
+    if (!source.ensure(file_header_bytes)) throw Damage("the file ends within its header");
+    parser_ = std::make_shared<PcapParser<Swapped>>(variant, source.window().data());
+    source.consume(file_header_bytes);
+  }
+
+  std::size_t read(std::span<Frame> frames) override {
+    for (;;) {
+      const RecordParser::Parsed parsed = parser_->parse(source_.window(), frames);
+      source_.consume(parsed.bytes);
+      if (parsed.frames != 0 || !fetch_record()) return parsed.frames;
+    }
+  }
+
+  std::shared_ptr<const RecordParser> parser() const override { return parser_; }
+
+ private:
   // Brings the next record into the window, or says why there is none.
   bool fetch_record() {
-    if (!source_.ensure(variant_.record_header_bytes)) {
+    if (!source_.ensure(parser_->header_bytes())) {
       if (source_.window().empty()) return false;
       throw Damage("the file ends within a packet's header");
     }
     if (starts_capture(source_.window().data())) return false;
-    const std::uint32_t captured = word(source_.window().data() + 8);
+    const std::size_t size = parser_->stated_size(source_.window().data());
     if (all_zeros(source_.window().data())) {
       throw Damage("a packet's header is all zeros, as after a crash of the writer");
     }
-    if (captured > max_captured_) {
-      throw Damage(
-          fmt::format("a packet claims {} bytes, over the limit of {}", captured, max_captured_));
+    if (const std::size_t captured = size - parser_->header_bytes();
+        captured > parser_->max_captured()) {
+      throw Damage(fmt::format("a packet claims {} bytes, over the limit of {}", captured,
+                               parser_->max_captured()));
     }
-    if (!source_.ensure(std::size_t{variant_.record_header_bytes} + captured)) {
-      throw Damage("the file ends within a packet");
-    }
+    if (!source_.ensure(size)) throw Damage("the file ends within a packet");
     return true;
   }
 
   ByteSource& source_;
-  Variant variant_;
-  std::uint32_t max_captured_;
-  LinkType link_;
+  std::shared_ptr<const PcapParser<Swapped>> parser_;
 };
 
 }  // namespace
