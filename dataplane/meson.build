@@ -10,6 +10,7 @@ meter_lib = static_library(
     'decode/access_tunnels.cpp',
     'decode/capture_headers.cpp',
     'decode/decoder.cpp',
+    'decode/decoder_in_order.cpp',
     'decode/diagnosis.cpp',
     'decode/dissector.cpp',
     'decode/duplicates.cpp',

@@ -28,6 +28,11 @@ template <std::size_t N>
          ((proto == ip_proto::udp) & (payload >= 4));
 }
 
+[[gnu::always_inline]] inline Network common_network(const Frame& frame, const std::uint8_t* ip,
+                                                     std::uint16_t vlan) {
+  return {0, {vlan, 0, 0}, ip != frame.data + 14, TunnelKind::none};
+}
+
 // Leaves out the start of an aggregate's payload, which has been counted as segments.
 template <std::size_t N>
 [[gnu::noinline]] void leave_out(std::uint32_t seen, Packet<N>& packet, PacketDetail* detail) {
@@ -61,6 +66,17 @@ Decoder::Decoder(const DecodeOptions& options, flowtable::RandomSource& random)
   for (auto& factor : steering_) factor = steering() | 1;
 }
 
+Decoder Decoder::assistant() const {
+  flowtable::RandomSource random(options_.steering_seed);  // for tables that it never uses
+  return {options_, random};
+}
+
+void Decoder::add_counts_of(const Decoder& assistant) {
+  counts_ += assistant.counts_;
+  for (const auto& [link, frames] : assistant.unknown_links_) unknown_links_[link] += frames;
+  if (filter_ && assistant.filter_) filter_->add_refusals_of(*assistant.filter_);
+}
+
 PacketCounts Decoder::counts() const {
   PacketCounts counts = counts_;
   counts.orphan_fragments = dissector_.orphan_fragments();
@@ -86,13 +102,16 @@ template <std::size_t Size>
                            static_cast<std::uint32_t>(meters));
 }
 
-std::uint32_t Decoder::seen_before(const Sighting& packet) {
-  const std::uint32_t seen = options_.recent_packets->seen_before(packet);
-  if (seen == RecentPackets::all) {
-    ++counts_.filtered;
-    ++counts_.duplicates;
-  }
-  return seen;
+[[gnu::always_inline]] inline bool Decoder::is_copy(std::uint32_t seen) {
+  if (seen != RecentPackets::all) return false;
+  ++counts_.filtered;
+  ++counts_.duplicates;
+  return true;
+}
+
+void Decoder::count_filtered(const Frame& frame) {
+  ++counts_.filtered;
+  deferred_->filtered.push_back(&frame);
 }
 
 [[gnu::always_inline]] inline void Decoder::fill_detail(PacketBatch& batch, PacketDetail& detail,
@@ -159,49 +178,33 @@ template <std::size_t N>
 [[gnu::noinline]] void Decoder::pass_on_answers(const Packet<N>& packet,
                                                 const PacketDetail& detail) const {
   if (!options_.resolved_names || detail.captured == 0) return;
-  options_.resolved_names->learn(as_on_the_wire(packet.key, packet.against_key),
-                                 network_of(packet.key), {detail.payload, detail.captured},
-                                 {packet.time, packet.clock});
+  options_.resolved_names->read(as_on_the_wire(packet.key, packet.against_key),
+                                network_of(packet.key), {detail.payload, detail.captured},
+                                {packet.time, packet.clock}, deferred_->answers);
 }
 
 template <std::size_t N>
 [[gnu::noinline]] void Decoder::note_frame(PacketList<N>& list, const Frame& frame) const {
-  list.note_frame(counts_.total - static_cast<std::uint64_t>(frames_end_ - &frame));
+  list.note_frame(deferred_->first_frame +
+                  static_cast<std::uint64_t>(&frame - deferred_->frames.data()));
 }
 
 template <Decoder::Mode M, std::size_t N>
 [[gnu::always_inline]] inline void Decoder::deliver_common(const Frame& frame,
                                                            const std::uint8_t* ip,
                                                            std::uint32_t bytes, std::uint16_t vlan,
-                                                           Batches batches) {
+                                                           std::uint32_t seen, Batches batches) {
   constexpr std::size_t size = key_address_size<N>;
   constexpr std::size_t header = size == 4 ? 20 : 40;
   const std::uint8_t* const transport = ip + header;
   const std::uint8_t* const ends = transport - (2 * size);
   const std::uint8_t proto = ip[size == 4 ? 9 : 6];
-  const Network network{0, {vlan, 0, 0}, ip != frame.data + 14, TunnelKind::none};
-  if constexpr (M.looks_ahead) {
-    Cursor at_ip(frame);
-    at_ip.skip(static_cast<std::size_t>(ip - frame.data));
-    at_ip.end_at(bytes);
-    Cursor at_transport = at_ip;
-    at_transport.skip(header);
-    options_.recent_packets->prefetch(
-        sighting_->emplace(frame, at_ip, at_transport, proto, vlan, scope_of(network)));
-    return;
-  }
-  std::uint32_t seen = 0;
-  if (!M.plain && options_.recent_packets) {
-    const std::optional<Sighting>* const sighting = sighting_;
-    if (sighting->has_value()) seen = seen_before(**sighting);
-  }
-  if (seen == RecentPackets::all) return;
-
-  PacketBatch& batch =
-      *batches[M.plain || batches.size() == 1 ? 0 : steer<size>(ends, batches.size())];
+  PacketBatch& batch = *batches[M.one_meter || (!M.plain && batches.size() == 1)
+                                    ? 0
+                                    : steer<size>(ends, batches.size())];
   Packet<N>& packet = batch.list<N>().append();
   // Another core may hold the lines ahead, from when it metered them.
-  if (!M.plain) __builtin_prefetch(reinterpret_cast<const char*>(&packet) + 768, 1);
+  if (!M.one_meter) __builtin_prefetch(reinterpret_cast<const char*>(&packet) + 768, 1);
   stamp(packet, frame, bytes, vlan);
   packet.tcp_flags = static_cast<std::uint8_t>(transport[13] * (proto == ip_proto::tcp));
   std::memcpy(packet.tcp_numbers.data(), transport + 4, 8);
@@ -214,7 +217,8 @@ template <Decoder::Mode M, std::size_t N>
     std::memcpy(key, ends, (2 * size) + 4);
   }
   key[(2 * size) + 4] = proto;
-  if constexpr (key_has_network<N>) store_le(key + N - sizeof(Network), network);
+  if constexpr (key_has_network<N>)
+    store_le(key + N - sizeof(Network), common_network(frame, ip, vlan));
   if (!M.plain && options_.details) {
     fill_common_detail<header>(batch, batch.list<N>().last_detail(), frame, ip, bytes);
     if (load_be<std::uint16_t>(transport) == answering_port) [[unlikely]] {
@@ -230,8 +234,9 @@ template <Decoder::Mode M, std::size_t N>
 
 // Ethernet with at most one tag, then whole TCP or UDP straight after the fixed IP header.
 // False leaves the frame to the Dissector, which gives the same result for these frames too.
-template <Decoder::Mode M>
-[[gnu::always_inline]] inline bool Decoder::decode_common(const Frame& frame, Batches batches) {
+// Otherwise `visit` gets whether it is IPv6, its IP header, its length and the VLAN.
+template <Decoder::Mode M, class Visit>
+[[gnu::always_inline]] inline bool Decoder::visit_common(const Frame& frame, Visit visit) const {
   if (frame.link != link_ethernet || frame.captured < 18 + 20 + to_tcp_flags) return false;
   const std::uint8_t* ip = frame.data + 14;
   std::uint16_t vlan = 0;
@@ -252,24 +257,31 @@ template <Decoder::Mode M>
         may_be_tunnel(ip[9], ip + 20)) {
       return false;
     }
-    if (!M.plain && options_.separate_networks) {
-      deliver_common<M, ipv4_network_key>(frame, ip, bytes, vlan, batches);
-    } else {
-      deliver_common<M, ipv4_key>(frame, ip, bytes, vlan, batches);
-    }
+    visit(std::false_type{}, ip, bytes, vlan);
     return true;
   }
   if (type == 0x86dd && ip[0] >> 4 == 6 && ip + 40 + to_tcp_flags <= frame.data + frame.captured) {
     const std::uint32_t payload = load_be<std::uint16_t>(ip + 4);
     if (!has_whole_ports(ip[6], payload) || may_be_tunnel(ip[6], ip + 40)) return false;
-    if (!M.plain && options_.separate_networks) {
-      deliver_common<M, ipv6_network_key>(frame, ip, payload + 40, vlan, batches);
-    } else {
-      deliver_common<M, ipv6_key>(frame, ip, payload + 40, vlan, batches);
-    }
+    visit(std::true_type{}, ip, payload + 40, vlan);
     return true;
   }
   return false;
+}
+
+template <Decoder::Mode M>
+[[gnu::always_inline]] inline bool Decoder::decode_common(const Frame& frame, std::uint32_t seen,
+                                                          Batches batches) {
+  return visit_common<M>(frame, [&]<class Ipv6>(Ipv6, const std::uint8_t* ip, std::uint32_t bytes,
+                                                std::uint16_t vlan) __attribute__((always_inline)) {
+    if (!M.plain && options_.separate_networks) {
+      constexpr std::size_t size = Ipv6::value ? ipv6_network_key : ipv4_network_key;
+      deliver_common<M, size>(frame, ip, bytes, vlan, seen, batches);
+    } else {
+      constexpr std::size_t size = Ipv6::value ? ipv6_key : ipv4_key;
+      deliver_common<M, size>(frame, ip, bytes, vlan, seen, batches);
+    }
+  });
 }
 
 template <std::size_t N>
@@ -305,24 +317,19 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
   if (options_.numbers_frames) note_frame(batch.list<N>(), frame);
 }
 
-[[gnu::noinline]] void Decoder::decode_any(const Frame& frame, Batches batches) {
-  Dissection found;
-  const Verdict verdict = dissector_.dissect(frame, found);
+[[gnu::noinline]] void Decoder::decode_dissected(const Frame& frame, const Dissection& found,
+                                                 Verdict verdict, std::uint32_t seen,
+                                                 Batches batches) {
   if (verdict == Verdict::filtered) {
     ++counts_.filtered;
   } else if (verdict != Verdict::ip) {
     ++(verdict == Verdict::malformed ? counts_.malformed : counts_.non_ip);
     if (link_start(frame.link)) {
-      diagnosis_.explain_unmetered(frame, verdict, found.ip);
+      deferred_->unmetered.push_back({&frame, verdict, found.ip});
     } else {
       ++unknown_links_[frame.link];
     }
-  } else if (const std::uint32_t seen =
-                 options_.recent_packets
-                     ? seen_before({frame, found.ip, found.transport, found.tuple.proto,
-                                    found.network.vlans[0], scope_of(found.network)})
-                     : 0;
-             seen == RecentPackets::all) {
+  } else if (is_copy(seen)) {
     return;
   } else if (options_.separate_networks) {
     found.tuple.ipv6 ? deliver_any<ipv6_network_key>(frame, found, seen, batches)
@@ -333,57 +340,123 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
   }
 }
 
+[[gnu::noinline]] bool Decoder::decode_unless_fragment(const Frame& frame, Batches batches) {
+  Dissection found;
+  const Verdict verdict = dissector_.dissect_unless_fragment(frame, found);
+  if (verdict == Verdict::fragment) return false;
+  decode_dissected(frame, found, verdict, 0, batches);
+  return true;
+}
+
+// Returns how many frames came before the first fragment.
 template <Decoder::Mode M>
-void Decoder::decode_all(std::span<const Frame> frames, Batches batches) {
+std::size_t Decoder::decode_independent(std::span<const Frame> frames, Batches batches) {
   const bool shortcut = M.plain || options_.flow_filter.empty();
   for (const Frame& frame : frames) {
     if (!M.plain && filter_ && !filter_->matches(frame)) {
-      ++counts_.filtered;
-      diagnosis_.explain_filtered(frame);
-    } else if (!shortcut || !decode_common<M>(frame, batches)) {
-      decode_any(frame, batches);
+      count_filtered(frame);
+    } else if (!(shortcut && decode_common<M>(frame, 0, batches)) &&
+               !decode_unless_fragment(frame, batches)) {
+      return static_cast<std::size_t>(&frame - frames.data());
     }
+  }
+  return frames.size();
+}
+
+void Decoder::survey(std::span<const Frame> frames) {
+  using Way = DeferredDecoding::Way;
+  DeferredDecoding& deferred = *deferred_;
+  const bool finds_copies = options_.recent_packets != nullptr;
+  const bool shortcut = options_.flow_filter.empty();
+  deferred.ways.assign(frames.size(), Way::common);
+  for (const Frame& frame : frames) {
+    const auto sight = [&]<class Ipv6>(Ipv6, const std::uint8_t* ip, std::uint32_t bytes,
+                                       std::uint16_t vlan) __attribute__((always_inline)) {
+      if (!finds_copies) return;
+      Cursor at_ip(frame);
+      at_ip.skip(static_cast<std::size_t>(ip - frame.data));
+      at_ip.end_at(bytes);
+      Cursor at_transport = at_ip;
+      at_transport.skip(Ipv6::value ? 40 : 20);
+      deferred.sightings.emplace_back(frame, at_ip, at_transport, ip[Ipv6::value ? 6 : 9], vlan,
+                                      scope_of(common_network(frame, ip, vlan)));
+    };
+    Way& way = deferred.ways[static_cast<std::size_t>(&frame - frames.data())];
+    if (filter_ && !filter_->matches(frame)) {
+      way = Way::filtered;
+    } else if (!shortcut || !visit_common<Mode{false, false}>(frame, sight)) {
+      way = Way::dissected;
+      DeferredDecoding::Dissected& each = deferred.dissected.emplace_back();
+      each.frame = &frame;
+      each.verdict = dissector_.dissect_unless_fragment(frame, each.found);
+      each.was_fragment = each.verdict == Verdict::fragment;
+      each.sightings_before = deferred.sightings.size();
+      if (each.was_fragment) deferred.fragments.push_back(deferred.dissected.size() - 1);
+      if (each.verdict == Verdict::ip && finds_copies) {
+        deferred.sightings.push_back(sighting_of(frame, each.found));
+      }
+    }
+  }
+  deferred.seen.resize(deferred.sightings.size());
+}
+
+template <Decoder::Mode M>
+void Decoder::decode_surveyed(Batches batches) {
+  using Way = DeferredDecoding::Way;
+  const DeferredDecoding& deferred = *deferred_;
+  const bool finds_copies = options_.recent_packets != nullptr;
+  auto way = deferred.ways.begin();
+  auto dissected = deferred.dissected.begin();
+  auto verdicts = deferred.seen.begin();
+  const auto next_seen = [&] { return finds_copies ? *verdicts++ : 0; };
+  for (const Frame& frame : deferred.frames.last(deferred.ways.size())) {
+    if (*way == Way::common) [[likely]] {
+      if (const std::uint32_t seen = next_seen(); !is_copy(seen)) {
+        decode_common<M>(frame, seen, batches);
+      }
+    } else if (*way == Way::filtered) {
+      count_filtered(frame);
+    } else {
+      const DeferredDecoding::Dissected& each = *dissected++;
+      const bool was_sighted = each.verdict == Verdict::ip && !each.was_fragment;
+      decode_dissected(frame, each.found, each.verdict, was_sighted ? next_seen() : each.seen,
+                       batches);
+    }
+    ++way;
   }
 }
 
-// Most of the time of --dedup is the wait for its table, so a few frames' buckets load at once.
-template <Decoder::Mode M>
-void Decoder::decode_once_each(std::span<const Frame> frames, Batches batches) {
-  std::array<std::optional<Sighting>, 16> ahead;
-  while (!frames.empty()) {
-    const auto some = frames.first(std::min(frames.size(), ahead.size()));
-    for (std::size_t i = 0; i < some.size() && options_.flow_filter.empty(); ++i) {
-      sighting_ = &ahead[i];
-      decode_common<Mode{false, false, true}>(some[i], batches);
-    }
-    for (std::size_t i = 0; i < some.size(); ++i) {
-      sighting_ = &ahead[i];
-      decode_all<M>(some.subspan(i, 1), batches);
-    }
-    frames = frames.subspan(some.size());
-  }
-  sighting_ = nullptr;
+void Decoder::decode_ahead(std::span<const Frame> frames, std::uint64_t first_frame,
+                           Batches batches, DeferredDecoding& deferred) {
+  deferred_ = &deferred;
+  deferred.begin(frames, first_frame);
+  if (options_.recent_packets) return survey(frames);
+  const bool plain = !filter_ && !options_.decap && !options_.details &&
+                     !options_.separate_networks && options_.flow_filter.empty() &&
+                     !options_.numbers_frames;
+  const auto decode_as = [&]<bool Biflow>(std::bool_constant<Biflow>) {
+    if (!plain) return decode_independent<Mode{Biflow, false}>(frames, batches);
+    return batches.size() == 1 ? decode_independent<Mode{Biflow, true, true}>(frames, batches)
+                               : decode_independent<Mode{Biflow, true}>(frames, batches);
+  };
+  const std::size_t decoded =
+      options_.biflow ? decode_as(std::true_type{}) : decode_as(std::false_type{});
+  if (decoded != frames.size()) survey(frames.subspan(decoded));
+}
+
+void Decoder::decode_rest(DeferredDecoding& deferred, Batches batches) {
+  deferred_ = &deferred;
+  options_.biflow ? decode_surveyed<Mode{true, false}>(batches)
+                  : decode_surveyed<Mode{false, false}>(batches);
 }
 
 void Decoder::decode(std::span<const Frame> frames, Batches batches) {
-  counts_.total += frames.size();
-  frames_end_ = frames.data() + frames.size();
-  if (options_.recent_packets) {
-    options_.biflow ? decode_once_each<Mode{true, false}>(frames, batches)
-                    : decode_once_each<Mode{false, false}>(frames, batches);
-    return;
+  decode_ahead(frames, counts_.total, batches, own_deferred_);
+  if (!own_deferred_.ways.empty()) {
+    resolve(own_deferred_);
+    decode_rest(own_deferred_, batches);
   }
-  diagnosis_.look_for_copies(frames);
-  const bool plain = batches.size() == 1 && !filter_ && !options_.decap && !options_.details &&
-                     !options_.separate_networks && options_.flow_filter.empty() &&
-                     !options_.numbers_frames;
-  if (options_.biflow) {
-    plain ? decode_all<Mode{true, true}>(frames, batches)
-          : decode_all<Mode{true, false}>(frames, batches);
-  } else {
-    plain ? decode_all<Mode{false, true}>(frames, batches)
-          : decode_all<Mode{false, false}>(frames, batches);
-  }
+  conclude(own_deferred_);
 }
 
 }  // namespace flowtab

@@ -5,9 +5,9 @@
 #include <span>
 #include <string>
 
+#include "dataplane/decode/deferred_decoding.hpp"
 #include "dataplane/decode/diagnosis.hpp"
 #include "dataplane/decode/packet.hpp"
-#include "dataplane/decode/sighting.hpp"
 
 namespace flowtab {
 
@@ -34,13 +34,31 @@ struct DecodeOptions {
 /// Turns frames into packets for one or more meters, and counts those that it cannot.
 class Decoder {
  public:
+  using Batches = std::span<PacketBatch* const>;
+
   Decoder(const DecodeOptions& options, flowtable::RandomSource& random);
 
   /// Appends each packet to one of the batches, the same one for both directions of a flow.
-  void decode(std::span<const Frame> frames, std::span<PacketBatch* const> batches);
+  void decode(std::span<const Frame> frames, Batches batches);
   void decode(std::span<const Frame> frames, PacketBatch& batch) {
     decode(frames, std::array{&batch});
   }
+
+  // `decode` is these four steps. Assistants on other threads can take the first and the third, for
+  // any frames at once. The second and the fourth each take the frames in order, on this decoder.
+
+  /// Decodes up to the first frame that depends on earlier ones, and surveys the rest.
+  /// `first_frame` is the number of frames before these.
+  void decode_ahead(std::span<const Frame> frames, std::uint64_t first_frame, Batches batches,
+                    DeferredDecoding& deferred);
+  /// Finds the flows of fragments, and which packets are copies.
+  void resolve(DeferredDecoding& deferred);
+  void decode_rest(DeferredDecoding& deferred, Batches batches);
+  /// Stores the DNS answers, and looks for what the user should be warned of.
+  void conclude(const DeferredDecoding& deferred);
+
+  Decoder assistant() const;
+  void add_counts_of(const Decoder& assistant);
 
   const DecodeOptions& options() const { return options_; }
   PacketCounts counts() const;
@@ -51,30 +69,42 @@ class Decoder {
   const PacketFilter* filter() const { return filter_ ? &*filter_ : nullptr; }
 
  private:
-  using Batches = std::span<PacketBatch* const>;
-
   /// What a loop over frames is compiled for.
   struct Mode {
     bool biflow;
-    bool plain;                ///< one meter, and no other option
-    bool looks_ahead = false;  ///< only fills `sighting_`
+    bool plain;  ///< no other option
+    bool one_meter = false;
   };
 
   template <Mode M>
-  void decode_all(std::span<const Frame> frames, Batches batches);
+  std::size_t decode_independent(std::span<const Frame> frames, Batches batches);
+  void survey(std::span<const Frame> frames);
   template <Mode M>
-  void decode_once_each(std::span<const Frame> frames, Batches batches);
+  void decode_surveyed(Batches batches);
+  template <Mode M, class Visit>
+  bool visit_common(const Frame& frame, Visit visit) const;
   template <Mode M>
-  bool decode_common(const Frame& frame, Batches batches);
+  bool decode_common(const Frame& frame, std::uint32_t seen, Batches batches);
   template <Mode M, std::size_t N>
   void deliver_common(const Frame& frame, const std::uint8_t* ip, std::uint32_t bytes,
-                      std::uint16_t vlan, Batches batches);
-  void decode_any(const Frame& frame, Batches batches);
+                      std::uint16_t vlan, std::uint32_t seen, Batches batches);
+  bool decode_unless_fragment(const Frame& frame, Batches batches);
+  void decode_dissected(const Frame& frame, const Dissection& found, Verdict verdict,
+                        std::uint32_t seen, Batches batches);
   template <std::size_t N>
   void deliver_any(const Frame& frame, const Dissection& found, std::uint32_t seen,
                    Batches batches);
-  /// As RecentPackets::seen_before, and counts the copies.
-  std::uint32_t seen_before(const Sighting& packet);
+  void count_filtered(const Frame& frame);
+  /// Counts it if it is one.
+  bool is_copy(std::uint32_t seen);
+  Sighting sighting_of(const Frame& frame, const Dissection& found) const {
+    return {frame,
+            found.ip,
+            found.transport,
+            found.tuple.proto,
+            found.network.vlans[0],
+            scope_of(found.network)};
+  }
   Network scope_of(const Network& network) const {
     return options_.separate_networks ? network : Network{};
   }
@@ -95,8 +125,8 @@ class Decoder {
   Dissector dissector_;
   Diagnosis diagnosis_;
   std::array<std::uint64_t, 3> steering_{};
-  std::optional<Sighting>* sighting_ = nullptr;  // with --dedup, of the common frame in hand
-  const Frame* frames_end_ = nullptr;            // of those in hand
+  DeferredDecoding own_deferred_;
+  DeferredDecoding* deferred_ = nullptr;  // of the frames in hand
   PacketCounts counts_;
   std::map<LinkType, std::uint64_t> unknown_links_;
 };

@@ -23,6 +23,13 @@ Verdict Dissector::dissect(const Frame& frame, Dissection& out) {
   return dissect(first, cursor, Network{}, 0, out);
 }
 
+Verdict Dissector::dissect_unless_fragment(const Frame& frame, Dissection& out) {
+  takes_fragments_ = false;
+  const Verdict verdict = dissect(frame, out);
+  takes_fragments_ = true;
+  return verdict;
+}
+
 Verdict Dissector::dissect(Layer layer, Cursor cursor, Network network, unsigned depth,
                            Dissection& out) {
   layer = skip_to_ip(layer, cursor, network);
@@ -32,6 +39,8 @@ Verdict Dissector::dissect(Layer layer, Cursor cursor, Network network, unsigned
     if (depth == 0) out.ip = header;
     return layer == Layer::not_ip ? Verdict::not_ip : Verdict::malformed;
   }
+
+  if (ip->fragment != Fragment::whole && !takes_fragments_) return Verdict::fragment;
 
   out = {ip->tuple, network, ip->bytes, 0, depth != 0, header, {}};
   out.ip.end_at(ip->bytes);
@@ -46,6 +55,7 @@ Verdict Dissector::dissect(Layer layer, Cursor cursor, Network network, unsigned
   if (decap_ && depth < max_tunnel_depth) {
     const Layer inner = enter_tunnel(out.tuple, cursor, network);
     verdict = dissect(inner, cursor, network, depth + 1, out);
+    if (verdict == Verdict::fragment) return verdict;
   }
   // A tunnel packet with no readable IP inside stays in the tunnel's own flow.
   const bool decapsulated = verdict == Verdict::ip || verdict == Verdict::filtered;

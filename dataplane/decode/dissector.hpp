@@ -19,7 +19,7 @@ struct Dissection {
   bool fragment = false;
 };
 
-enum class Verdict : std::uint8_t { ip, not_ip, malformed, filtered };
+enum class Verdict : std::uint8_t { ip, not_ip, malformed, filtered, fragment };
 
 /// The general way from a frame to its flow: every link type, fragments and tunnels.
 class Dissector {
@@ -29,6 +29,9 @@ class Dissector {
 
   /// `out` is whole only for Verdict::ip. Otherwise `out.ip` is where the walk stopped.
   Verdict dissect(const Frame& frame, Dissection& out);
+
+  /// The same, but it depends on no other frame: for a fragment it gives Verdict::fragment.
+  Verdict dissect_unless_fragment(const Frame& frame, Dissection& out);
 
   /// Later fragments whose first had not been seen, or had been forgotten.
   std::uint64_t orphan_fragments() const { return orphan_fragments_; }
@@ -42,6 +45,7 @@ class Dissector {
   bool separate_networks_;
   std::optional<PacketFilter> flow_filter_;
   FragmentCache fragments_;
+  bool takes_fragments_ = true;
   std::uint64_t time_ = 0;  // of the frame in hand
   std::uint64_t orphan_fragments_ = 0;
 };

@@ -24,6 +24,9 @@ class PacketFilter {
 
   /// libpcap's complaint for each such link.
   const std::map<LinkType, std::string>& refusals() const { return refusals_; }
+  void add_refusals_of(const PacketFilter& other) {
+    refusals_.insert(other.refusals_.begin(), other.refusals_.end());
+  }
 
  private:
   using Program = std::shared_ptr<bpf_program>;
