@@ -85,14 +85,14 @@ std::size_t most_flows_in(const CaptureStream& stream) {
   return stream.total_bytes() == 0 ? unknown : stream.total_bytes() / 8;
 }
 
-void show_reading_progress(const CaptureStream& stream, const Decoder& decoder,
+void show_reading_progress(const CaptureStream& stream, std::uint64_t packets,
                            std::string_view lead) {
   static const bool watched = isatty(STDERR_FILENO) != 0;
   if (!watched) return;
   const std::uint64_t total = stream.total_bytes();
   const std::string share =
       total == 0 ? "" : fmt::format(" ({}%)", 100 * stream.bytes_read() / total);
-  show_progress(fmt::format("{} {}{}", lead, counted(decoder.counts().total, "packet"), share));
+  show_progress(fmt::format("{} {}{}", lead, counted(packets, "packet"), share));
 }
 
 void require_known_link(const Decoder& decoder) {

@@ -33,7 +33,7 @@ unsigned replay_workers(const Settings& settings, const CaptureStream& stream);
 /// A generous guess, for sizing only: compressed input may hold more.
 std::size_t most_flows_in(const CaptureStream& stream);
 
-void show_reading_progress(const CaptureStream& stream, const Decoder& decoder,
+void show_reading_progress(const CaptureStream& stream, std::uint64_t packets,
                            std::string_view lead = "read");
 
 /// Throws Failure when no packet was of a link type that flowtab reads.

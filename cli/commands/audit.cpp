@@ -104,7 +104,7 @@ Exit audit_captures(const Settings& settings, OpenSource first) {
     decoder.decode(frames, batch);
     auditor.add(batch);
     exports.add(batch);
-    show_reading_progress(stream, decoder);
+    show_reading_progress(stream, decoder.counts().total);
   }
   require_known_link(decoder);
   const std::string messages = counted(exports.messages(), "message");

@@ -87,7 +87,8 @@ FirstReading find_records(const Settings& settings, Exporter::Plan plan, Capture
   }
 
   exporter.begin();
-  replay(stream, decoder, meters, [&] { show_reading_progress(stream, decoder); });
+  replay(stream, decoder, meters,
+         [&](std::uint64_t packets) { show_reading_progress(stream, packets); });
   // A signal is how a live pipe is ended, and what came through it cannot be had again.
   if (stopped_by_signal() && !stream.has_pipe()) throw Failure("interrupted; nothing was written");
   require_known_link(decoder);
@@ -111,8 +112,9 @@ std::uint64_t copy_packets(Settings settings, const std::vector<std::string>& fi
   decode.numbers_frames = true;
   Decoder decoder(decode, random);
   try {
-    return extract(stream, decoder, wanted, writer,
-                   [&] { show_reading_progress(stream, decoder, "extracting: read"); });
+    return extract(stream, decoder, wanted, writer, [&] {
+      show_reading_progress(stream, decoder.counts().total, "extracting: read");
+    });
   } catch (const WriteFailure&) {
     throw;  // which says where the incomplete file is
   } catch (const Failure&) {

@@ -134,8 +134,8 @@ Exit replay_command(const Settings& settings) {
   stop_on_signals();
   EntropyJob job(meters);
   const bool wants_entropy = summary.wanted() || report;
-  replay(stream, decoder, meters, [&] {
-    show_reading_progress(stream, decoder);
+  replay(stream, decoder, meters, [&](std::uint64_t packets) {
+    show_reading_progress(stream, packets);
     if (wants_entropy) job.start_if_ready();
   });
   require_known_link(decoder);

@@ -42,6 +42,18 @@ std::span<Frame> CaptureFile::take(std::size_t count) {
   return taken;
 }
 
+void CaptureFile::pass_over(std::span<const Frame> frames, std::uint64_t bytes) {
+  source_->skip(bytes);
+  packets_ += frames.size();
+  if (!frames.empty()) reader_->go_on_after(frames.back());
+}
+
+bool CaptureFile::has_frame_at_hand() const {
+  Frame frame{};
+  return !ahead_.empty() ||
+         (reader_ && reader_->parser()->parse(source_->window(), {&frame, 1}).frames != 0);
+}
+
 void CaptureFile::note(const Damage& damage) {
   const bool packed = source_ && source_->decompressed();
   damage_ = fmt::format(

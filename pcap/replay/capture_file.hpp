@@ -24,6 +24,16 @@ class CaptureFile {
   /// These stay valid until the next `peek`.
   std::span<Frame> take(std::size_t count);
 
+  /// For the records from the source's offset on. Null while frames are read ahead, and at the end.
+  std::shared_ptr<const RecordParser> parser() const {
+    return ahead_.empty() && reader_ ? reader_->parser() : nullptr;
+  }
+  /// Goes on after frames that such a parser took from the next `bytes` of a plain file.
+  void pass_over(std::span<const Frame> frames, std::uint64_t bytes);
+
+  /// Whether `peek` will give a frame without reading.
+  bool has_frame_at_hand() const;
+
   /// Before the first `peek`: whether it has the header of one.
   bool is_capture() const { return reader_ != nullptr; }
 

@@ -149,12 +149,35 @@ std::span<const Frame> CaptureStream::next() {
     const std::span<Frame> frames = (*earliest)->take(count);
     latest_ = earliest->get();
     clock_.stamp(frames);
-    lacks_second_port_ = lacks_second_port_ && std::ranges::none_of(frames, [](const Frame& frame) {
-                           return frame.interface % 2 != 0;
-                         });
+    look_for_second_port(frames);
     return frames;
   }
   return {};
+}
+
+void CaptureStream::look_for_second_port(std::span<const Frame> frames) {
+  lacks_second_port_ = lacks_second_port_ && std::ranges::none_of(frames, [](const Frame& frame) {
+                         return frame.interface % 2 != 0;
+                       });
+}
+
+std::shared_ptr<const FileRest> CaptureStream::rest_of_file() const {
+  if (open_.size() != 1 || latest_ == nullptr) return nullptr;
+  const ByteSource& source = latest_->source();
+  FileRest rest{source.plain_file(), latest_->parser(), source.offset(),
+                waiting_.empty() ? never : waiting_.front().first_time};
+  return rest.file && rest.parser ? std::make_shared<FileRest>(std::move(rest)) : nullptr;
+}
+
+void CaptureStream::pass_over(std::span<Frame> frames, const TimeSpan& times, std::uint64_t bytes) {
+  latest_->pass_over(frames, bytes);
+  clock_.pass_over(frames, times);
+  look_for_second_port(frames);
+}
+
+bool CaptureStream::may_wait() const {
+  return has_pipe_ &&
+         (!waiting_.empty() || !std::ranges::all_of(open_, &CaptureFile::has_frame_at_hand));
 }
 
 std::uint64_t CaptureStream::bytes_read() const {

@@ -6,8 +6,17 @@
 
 #include "pcap/replay/capture_file.hpp"
 #include "pcap/replay/stream_clock.hpp"
+#include "support/input/plain_file.hpp"
 
 namespace flowtab {
+
+/// The unread part of a plain file, from which all of a stream's next frames come.
+struct FileRest {
+  std::shared_ptr<const PlainFile> file;
+  std::shared_ptr<const RecordParser> parser;
+  std::uint64_t offset;     ///< of the next record
+  std::uint64_t last_time;  ///< a frame that is later than this must wait for another file's
+};
 
 /// Files, folders and pipes as one stream of frames in time order. Each file keeps its own order;
 /// files that overlap in time are merged, and the others are opened only when their turn comes.
@@ -32,6 +41,11 @@ class CaptureStream {
   /// Those that the last frames' file describes, until the next call.
   std::span<const CaptureInterface> interfaces() const { return latest_->interfaces(); }
 
+  /// Null unless others may read on instead of `next`. They report back through `pass_over`.
+  std::shared_ptr<const FileRest> rest_of_file() const;
+  /// As if `next` had given these frames, which took so many bytes. It may leave them unstamped.
+  void pass_over(std::span<Frame> frames, const TimeSpan& times, std::uint64_t bytes);
+
   /// After `expect_tap`: whether no frame so far came from the second interface of a pair.
   void expect_tap() { lacks_second_port_ = true; }
   bool lacks_second_port() const { return lacks_second_port_; }
@@ -42,8 +56,10 @@ class CaptureStream {
   /// One line for each file that ended early.
   const std::vector<std::string>& damage() const { return damage_; }
 
-  /// Whether `next` may have to wait for a writer.
   bool has_pipe() const { return has_pipe_; }
+  /// Whether the next call of `next` may have to wait for a writer.
+  bool may_wait() const;
+  std::size_t open_files() const { return open_.size(); }
 
   /// The size of all inputs together; 0 when one is a pipe.
   std::uint64_t total_bytes() const { return has_pipe_ ? 0 : total_bytes_; }
@@ -60,6 +76,7 @@ class CaptureStream {
   void add_file(const std::string& path, std::unique_ptr<ByteSource> opened = nullptr);
   void open_next();
   void close_finished();
+  void look_for_second_port(std::span<const Frame> frames);
 
   InputSpool* spool_;
   std::vector<std::string> files_;

@@ -8,13 +8,12 @@
 
 namespace flowtab {
 
-/// Meters the whole stream, on one thread per meter, and leaves the last flows unflushed.
-/// `progress` is called now and then, while nothing else uses the stream or the decoder.
-///
-/// Reading and decoding happen in stream order, so the clock, the fragments and each flow's packets
-/// are the same for any number of meters. The threads take turns at it: each copies a block of the
-/// file from the kernel while the others work, and then decodes that block for all of them.
+/// Called now and then with the number of packets read, while nothing else uses the stream.
+using ReplayProgress = std::function<void(std::uint64_t)>;
+
+/// Meters the whole stream, on one thread per meter, and leaves the last flows unflushed. The
+/// records are the same for any number of meters.
 void replay(CaptureStream& stream, Decoder& decoder, std::span<const std::unique_ptr<Meter>> meters,
-            const std::function<void()>& progress);
+            const ReplayProgress& progress);
 
 }  // namespace flowtab

@@ -9,6 +9,32 @@
 
 namespace flowtab {
 
+/// What the clock needs to know of some frames, in order to pass over them in one step.
+struct TimeSpan {
+  static constexpr std::uint64_t tolerance = ns_per_second;
+
+  std::uint64_t earliest = UINT64_MAX;
+  std::uint64_t latest = 0;
+  std::uint64_t late_frames = 0;
+  bool steady = true;  ///< each frame is within the tolerance of the latest before it
+
+  static TimeSpan of(std::span<const Frame> frames) {
+    if (frames.empty()) return {};
+    TimeSpan span{frames.front().time, frames.front().time};
+    for (const Frame& frame : frames) {
+      if (frame.time >= span.latest) [[likely]] {
+        span.steady &= frame.time - span.latest <= tolerance;
+        span.latest = frame.time;
+      } else {
+        span.steady &= span.latest - frame.time <= tolerance;
+        span.earliest = std::min(span.earliest, frame.time);
+        ++span.late_frames;
+      }
+    }
+    return span;
+  }
+};
+
 /// Makes a clock that never steps back from timestamps that may. On a capture in time order it
 /// moves exactly as they do.
 ///
@@ -38,13 +64,34 @@ class StreamClock {
     clock_ = static_cast<std::int64_t>(std::min(mark + offset, end_of_time));
   }
 
+  /// Moves as `stamp` would, and usually without a look at more than the first frame. A copy from
+  /// before can stamp them later.
+  void pass_over(std::span<Frame> frames, const TimeSpan& span) {
+    if (frames.empty()) return;
+    const std::uint64_t latest = std::max(mark_, span.latest);
+    if (!span.steady || latest >= end_of_time || frames.front().time > mark_ + tolerance ||
+        span.earliest + tolerance < mark_) {
+      return stamp(frames);
+    }
+    backward_steps_ += span.late_frames;
+    // Those that are late only for the frames before the span.
+    std::uint64_t own_mark = 0;
+    for (auto frame = frames.begin(); frame != frames.end() && frame->time < mark_; ++frame) {
+      backward_steps_ += frame->time >= own_mark ? 1U : 0U;
+      own_mark = std::max(own_mark, frame->time);
+    }
+    clock_ = static_cast<std::int64_t>(
+        std::min(static_cast<std::uint64_t>(clock_) + (latest - mark_), end_of_time));
+    mark_ = latest;
+  }
+
   std::int64_t now() const { return clock_; }
 
   /// Packets with an earlier time than one that came before, counting a lasting step once.
   std::uint64_t backward_steps() const { return backward_steps_; }
 
  private:
-  static constexpr std::uint64_t tolerance = ns_per_second;
+  static constexpr std::uint64_t tolerance = TimeSpan::tolerance;
   static constexpr std::uint64_t end_of_time = std::uint64_t{1} << 62;
 
   // Sets mark_, and returns how far the clock moves.

@@ -4,6 +4,8 @@
 
 #include <vector>
 
+#include "flowtable/hash/random_source.hpp"
+
 namespace flowtab {
 namespace {
 
@@ -44,6 +46,25 @@ TEST(StreamClock, RunsOnAfterAStrayLeapAhead) {
 
 TEST(StreamClock, TwoInterleavedClocksMoveItOnce) {
   EXPECT_EQ(clocks({9000, 100, 9020, 120, 9040, 140}), (Clocks{0, 0, 20, 20, 40, 40}));
+}
+
+TEST(StreamClock, PassingOverFramesMovesItAsStampingThemDoes) {
+  flowtable::RandomSource random(1);
+  StreamClock passing(5 * ns_per_second);
+  StreamClock stamping = passing;
+  std::uint64_t time = 1000 * ns_per_second;
+  for (int round = 0; round < 20000; ++round) {
+    std::vector<Frame> frames(random() % 6);
+    // Steps of quarter seconds meet the tolerance exactly, and from both sides.
+    const std::uint64_t reach = random() % 4 == 0 ? 6 : 2;
+    for (Frame& frame : frames) {
+      frame.time = time += (random() % (2 * reach + 2) - reach) * (ns_per_second / 4);
+    }
+    passing.pass_over(frames, TimeSpan::of(frames));
+    stamping.stamp(frames);
+    ASSERT_EQ(passing.now(), stamping.now());
+    ASSERT_EQ(passing.backward_steps(), stamping.backward_steps());
+  }
 }
 
 }  // namespace
