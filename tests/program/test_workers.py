@@ -133,7 +133,7 @@ def test_fragments_and_copies_find_what_came_in_other_blocks(flowtab, copies):
 def test_a_connection_takes_the_last_answer_before_it_from_any_block(flowtab):
     frames = []
     for i in range(12):
-        frames += [*answer(response(b"n%d.example" % i, host("192.0.2.1"))), *traffic(200, i),
+        frames += [answer(response(b"n%d.example" % i, host("192.0.2.1"))), *traffic(200, i),
                    *connection("192.0.2.1", port=40000 + i)]
     rows, _ = agree(flowtab, [flowtab.file(pcap(spaced(frames)))], "--with", "names")
     assert {row["src_port"]: row["resolved_name"] for row in rows if row["dst_port"] == 7000} == {
