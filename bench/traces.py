@@ -29,7 +29,7 @@ def write_large_frames(path: Path, count: int) -> None:
                      + struct.pack(">BBHIBBHII", 0x45, 0, 40 + len(request), 0, 64, 6, 0,
                                    0x0A000000 + number, 0xC0000201)
                      + struct.pack(">HHIIBBHI", 50000, 80, 1, 1, 0x50, 0x18, 65535, 0) + request)
-            seconds, microseconds = divmod(1_700_000_000 * 10**6 + 50 * number, 10**6)
+            seconds, microseconds = divmod(1_700_000_000 * 10**6 + 100 * number, 10**6)
             file.write(struct.pack("<IIII", seconds, microseconds, len(frame), len(frame)) + frame)
 
 
