@@ -46,14 +46,21 @@ def test_flowtable_is_a_subproject_without_dpdk(flowtab):
     assert tool(flowtab.folder / "b/example") == "7\n"
 
 
+def anchors(page):
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+            for heading in re.findall(r"^#+ (.*)", page.read_text(), re.M)}
+
+
 def test_the_manual_names_every_option_and_links_to_what_exists(flowtab):
     manual = (REPOSITORY / "docs/command-line.md").read_text()
     for command in re.findall(r"^  (\w+) ", flowtab.run("--help").stdout, re.MULTILINE):
         for option in re.findall(r"^  (--[\w-]+)", flowtab.run(command, "--help").stdout, re.M):
             assert f"`{option}" in manual
     for page in (REPOSITORY / "README.md", *REPOSITORY.glob("docs/*.md")):
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
+            target = page.parent / (name or page.name)
+            assert target.exists(), f"{page.name} links to {name}"
+            assert not anchor or anchor in anchors(target), f"{page.name} links to {name}#{anchor}"
 
 
 def test_doctor_fails_only_for_a_port_that_cannot_work(flowtab):
