@@ -1,3 +1,4 @@
+"""The fixtures that all tests of the program share."""
 import os
 import pathlib
 import tempfile

@@ -1,4 +1,4 @@
-"""resolved_name."""
+"""A flow gets the name that its client looked up in DNS, as `resolved_name`."""
 import random
 from fractions import Fraction
 

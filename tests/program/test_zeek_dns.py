@@ -1,3 +1,4 @@
+"""dns.log, on made-up conversations."""
 import random
 
 from conversations import Talk, dns, sized

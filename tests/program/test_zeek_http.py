@@ -1,3 +1,4 @@
+"""http.log, on made-up conversations."""
 import random
 
 from conversations import Talk, client_hello, records

@@ -1,3 +1,4 @@
+"""ssl.log, on made-up conversations."""
 import contextlib
 import datetime
 import random
