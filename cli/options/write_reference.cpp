@@ -85,8 +85,10 @@ void write_field_tables() {
                                                     "With `--local`, `--router-mac` or `--tap`",
                                                     "With `--prefixes`"};
   fmt::print(
-      "# Fields\n\n`scripts/generate` makes this page from the catalogue. [Records](records.md) "
-      "has the formats.\n\n"
+      "# Fields\n\nThese are the fields of a record, for `--fields` and `--where`. "
+      "[Records](records.md) has the formats.\nThe last two columns give element numbers, as "
+      "[the last section](#in-ipfix-and-netflow-v9) explains.\n"
+      "`scripts/generate` makes this page from `record/catalogue.hpp`.\n\n"
       "Columns have the order of these tables, but those of a later release come after all earlier "
       "ones,\nwhichever groups are on. The last are `resolved_name`, `reordered`, "
       "`rev_reordered`,\nand those of [direction and prefixes](networks.md).\n\n"
