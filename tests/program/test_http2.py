@@ -73,7 +73,7 @@ def test_a_refused_upgrade_stays_http_1(flowtab):
     (frame(SETTINGS) + bytes(20), "", ""), (frame(SETTINGS, bytes(6)), "", ""),
     (CLIENT_START + frame(HEADERS, b"\x82\xff\x7f", 1, END_HEADERS), "http2", ""),
 ], ids=["server", "empty settings", "zeros", "no setting", "bad index"])
-def test_one_side_alone(flowtab, stream, app, status):
+def test_the_servers_side_alone_gives_the_app_and_status(flowtab, stream, app, status):
     assert named(flowtab, Talk().send(1, stream)) == [(app, "", "", "", status)]
 
 

@@ -192,7 +192,7 @@ def test_a_slow_scan_is_one_alert_and_a_later_one_another(flowtab):
     (49, [], 0), (50, [], 1), (49, ["--alert-probes", 40], 1), (49, ["--alert-targets", 40], 1),
     (300, ["--alert-probes", 0], 0), (300, ["--alert-targets", 0], 0),
     (300, ["--alert-probes", 1000], 0), (300, ["--alert-probes", 1000, "--alert-targets", 99], 1)])
-def test_thresholds(flowtab, ports, options, found):
+def test_a_scan_is_raised_at_its_threshold(flowtab, ports, options, found):
     capture = capture_of(paced([probe(port) for port in PORTS[:ports]]))
     assert len(replay(flowtab, capture, *options)[0]) == found
 

@@ -66,7 +66,7 @@ def values(rows, columns):
     return [" ".join(row[column] for column in columns.split()) for row in rows]
 
 
-def test_every_state(flowtab):
+def test_each_conn_state_comes_with_its_history(flowtab):
     check(flowtab, "conn_state history", {
         "S": "S0 S",
         "S ra": "REJ Sr",
@@ -108,7 +108,7 @@ def test_letters_and_when_they_repeat(flowtab):
     })
 
 
-def test_sizes_and_gaps(flowtab):
+def test_bytes_come_from_sequence_numbers_and_gaps_count_as_missed(flowtab):
     check(flowtab, "orig_bytes resp_bytes missed_bytes history", {
         OPEN + "A100 a200 FA fa A": "100 200 0 ShADdFf",
         OPEN + "A100 A50~ A100 a": "250 0 50 ShADaG",

@@ -27,7 +27,7 @@ def test_a_pipeline_gives_the_same_rows_in_any_segments_on_any_port(flowtab):
         [(str(depth), *row) for depth, row in enumerate(EXCHANGES, 1)]] * 20
 
 
-def test_the_fields_of_a_head(flowtab):
+def test_a_requests_headers_fill_their_columns(flowtab):
     talk = Talk(80).open().send(0, (
         b"GET /%u0041%%41%4 HTTP/1.0\r\nHOST:Web.Example:81\r\nUser-Agent: one\r\n two\r\n"
         b"Referer: http://r/\r\nOrigin: o\r\nAuthorization: basic  YW5uOnNlY3JldA==\r\n"
