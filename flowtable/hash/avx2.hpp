@@ -1,10 +1,9 @@
 #pragma once
 
-// Four keys at a time, for the families whose arithmetic AVX2 has. Each function returns how many
+// Four keys at a time, for the family whose arithmetic AVX2 has. Each function returns how many
 // keys it hashed; the caller does the rest. Keys lie `stride` bytes apart.
 
 #include "flowtable/hash/multiply_shift.hpp"
-#include "flowtable/hash/tabulation.hpp"
 
 #if defined(__x86_64__)
 #include <immintrin.h>
@@ -33,27 +32,6 @@ template <std::size_t N>
   for (std::size_t k = 0; k < 4; ++k) std::memcpy(&words[k], keys + (k * stride) + from, 8);
   return _mm256_srli_epi64(_mm256_set_epi64x(words[3], words[2], words[1], words[0]),
                            static_cast<int>(8 * (offset - from)));
-}
-
-template <std::size_t N>
-  requires(N >= 8)
-[[gnu::target("avx2")]] std::size_t hash_by_four(const ByteTables<N>& hash,
-                                                 const std::uint8_t* keys, std::size_t stride,
-                                                 std::size_t count, std::uint64_t* out) {
-  const auto* entries = reinterpret_cast<const long long*>(hash.entries());
-  std::size_t done = 0;
-  for (; done + 4 <= count; done += 4, keys += 4 * stride) {
-    __m256i sum = _mm256_setzero_si256();
-    __m256i words = sum;
-#pragma GCC unroll 64
-    for (std::size_t i = 0; i < N; ++i) {
-      words = i % 8 == 0 ? load_words<N>(keys, stride, i) : _mm256_srli_epi64(words, 8);
-      const __m256i characters = _mm256_and_si256(words, _mm256_set1_epi64x(0xff));
-      sum = _mm256_xor_si256(sum, _mm256_i64gather_epi64(entries + (256 * i), characters, 8));
-    }
-    _mm256_storeu_si256(reinterpret_cast<__m256i*>(out + done), sum);
-  }
-  return done;
 }
 
 /// The high 32 bits of each sum, in the low half of its lane. AVX2 multiplies 32 by 32 bits, so

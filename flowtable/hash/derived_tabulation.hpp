@@ -11,6 +11,9 @@ namespace flowtable {
 /// The N key bytes and N - 1 linear combinations of them modulo 257 are a word of an MDS code. In
 /// such a code over a field of odd size, four distinct words cannot pair up at every position. Five
 /// never can, so no XOR of up to five hash values cancels.
+///
+/// Two shortcuts would each save a fifth: SSE2's multiplications, which are not portable, and
+/// cutting 13 bytes to 8 first, which is not exactly 5-wise.
 template <std::size_t N>
 class DerivedTabulation {
   static_assert(N <= 128, "the Cauchy matrix needs 2N - 1 distinct residues");

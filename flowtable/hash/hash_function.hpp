@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "flowtable/hash/avx2.hpp"
+#include "flowtable/hash/avx512.hpp"
 #include "flowtable/hash/carter_wegman.hpp"
 #include "flowtable/hash/derived_tabulation.hpp"
 #include "flowtable/hash/family.hpp"
@@ -12,8 +13,8 @@
 
 namespace flowtable {
 
-/// Which code hashes a burst. All give the same values; `vector` needs AVX2 and a family with a
-/// vector form, and is `scalar` otherwise.
+/// Which code hashes a burst. All give the same values; `vector` needs a family with a vector form
+/// that this CPU can run, and is `scalar` otherwise.
 enum class CodePath : std::uint8_t { fastest, scalar, vector };
 
 /// One 64-bit function drawn from a family chosen at run time. Copies share their state, which
@@ -49,9 +50,8 @@ class HashFunction {
 
     void hash(const std::uint8_t* keys, std::size_t stride, std::size_t count,
               std::uint64_t* __restrict out, CodePath path) const override {
-      const bool vector = path == CodePath::vector || (path == CodePath::fastest && vector_wins);
       std::size_t i = 0;
-      if (vector && detail::has_avx2()) {
+      if (path != CodePath::scalar && detail::has_avx2()) {
         i = detail::hash_by_four(function_, keys, stride, count, out);
       }
       for (; i < count; ++i) {
@@ -60,9 +60,23 @@ class HashFunction {
     }
 
    private:
-    // Gathers lose to plain loads: see docs/performance.md.
-    static constexpr bool vector_wins = std::is_same_v<Hash, MultiplyShift<N>>;
     Hash function_;
+  };
+
+  class DrawnAndSliced final : public Drawn {
+   public:
+    explicit DrawnAndSliced(const ByteTables<N>& tables) : sliced_(tables), one_by_one_(tables) {}
+
+    void hash(const std::uint8_t* keys, std::size_t stride, std::size_t count, std::uint64_t* out,
+              CodePath path) const override {
+      const std::size_t done = path == CodePath::scalar ? 0 : sliced_(keys, stride, count, out);
+      if (done == count) return;
+      one_by_one_.hash(keys + (done * stride), stride, count - done, out + done, path);
+    }
+
+   private:
+    detail::SlicedTables<N> sliced_;
+    DrawnFrom<ByteTables<N>> one_by_one_;
   };
 
   template <class Hash>
@@ -70,18 +84,22 @@ class HashFunction {
     return std::make_shared<DrawnFrom<Hash>>(function);
   }
 
+  static std::shared_ptr<const Drawn> share_tables(const ByteTables<N>& tables) {
+    return detail::has_vbmi() ? std::make_shared<DrawnAndSliced>(tables) : share(tables);
+  }
+
   static std::shared_ptr<const Drawn> draw(Family family, RandomSource& random) {
     switch (family) {
       case Family::tabulation:
-        return share(ByteTables<N>::tabulation(random));
+        return share_tables(ByteTables<N>::tabulation(random));
       case Family::multiply_shift:
         return share(MultiplyShift<N>(random));
       case Family::carter_wegman:
         return share(CarterWegman<N>(random));
       case Family::matrix:
-        return share(ByteTables<N>::matrix(random));
+        return share_tables(ByteTables<N>::matrix(random));
       case Family::toeplitz:
-        return share(ByteTables<N>::toeplitz(random));
+        return share_tables(ByteTables<N>::toeplitz(random));
       case Family::poly4:
         return share(Polynomial<N, 4>(random));
       case Family::poly5:

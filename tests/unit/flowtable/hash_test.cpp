@@ -4,6 +4,7 @@
 #include <set>
 
 #include "flowtable/hash/hash_function.hpp"
+#include "flowtable/memory/page_array.hpp"
 #include "tests/unit/keys.hpp"
 
 namespace flowtable {
@@ -74,23 +75,42 @@ void expect_paths_to_agree(Family family) {
   };
   RandomSource random(3);
   const HashFunction<N> hash(family, random);
-  std::vector<Item> items(103);
+  std::vector<Item> items(471);
   std::vector<std::uint64_t> one_by_one;
   for (Item& item : items) {
     item = {random_key<N>(random), {1, 2, 3, 4, 5, 6, 7}};
     one_by_one.push_back(hash(item.key));
   }
   for (const CodePath path : {CodePath::fastest, CodePath::scalar, CodePath::vector}) {
-    std::vector<std::uint64_t> values(items.size());
-    hash.burst(&items[0].key, sizeof(Item), items.size(), values.data(), path);
-    EXPECT_EQ(values, one_by_one);
+    // Around the ends of whole groups of 64, and with groups taken by one, two and four.
+    for (const std::size_t count : {0U, 3U, 63U, 64U, 79U, 80U, 215U, 256U, 471U}) {
+      std::vector<std::uint64_t> values(count + 1);
+      hash.burst(&items[0].key, sizeof(Item), count, values.data(), path);
+      std::vector<std::uint64_t> expected = one_by_one;
+      expected.resize(count);
+      expected.push_back(0);
+      ASSERT_EQ(values, expected);
+    }
   }
 }
 
 TEST_P(EachFamily, VectorAndScalarPathsAgree) {
+  expect_paths_to_agree<5>(GetParam().family);
   expect_paths_to_agree<13>(GetParam().family);
   expect_paths_to_agree<37>(GetParam().family);
   expect_paths_to_agree<50>(GetParam().family);
+}
+
+TEST_P(EachFamily, ABurstReadsNothingPastItsLastKey) {
+  constexpr std::size_t pages = 1 << 16;
+  constexpr std::size_t count = 64;
+  PageArray<std::uint8_t> memory(2 * pages);
+  ASSERT_EQ(mprotect(&memory[pages], pages, PROT_NONE), 0);
+  RandomSource random(3);
+  const HashFunction<13> hash(GetParam().family, random);
+  std::array<std::uint64_t, count> values{};
+  hash.burst(reinterpret_cast<Key<13>*>(&memory[pages]) - count, 13, count, values.data());
+  EXPECT_EQ(values.back(), hash({}));
 }
 
 TEST_P(EachFamily, ASeedRepeatsTheFunctionAndTheKernelDoesNot) {
