@@ -2,6 +2,7 @@
 
 #include "flowtable/hash/random_source.hpp"
 #include "record/zeek/connection_id.hpp"
+#include "support/scramble.hpp"
 
 namespace flowtab::zeek {
 
@@ -19,13 +20,6 @@ class UidSource {
   }
 
  private:
-  // One to one.
-  static std::uint64_t scramble(std::uint64_t value) {
-    value = (value ^ (value >> 32)) * 0x9e3779b97f4a7c15;
-    value = (value ^ (value >> 29)) * 0xbf58476d1ce4e5b9;
-    return value ^ (value >> 32);
-  }
-
   std::array<std::uint64_t, 2> keys_{};
 };
 

@@ -9,6 +9,7 @@
 #include "flowtable/filter/rotating_bloom.hpp"
 #include "flowtable/hash/random_source.hpp"
 #include "record/biflow.hpp"
+#include "support/scramble.hpp"
 #include "support/spsc_ring.hpp"
 
 namespace flowtab {
@@ -43,6 +44,15 @@ class AttemptSampler {
   void prefault() {
     events_.prefault();
     awaited_.prefault();
+  }
+
+  /// Starts to load what `see_first` will need.
+  template <std::size_t N>
+  [[gnu::always_inline]] void expect_first(const Packet<N>& packet) const {
+    if (packet.clock >= awaited_until_) return;
+    FiveTuple tuple;
+    unpack_key(packet.key, tuple);  // in either direction
+    awaited_.prefetch(conversation_of(tuple));
   }
 
   /// For the first packet of a flow. `is_under_way()` says whether its conversation began earlier.
@@ -145,12 +155,6 @@ class AttemptSampler {
   static std::uint64_t live_seed() {
     static const std::uint64_t seed = flowtable::RandomSource()();
     return seed;
-  }
-
-  static std::uint64_t scramble(std::uint64_t word) {
-    word = (word ^ (word >> 32)) * 0x9e3779b97f4a7c15;
-    word = (word ^ (word >> 32)) * 0xbf58476d1ce4e5b9;
-    return word ^ (word >> 32);
   }
 
   [[gnu::always_inline]] std::uint64_t hash_of(const Address& address, bool ipv6,

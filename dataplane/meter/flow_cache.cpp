@@ -124,16 +124,16 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
   const std::int64_t active_timeout = options_.active_timeout;
   const bool every_packet = tracker_ != nullptr;
   std::uint64_t bytes = 0;
+  Flow<N>* const flows = &table_[0];
   table_.find_burst(
       packets,
-      [&](const Packet<N>& packet, std::uint32_t entry, const Lookup& lookup)
+      [=, this](const Packet<N>& packet, std::uint32_t entry, const Lookup& lookup)
           __attribute__((always_inline)) {
-            bytes += packet.bytes;
             if (entry == Table::none) {
               admit(packet, lookup);
               return;
             }
-            Flow<N>& flow = table_[entry];
+            Flow<N>& flow = flows[entry];
             const unsigned side = Biflow ? unsigned{packet.against_key} : 0;
             const std::int64_t quiet = packet.clock - flow.seen;
             const auto span = static_cast<std::int64_t>(flow.last_time - flow.first_time);
@@ -151,8 +151,16 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
               observe(flow, entry, packet);
             }
           },
-      [&](const Lookup& lookup) { core_.bloom.prefetch(lookup.hash); },
+      [&](const Packet<N>& packet, const Lookup& lookup) {
+        core_.bloom.prefetch(lookup.hash);
+        if (core_.sampler != nullptr) core_.sampler->attempts().expect_first(packet);
+      },
       [&](const Packet<N>& packet, std::uint32_t entry) {
+        bytes += packet.bytes;
+        if ((packet.tcp_flags & control_flags) != 0) [[unlikely]] {  // for the slow path
+          wheel_.prefetch(entry);
+          if (Biflow && options_.biflow) flowtable::prefetch_line(&reverse_isns_[entry]);
+        }
         if (Detailed) prefetch_details(entry, packet);
       });
   core_.stats.bytes += bytes;
@@ -274,21 +282,37 @@ template <std::size_t N>
 template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::begin_flow(Flow<N>& flow, const Packet<N>& packet,
                                                             bool returning) const {
-  begin_record(flow, packet, options_);
-  flow.returning = returning;
-  flow.isns_known = 0;
-  flow.inspecting = (options_.groups & group_names) == 0 ? 0 : 3;
+  const bool reversed = packet.against_key;
+  // By arithmetic: a branch on the side would be mispredicted, and an index would stall the loads.
+  const auto on_side = [&]<class T>(T value) {
+    const auto second = static_cast<T>(value * reversed);
+    return std::array<T, 2>{static_cast<T>(value - second), second};
+  };
+  const auto flags = on_side(packet.tcp_flags);
+  Count first{};
+  first.add(packet.bytes);
+  const auto [forward, reverse] = on_side(first.word);
+  const bool is_syn = options_.biflow && (packet.tcp_flags & tcp_flag::syn) != 0;
   // An ICMP key runs as the request does.
-  flow.settled = !options_.biflow || ip_proto::is_icmp(proto_of(packet.key));
-  flow.first_side = packet.against_key && !flow.settled;
-  if ((packet.tcp_flags & control_flags) == 0) [[likely]] {
-    return;
-  }
-  flow.closed = Connection{{}, flow.tcp_flags}.closed(options_.biflow);
-  if (options_.biflow && (packet.tcp_flags & tcp_flag::syn) != 0) {
-    flow.first_side = opener_by(segment_of(packet)) & 1;
-    flow.settled = true;
-  }
+  const bool by_key = !options_.biflow || ip_proto::is_icmp(proto_of(packet.key));
+  flow = {.key = packet.key,
+          .tcp_flags = flags,
+          .closed = Connection{{}, flags}.closed(options_.biflow),
+          .dormant = false,
+          .inspecting = 0,
+          .isns_known = 0,
+          .isn = 0,
+          .interface = options_.port_for(packet.interface, reversed),
+          .vlan = static_cast<std::uint16_t>(packet.vlan & 0xfff),
+          .returning = returning,
+          .has_carry = false,
+          .first_side = is_syn ? opener_by(segment_of(packet)) != 0 : reversed && !by_key,
+          .settled = is_syn || by_key,
+          .counts = {{{forward}, {reverse}}},
+          .first_time = packet.time,
+          .last_time = packet.time,
+          .seen = packet.clock};
+  flow.inspecting = (options_.groups & group_names) == 0 ? 0 : 3;
 }
 
 template <std::size_t N>
@@ -304,7 +328,8 @@ template <std::size_t N>
   begin_flow(flow, packet, returning);
   if (packet.tcp_flags != 0) {
     Connection connection{};
-    connection.learn(segment_of(packet));
+    connection.learn({0, packet.tcp_flags, packet.seq(), packet.ack()});
+    if (packet.against_key) std::swap(connection.isns[0], connection.isns[1]);
     keep_isns(entry, connection);
   }
   wheel_.file(entry, end_of(flow).when, packet.clock);

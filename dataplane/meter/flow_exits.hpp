@@ -149,7 +149,6 @@ template <std::size_t N>
 [[gnu::noinline]] void FlowCache<N>::turn_away_as_flow(const Packet<N>& packet) {
   const std::uint32_t spare = table_.capacity();
   Flow<N> flow;
-  flow.key = packet.key;
   begin_flow(flow, packet, false);
   spare_seen_ = packet.clock;
   if (tracker_) tracker_->begin_flow(spare);

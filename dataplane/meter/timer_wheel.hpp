@@ -5,6 +5,7 @@
 #include <span>
 
 #include "flowtable/memory/page_array.hpp"
+#include "flowtable/memory/prefetch.hpp"
 
 namespace flowtab {
 
@@ -19,6 +20,7 @@ class TimerWheel {
 
   void grow(std::uint32_t entries) { links_.grow(std::size_t{slots} + entries); }
   void prefault() { links_.prefault(); }
+  void prefetch(std::uint32_t entry) const { flowtable::prefetch_line(&links_[slots + entry]); }
 
   /// `now` is the caller's clock. A deadline beyond the wheel's reach comes due early.
   void file(std::uint32_t entry, std::int64_t deadline, std::int64_t now) {

@@ -14,22 +14,6 @@ struct Probe {
   std::uint64_t hash;  ///< the bits behind the first two choices
 };
 
-/// The probes of a run of keys, without the choices that are not in use.
-template <unsigned Width, std::size_t Length>
-struct Aims {
-  std::array<std::uint64_t, Length> hashes;
-  std::array<std::array<std::uint32_t, Width>, Length> buckets;
-
-  [[gnu::always_inline]] Probe operator[](std::size_t i) const {
-    const auto& own = buckets[i];
-    if constexpr (Width == 2) {
-      return {{own[0], own[1], 0, 0}, hashes[i]};
-    } else {
-      return {own, hashes[i]};
-    }
-  }
-};
-
 struct Guess {
   std::uint32_t entry;  // some entry's number even when there is no match
   bool matched;

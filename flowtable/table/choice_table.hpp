@@ -4,13 +4,15 @@
 
 #include "flowtable/hash/hash_function.hpp"
 #include "flowtable/table/bucket_index.hpp"
-#include "flowtable/table/bucket_lookup.hpp"
+#include "flowtable/table/run_lookup.hpp"
 
 namespace flowtable {
 
 /// A d-choice hash table for one thread. Each key has d candidate buckets, from independent hash
 /// bits, and joins the least loaded. Buckets hold short tags; the entries lie in a dense pool, so
-/// memory is touched as it is needed and an entry keeps its number for life.
+/// memory is touched as it is needed and an entry keeps its number for life. Entries in the
+/// buckets' own positions would save a page at each lookup and a tenth of the time, but not hold
+/// `capacity`.
 ///
 /// Entry is trivially copyable, with a first member `key` of type Key<N>. The table holds exactly
 /// `capacity` entries, whatever the hash function does.
@@ -82,8 +84,10 @@ class ChoiceTable {
     std::uint32_t entry = free_list_;
     if (entry == none) {
       entry = high_water_++;
+      prefetch_entry(entries_[std::min(entry + 4, capacity_ - 1)]);
     } else {
       std::memcpy(&free_list_, &entries_[entry], sizeof free_list_);
+      if (free_list_ != none) prefetch_entry(entries_[free_list_]);
     }
     ++size_;
     entries_[entry].key = key;
@@ -98,12 +102,12 @@ class ChoiceTable {
     std::memcpy(static_cast<void*>(&entries_[entry]), &free_list_, sizeof free_list_);
     free_list_ = entry;
     --size_;
-    erased_in_burst_ = true;
+    erased_in_run_ = true;
   }
 
   /// Starts to load what `erase` and a read of the entry will need.
   void prefetch(std::uint32_t entry) const {
-    prefetch_entry(entry);
+    prefetch_entry(entries_[entry]);
     prefetch_line(&index_[places_[entry].bucket]);
   }
 
@@ -119,8 +123,8 @@ class ChoiceTable {
 
   /// Looks up each item's `key`, with cache misses overlapped, and calls in order
   /// `visit(item, entry or none, probe)`, which may insert and erase. So that the caller can
-  /// prefetch too, `expect_miss(probe)` runs some items ahead for keys that look absent, and
-  /// `expect(item, entry)` for every item, with the likely entry, or entry 0 if there is none.
+  /// prefetch too, `expect_miss(item, probe)` runs up to 256 items ahead for keys that look absent,
+  /// and `expect(item, entry)` for every item, with the likely entry, or entry 0 if there is none.
   template <class Item, class Visit, class ExpectMiss = Ignore, class Expect = Ignore>
   void find_burst(std::span<const Item> items, Visit visit, ExpectMiss expect_miss = {},
                   Expect expect = {}) {
@@ -164,18 +168,12 @@ class ChoiceTable {
 
  private:
   static_assert(sizeof(Entry) >= sizeof(std::uint32_t), "a free entry holds the next one's number");
-  static constexpr std::size_t run_length = 256;
-  static constexpr std::size_t batch_length = 32;
+  static constexpr std::size_t run_length = detail::RunLookup<2>::length;
 
   template <unsigned Width>
   using Lookup = detail::Lookup<Width>;
   template <unsigned Width>
-  using Aims = detail::Aims<Width, run_length>;
-
-  struct Batch {
-    std::size_t begin;
-    std::size_t end;
-  };
+  using RunLookup = detail::RunLookup<Width>;
 
   static std::uint32_t checked(std::uint32_t capacity) {
     if (capacity < 1 || capacity > max_capacity) {
@@ -189,99 +187,66 @@ class ChoiceTable {
     return {&index_[0], index_.count(), choices_ == Width ? 1U : 0U, index_.format()};
   }
 
-  void prefetch_entry(std::uint32_t entry) const {
-    const auto* bytes = reinterpret_cast<const char*>(&entries_[entry]);
+  [[gnu::always_inline]] static void prefetch_entry(const Entry& entry) {
+    const auto* bytes = reinterpret_cast<const char*>(&entry);
     prefetch_line(bytes);
+    if constexpr (sizeof(Entry) > 64 && sizeof(Entry) < 128) prefetch_line(bytes + 64);
     if constexpr (64 % sizeof(Entry) != 0) prefetch_line(bytes + sizeof(Entry) - 1);
   }
 
-  // A pipeline of three stages, a batch apart: fetch the buckets; match tags and fetch the entries;
+  // Each stage takes the whole run: hash; fetch the buckets; match tags and fetch the entries;
   // confirm. Prefetches get loops of their own: one that misses the TLB holds its place in the
-  // CPU's window, and other work between them would leave room for only a few.
+  // CPU's window, and other work between them would leave room for only a few. Stages that take
+  // turns in batches of 32 are 5% slower, and key by key 20% or more. Runs of 1,024 and other
+  // prefetch hints gain nothing.
   template <unsigned Width, class Item, class Visit, class ExpectMiss, class Expect>
   void find_run(std::span<const Item> run, Visit& visit, ExpectMiss& expect_miss, Expect& expect) {
-    const Lookup<Width> buckets = lookup<Width>();
-    Aims<Width> aims;
-    std::array<std::uint32_t, run_length> guesses;
-    erased_in_burst_ = false;
-    Batch fetched{};
-    Batch guessed{};
-    while (guessed.begin != run.size()) {
-      const Batch next{fetched.end, std::min(fetched.end + batch_length, run.size())};
-      fetch_buckets(buckets, run, next, aims);
-      fetch_entries(buckets, aims, fetched, guesses, expect_miss);
-      for (std::size_t i = fetched.begin; i < fetched.end; ++i) {
-        expect(run[i], guesses[i] == none ? 0 : guesses[i]);
+    const Lookup<Width> index = lookup<Width>();
+    const Entry* const entries = entries_.data();
+    RunLookup<Width> lookups(index);
+    aim(lookups, run);
+    for (std::size_t begin = 0; begin < run.size(); begin += 64) {
+      const std::size_t end = std::min(begin + 64, run.size());
+      std::uint64_t misses = lookups.guess(begin, end);
+#pragma GCC unroll 4
+      for (std::size_t i = begin; i < end; ++i)
+        prefetch_entry(entries[lookups.guessed_or_first(i)]);
+      for (std::size_t i = begin; i < end; ++i) expect(run[i], lookups.guessed_or_first(i));
+      for (; misses != 0; misses &= misses - 1) {
+        const std::size_t i = begin + static_cast<std::size_t>(std::countr_zero(misses));
+        expect_miss(run[i], lookups.probe(i));
       }
-      for (std::size_t i = guessed.begin; i < guessed.end; ++i) {
-        // An earlier item may have inserted this key, or freed the entry, since the guess.
-        const std::uint32_t entry = guesses[i];
-        if (entry != none && !erased_in_burst_ && entries_[entry].key == run[i].key) [[likely]] {
-          visit(run[i], entry, aims[i]);
-        } else {
-          const Probe probe = aims[i];
-          visit(run[i], buckets.absent(probe) ? none : find(run[i].key, probe), probe);
-        }
+    }
+    erased_in_run_ = false;
+    for (std::size_t i = 0; i < run.size(); ++i) {
+      // An earlier item may have inserted this key, or freed the entry, since the guess.
+      const std::uint32_t entry = lookups.guessed(i);
+      if (entry != none && !erased_in_run_ && entries[entry].key == run[i].key) [[likely]] {
+        visit(run[i], entry, lookups.probe(i));
+      } else {
+        const Probe probe = lookups.probe(i);
+        visit(run[i], index.absent(probe) ? none : find(run[i].key, probe), probe);
       }
-      guessed = std::exchange(fetched, next);
     }
   }
 
   template <unsigned Width, class Item>
-  [[gnu::always_inline]] void fetch_buckets(Lookup<Width> buckets, std::span<const Item> run,
-                                            Batch batch, Aims<Width>& aims) const {
-    if (batch.begin == batch.end) return;
-    std::array<std::uint64_t, batch_length> later_hashes;
-    const std::size_t count = batch.end - batch.begin;
-    hashes_[0].burst(&run[batch.begin].key, sizeof(Item), count, &aims.hashes[batch.begin]);
-    if constexpr (Width > 2) {
-      hashes_[1].burst(&run[batch.begin].key, sizeof(Item), count, later_hashes.data());
+  void aim(RunLookup<Width>& lookups, std::span<const Item> run) const {
+    for (unsigned pair = 0; pair < Width / 2; ++pair) {
+      hashes_[pair].burst(&run[0].key, sizeof(Item), run.size(), lookups.hashes(pair));
     }
-    for (std::size_t i = batch.begin; i < batch.end; ++i) {
-      const Probe probe =
-          buckets.aim(aims.hashes[i], Width > 2 ? later_hashes[i - batch.begin] : 0);
-#pragma GCC unroll 4
-      for (unsigned choice = 0; choice < Width; ++choice) {
-        aims.buckets[i][choice] = probe.buckets[choice];
-      }
-      buckets.prefetch(probe);
-    }
-  }
-
-  template <unsigned Width, class ExpectMiss>
-  [[gnu::always_inline]] void fetch_entries(Lookup<Width> buckets, const Aims<Width>& aims,
-                                            Batch batch,
-                                            std::array<std::uint32_t, run_length>& guesses,
-                                            ExpectMiss& expect_miss) const {
-    // Misses are listed, since a branch on each would be mispredicted.
-    std::array<std::uint32_t, batch_length> misses;
-    std::size_t miss_count = 0;
-    for (std::size_t i = batch.begin; i < batch.end; ++i) {
-      const detail::Guess first = buckets.guess(aims[i]);
-      guesses[i] = first.entry;
-      misses[miss_count] = static_cast<std::uint32_t>(i);
-      miss_count += first.matched ? 0 : 1;
-    }
-    // A miss guesses a stranger's entry. Entry 0 stays in cache, so it costs nothing to fetch.
-    for (std::size_t i = 0; i < miss_count; ++i) guesses[misses[i]] = 0;
-    for (std::size_t i = batch.begin; i < batch.end; ++i) prefetch_entry(guesses[i]);
-    for (std::size_t i = 0; i < miss_count; ++i) {
-      guesses[misses[i]] = none;
-      expect_miss(aims[misses[i]]);
-    }
+    lookups.aim(run.size());
   }
 
   template <unsigned Width>
-  void relink(Lookup<Width> buckets) {
-    Aims<Width> aims;
+  void relink(const Lookup<Width>& index) {
+    RunLookup<Width> lookups(index);
     for (std::uint32_t first = 0; first < high_water_; first += run_length) {
       const std::span<const Entry> run(&entries_[first],
                                        std::min<std::size_t>(run_length, high_water_ - first));
-      for (std::size_t i = 0; i < run.size(); i += batch_length) {
-        fetch_buckets(buckets, run, {i, std::min(i + batch_length, run.size())}, aims);
-      }
+      aim(lookups, run);
       for (std::uint32_t i = 0; i < run.size(); ++i) {
-        if (in_use(first + i)) link(first + i, aims[i]);
+        if (in_use(first + i)) link(first + i, lookups.probe(i));
       }
     }
   }
@@ -296,7 +261,9 @@ class ChoiceTable {
     const auto best = static_cast<unsigned>(least & 3);
     const auto load = static_cast<std::uint32_t>(least >> 2);
     index_.add(probe.buckets[best], load, probe.hash, entry);
-    places_[entry] = {probe.buckets[best] & 0xffffff, best & 3, std::min(load + 1, 63U) & 63};
+    // Copied whole, since assigning the fields would first read the line.
+    const Place place{probe.buckets[best] & 0xffffff, best & 3, std::min(load + 1, 63U) & 63};
+    std::memcpy(&places_[entry], &place, sizeof place);
   }
 
   std::uint32_t capacity_;
@@ -304,7 +271,7 @@ class ChoiceTable {
   std::uint32_t size_ = 0;
   std::uint32_t high_water_ = 0;
   std::uint32_t free_list_ = none;
-  bool erased_in_burst_ = false;
+  bool erased_in_run_ = false;
   detail::BucketIndex index_;
   PageArray<Entry> entries_;
   PageArray<Place> places_;

@@ -105,6 +105,45 @@ TEST(ChoiceTable, TellsApartKeysWithTheSameBucketAndTag) {
   EXPECT_EQ(found(), (std::vector{Table::none, second}));
 }
 
+template <unsigned Width>
+void expect_guesses_to_find_what_was_added(unsigned choices, bool by_vectors) {
+  constexpr std::uint32_t count = 61;
+  constexpr std::uint32_t capacity = 1000;
+  detail::BucketIndex index(capacity);
+  const detail::Lookup<Width> plain{&index[0], index.count(), choices == Width, index.format()};
+  detail::RunLookup<Width> lookups(plain, by_vectors);
+  RandomSource random(choices);
+  std::vector<std::uint32_t> expected;
+  std::uint64_t expected_misses = 0;
+  for (std::uint32_t i = 0; i < count; ++i) {
+    const std::uint64_t first = i == 5 ? 0 : random();  // a tag of 0 must not match a free slot
+    const std::uint64_t second = Width == 2 ? first : random();
+    lookups.hashes(0)[i] = first;
+    lookups.hashes((Width / 2) - 1)[i] = second;
+    const bool absent = i % 3 == 2;
+    expected.push_back(absent ? Table::none : (capacity - 1) * i / (count - 1));
+    expected_misses |= std::uint64_t{absent} << i;
+    const std::uint32_t bucket = plain.aim(first, second).buckets[random() % choices];
+    if (!absent) index.add(bucket, index.load(bucket), first, expected.back());
+  }
+  lookups.aim(count);
+  EXPECT_EQ(lookups.guess(0, count), expected_misses);
+  for (std::uint32_t i = 0; i < count; ++i) {
+    EXPECT_EQ(lookups.guessed(i), expected[i]);
+    EXPECT_EQ(lookups.probe(i).buckets,
+              plain.aim(lookups.hashes(0)[i], lookups.hashes((Width / 2) - 1)[i]).buckets);
+  }
+}
+
+TEST(RunLookup, GuessesTheSameWithAndWithoutVectors) {
+  for (const bool by_vectors : {false, detail::has_avx2()}) {
+    for (const unsigned choices : {1U, 2U}) {
+      expect_guesses_to_find_what_was_added<2>(choices, by_vectors);
+      expect_guesses_to_find_what_was_added<4>(choices + 2, by_vectors);
+    }
+  }
+}
+
 // A count of buckets varies less than a Poisson one; six of its deviations, plus the O(1) by which
 // a finite table differs from the fluid limit.
 TEST(ChoiceTable, BucketLoadsFollowTheFluidLimit) {
