@@ -57,8 +57,7 @@ void Meter::meter(const PacketBatch& batch) {
       [&]<std::size_t N>(std::span<const Packet<N>> packets, const PacketDetail* details) {
         std::get<Cache<N>>(caches_)->meter(packets, details, batch.list<N>().frame_numbers());
         if (state_.sampler != nullptr) state_.sampler->see_packets(packets);
-        if (!state_.options.timeline) return;
-        for (const Packet<N>& packet : packets) timeline_.at(packet.time).add({1, packet.bytes, 0});
+        if (state_.options.timeline) timeline_.count(packets);
       });
   state_.ring.publish();
   if (connections_) connections_->track(batch);

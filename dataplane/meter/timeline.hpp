@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 namespace flowtab {
@@ -32,6 +33,20 @@ class Timeline {
       reach(time);
     }
     return bins_[(time >> shift_) - first_];
+  }
+
+  /// Counts packets, which have a `time` and `bytes`. Neighbours nearly always share a bin.
+  template <class Packet>
+  void count(std::span<const Packet> packets) {
+    for (auto packet = packets.begin(); packet != packets.end();) {
+      Bin& bin = at(packet->time);
+      const std::uint64_t start = packet->time >> shift_ << shift_;
+      Bin run;
+      for (; packet != packets.end() && packet->time - start < width(); ++packet) {
+        run.add({1, packet->bytes});
+      }
+      bin.add(run);
+    }
   }
 
   /// Shares an amount among the bins from `first` to `last`, by their part of that time.
