@@ -35,14 +35,17 @@ MeterOptions meter_options(const Settings& settings, unsigned workers, bool live
   return options;
 }
 
-DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random) {
+DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random, bool live) {
   DecodeOptions options = settings.decode;
   options.steering_seed = random();
   options.connections = !settings.output.zeek.empty();
   options.details = options.connections || (tracked_groups(settings) & metered_groups) != 0;
   options.payloads = options.connections || (tracked_groups(settings) & group_names) != 0;
-  if (settings.dedup)
-    options.recent_packets = std::make_shared<RecentPackets>(settings.dedup_window.count());
+  if (settings.dedup) {
+    options.recent_packets = std::make_shared<RecentPackets>(
+        settings.dedup_window.count(),
+        live ? RecentPackets::Callers::at_once : RecentPackets::Callers::in_turn);
+  }
   return options;
 }
 

@@ -17,7 +17,8 @@ constexpr std::uint32_t max_growing_capacity = 1 << 24;
 /// The options of each of `workers` meters. Throws UsageError when a table would be too large.
 MeterOptions meter_options(const Settings& settings, unsigned workers, bool live);
 
-DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random);
+DecodeOptions decode_options(const Settings& settings, flowtable::RandomSource& random,
+                             bool live = false);
 
 /// Null if the run has neither directions nor labels.
 std::unique_ptr<TrafficCounter> open_traffic_counter(const Enrichment& enrichment);

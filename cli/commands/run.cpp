@@ -318,7 +318,7 @@ Exit run_command(const Settings& settings) {
   stop_on_signals();
   Summary summary(settings);
   flowtable::RandomSource random(settings.seed);
-  DecodeOptions decode = decode_options(settings, random);
+  DecodeOptions decode = decode_options(settings, random, true);
   decode.resolved_names = outputs.enrichment.resolved_names;
   LiveRun run(settings, ports, decode, std::move(outputs), webhook.get());
   const auto metrics = serve_metrics(settings, run);

@@ -168,15 +168,10 @@ void Decoder::survey(std::span<const Frame> frames) {
   const bool shortcut = options_.flow_filter.empty();
   deferred.ways.assign(frames.size(), Way::common);
   for (const Frame& frame : frames) {
-    const auto sight = [&]<class Ipv6>(Ipv6, const std::uint8_t* ip, std::uint32_t bytes,
-                                       std::uint16_t vlan) __attribute__((always_inline)) {
+    const auto sight = [&](auto /*ipv6*/, const std::uint8_t* ip, std::uint32_t bytes,
+                           std::uint16_t vlan) __attribute__((always_inline)) {
       if (!finds_copies) return;
-      Cursor at_ip(frame);
-      at_ip.skip(static_cast<std::size_t>(ip - frame.data));
-      at_ip.end_at(bytes);
-      Cursor at_transport = at_ip;
-      at_transport.skip(Ipv6::value ? 40 : 20);
-      deferred.sightings.emplace_back(frame, at_ip, at_transport, ip[Ipv6::value ? 6 : 9], vlan,
+      deferred.sightings.emplace_back(frame, ip, bytes, vlan,
                                       scope_of(common_network(frame, ip, vlan)));
     };
     Way& way = deferred.ways[static_cast<std::size_t>(&frame - frames.data())];

@@ -33,7 +33,7 @@ class Diagnosis {
     std::uint64_t time;
     std::uint16_t place;
     std::uint16_t id;
-    std::uint8_t digest;
+    std::uint16_t digest;
   };
 
   bool looks_like_copy(const Frame& frame, const Dissection& found);

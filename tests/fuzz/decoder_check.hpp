@@ -89,7 +89,8 @@ class DecoderCheck {
                  .decap = true,
                  .details = true,
                  .payloads = true,
-                 .recent_packets = std::make_shared<RecentPackets>(dedup_window)},
+                 .recent_packets = std::make_shared<RecentPackets>(
+                     dedup_window, RecentPackets::Callers::in_turn)},
                 random_};
   PacketBatch batch_{1, true, true};
 };

@@ -1,5 +1,6 @@
 unit_sources += files(
   'decoder_test.cpp',
+  'duplicates_test.cpp',
   'inspect_test.cpp',
   'kernel_port_test.cpp',
   'late_segments_test.cpp',
