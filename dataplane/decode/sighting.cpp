@@ -5,6 +5,8 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "support/branch_free.hpp"
+
 namespace flowtab {
 namespace {
 
@@ -13,18 +15,6 @@ constexpr std::array<std::uint64_t, 12> salts{
     0xa0761d6478bd642f, 0x9e3779b97f4a7c15, 0xc6a4a7935bd1e995, 0x8b4c1f72e59d36a3,
     0xd35a96c3271eb48d, 0x6c8e9cf570932bd5, 0xb492b66f3e98d273, 0x4f1bbcdcbfa53e0b,
     0xe46d2b1795c8a35d, 0x72c5e93a4db6185b, 0x95e1c74b2a6fd039, 0x3d8a65f1c92e47b1};
-
-/// Hides a value from GCC, which else turns choices into branches that traffic mispredicts, and
-/// keeps a product's halves on the stack.
-template <class T>
-[[gnu::always_inline]] inline T opaque(T value) {
-  asm("" : "+r"(value));
-  return value;
-}
-
-[[gnu::always_inline]] inline std::uint64_t mask_if(bool on) {
-  return opaque(0 - std::uint64_t{on});
-}
 
 [[gnu::always_inline]] inline std::size_t at_most(std::size_t size, std::size_t most) {
   return opaque(std::min(size, opaque(most)));
@@ -35,6 +25,7 @@ template <class T>
                                                       std::size_t use = 1) {
   __extension__ using Product = unsigned __int128;
   const Product product = Product{one ^ salts[2 * use]} * (other ^ salts[(2 * use) + 1]);
+  // Left to itself, GCC keeps the product on the stack.
   return opaque(static_cast<std::uint64_t>(product)) ^
          opaque(static_cast<std::uint64_t>(product >> 64));
 }

@@ -54,8 +54,7 @@ FlowCache<N>::FlowCache(CoreState& core, TableStats& stats, flowtable::RandomSou
       detailed_((options_.groups & metered_groups) != 0 || options_.notes_first_frames) {
   // One entry more, for a packet that a full table turns away.
   if ((options_.groups & DetailTracker::tracked_groups) != 0) {
-    tracker_ = std::make_unique<DetailTracker>(options_.groups, table_.capacity() + 1,
-                                               options_.copy_window);
+    tracker_ = std::make_unique<DetailTracker>(options_, table_.capacity() + 1);
   }
   if (core.inspector) {
     conversations_.grow(table_.capacity() + 1);
@@ -79,7 +78,7 @@ std::uint64_t FlowCache<N>::bytes_for(const MeterOptions& options) {
                              (options.biflow ? sizeof(std::uint32_t) : 0) +
                              (options.sends_parts ? sizeof(Carry) : 0) +
                              ((options.groups & group_names) != 0 ? sizeof(Conversation) : 0) +
-                             DetailTracker::bytes_per_flow(options.groups);
+                             DetailTracker::bytes_per_flow(options);
   return Table::bytes_for(options.capacity) + (options.capacity * beside);
 }
 
@@ -97,6 +96,7 @@ void FlowCache<N>::meter(std::span<const Packet<N>> packets, const PacketDetail*
   } else {
     meter_as<false, false>(packets);
   }
+  if (tracker_) tracker_->catch_up();
   core_.stats.packets += packets.size();
   if (table_.size() > stats_.fullest_flows) {
     stats_.fullest_flows = table_.size();
@@ -147,7 +147,8 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
             } else if (update_slow_path(entry, packet)) {
               return;
             }
-            if (Detailed && (every_packet || ((flow.inspecting >> side) & 1) != 0)) {
+            if (Detailed && every_packet) track(entry, packet);
+            if (Detailed && ((flow.inspecting >> side) & 1) != 0) {
               observe(flow, entry, packet);
             }
           },
@@ -171,6 +172,8 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
 template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::prefetch_details(std::uint32_t entry,
                                                                   const Packet<N>& packet) const {
+  if (tracker_ && tracker_->relates_flows())
+    tracker_->prefetch_tcp(packet.tcp_flags != 0 ? entry : 0);
   if (ended_ && details_ != nullptr) {
     const bool has_payload = details_[&packet - packets_].captured != 0;
     flowtable::prefetch_line(&conversations_[has_payload ? entry : 0]);
@@ -336,9 +339,10 @@ template <std::size_t N>
   if (!detailed_) return;
   note_first_frame(entry, packet);
   if (details_ == nullptr) return;
-  if (tracker_) tracker_->begin_flow(entry);
+  if (tracker_) tracker_->begin_flow(entry, proto_of(packet.key));
   if (ended_) begin_names(entry, packet);
-  observe(flow, entry, packet);
+  if (tracker_) track(entry, packet);
+  if (ended_) observe(flow, entry, packet);
   if (ended_ && !options_.biflow) take_names_from_partner(entry, packet);
 }
 
@@ -408,14 +412,25 @@ template <std::size_t N>
       packet.clock,
       details_[&packet - packets_]};
   const unsigned side = seen.segment.side;
-  if (tracker_) {
-    const bool paired = !options_.biflow && tracker_->needs_partner(entry, seen);
-    tracker_->observe(entry, seen, paired ? partner_of(packet) : DetailTracker::none,
-                      {packet.key.bytes.data(), ports + 4});
-  }
   if (((flow.inspecting >> side) & 1) != 0 && seen.may_hold_names()) {
     inspect(flow, entry, packet, seen);
   }
+}
+
+template <std::size_t N>
+[[gnu::always_inline]] inline void FlowCache<N>::track(std::uint32_t entry,
+                                                       const Packet<N>& packet) {
+  const DetailTracker::Arrival& arrival = tracker_->observe(
+      {segment_of(packet), entry, packet.bytes, packet.time, &details_[&packet - packets_]});
+  if (tracker_->relates_flows() && packet.tcp_flags != 0) track_with_others(arrival, packet);
+}
+
+template <std::size_t N>
+[[gnu::noinline]] void FlowCache<N>::track_with_others(const DetailTracker::Arrival& arrival,
+                                                       const Packet<N>& packet) {
+  const bool paired = !options_.biflow && tracker_->needs_partner(arrival);
+  tracker_->observe_tcp(arrival, paired ? partner_of(packet) : DetailTracker::none,
+                        {packet.key.bytes.data(), (2 * key_address_size<N>)+4});
 }
 
 // The one-way flow that runs the other way, if it is on this core and its record is not over.

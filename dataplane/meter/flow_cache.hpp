@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "dataplane/inspect/observation.hpp"
 #include "dataplane/meter/connection_memory.hpp"
 #include "dataplane/meter/core_state.hpp"
 #include "dataplane/meter/detail_tracker.hpp"
@@ -71,6 +72,8 @@ class FlowCache {
   Connection connection_of(std::uint32_t entry) const;
   void keep_isns(std::uint32_t entry, const Connection& connection);
   void observe(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet);
+  void track(std::uint32_t entry, const Packet<N>& packet);
+  void track_with_others(const DetailTracker::Arrival& arrival, const Packet<N>& packet);
   std::uint32_t partner_of(const Packet<N>& packet) const;
   Exchange::Side side_of(std::uint32_t entry, unsigned side) const;
   void grow_for(std::size_t packets);

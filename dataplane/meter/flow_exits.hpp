@@ -151,10 +151,11 @@ template <std::size_t N>
   Flow<N> flow;
   begin_flow(flow, packet, false);
   spare_seen_ = packet.clock;
-  if (tracker_) tracker_->begin_flow(spare);
+  if (tracker_) tracker_->begin_flow(spare, proto_of(packet.key));
   if (ended_) conversations_[spare] = {};
   note_first_frame(spare, packet);
-  if (detailed_ && details_ != nullptr) observe(flow, spare, packet);
+  if (tracker_ && details_ != nullptr) track(spare, packet);
+  if (ended_ && details_ != nullptr) observe(flow, spare, packet);
   FlowRecord& record = core_.ring.claim(true);
   const unsigned source = describe(flow, record);
   record.choice = record.bucket_load = 0;
@@ -193,6 +194,7 @@ bool FlowCache<N>::expire(std::int64_t now) {
   const auto due = std::span(batch).first(wheel_.take_due(now, batch));
   for (const std::uint32_t entry : due) table_.prefetch(entry);
   if (ended_) prefetch_names(due);
+  if (tracker_) tracker_->prefetch_records(due);
   for (const std::uint32_t entry : due) {
     Flow<N>& flow = table_[entry];
     if (!flow.dormant && now >= end_of(flow).when) {
@@ -215,6 +217,7 @@ void FlowCache<N>::flush(std::int64_t now) {
     if (ended_ && entry % 32 == 0) {
       prefetch_names(std::views::iota(entry, std::min(entry + 32, table_.high_water())));
     }
+    if (tracker_) tracker_->prefetch_after(entry);
     if (table_.in_use(entry)) {
       end(entry, now, table_[entry].closed ? EndReason::closed : EndReason::shutdown);
     }

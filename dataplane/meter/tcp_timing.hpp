@@ -8,6 +8,7 @@
 
 #include "dataplane/meter/tcp_rules.hpp"
 #include "record/flow_details.hpp"
+#include "support/branch_free.hpp"
 
 namespace flowtab {
 
@@ -42,19 +43,8 @@ class Handshake {
     return !has(syn) || follows(segment.seq, client_isn_ + 1);
   }
 
-  void note(const Segment& segment, Stamp stamp) {
-    if (!is_changed_by(segment, stamp)) return;
-    if (!segment.has(tcp_flag::syn)) {
-      keep_ack(segment.seq, segment.ack, stamp);
-    } else if (segment.has(tcp_flag::ack)) {
-      repeat(answer, stamp);
-      server_isn_ = segment.seq;
-      acknowledged_ = segment.ack;
-    } else {
-      repeat(syn, stamp);
-      client_isn_ = segment.seq;
-      has_ack_ = has_ack_ && follows(ack_seq_, client_isn_ + 1);
-    }
+  [[gnu::always_inline]] void note(const Segment& segment, Stamp stamp) {
+    if (!settled_ || segment.has(tcp_flag::syn) || stamp.time < ack_time_) learn(segment, stamp);
   }
 
   /// For two one-way flows: whether the other is of the same connection.
@@ -86,6 +76,7 @@ class Handshake {
     if (!complete() && other.has_ack_) {
       keep_ack(other.ack_seq_, other.ack_number_, {other.ack_time_, other.ack_error_bits_});
     }
+    settle();
     other = *this;
   }
 
@@ -140,6 +131,23 @@ class Handshake {
     return client.has_ack_ && completes(client.ack_seq_, client.ack_number_);
   }
 
+  [[gnu::noinline]] void learn(const Segment& segment, Stamp stamp) {
+    if (!is_changed_by(segment, stamp)) return;
+    if (!segment.has(tcp_flag::syn)) {
+      keep_ack(segment.seq, segment.ack, stamp);
+    } else if (segment.has(tcp_flag::ack)) {
+      repeat(answer, stamp);
+      server_isn_ = segment.seq;
+      acknowledged_ = segment.ack;
+    } else {
+      repeat(syn, stamp);
+      client_isn_ = segment.seq;
+      has_ack_ = has_ack_ && follows(ack_seq_, client_isn_ + 1);
+    }
+    settle();
+  }
+  void settle() { settled_ = has_ack_ && (!has(answer) || complete()); }
+
   void repeat(Step step, Stamp stamp) {
     first_[step] = has(step) ? std::min(first_[step], stamp.time) : stamp.time;
     last_[step] = std::max(last_[step], stamp.time);
@@ -183,6 +191,7 @@ class Handshake {
   std::uint8_t ack_error_bits_ = 0;
   bool has_ack_ = false;
   bool reported_ = false;
+  bool settled_ = false;  // only a SYN or an earlier ACK can change it
 };
 
 /// How far one side has sent and acknowledged, and when it first did.
@@ -194,37 +203,40 @@ class Progress {
     sent_ = sent;
   }
 
-  void note(const Segment& segment, std::uint32_t payload, Stamp stamp) {
+  [[gnu::always_inline]] void note(const Segment& segment, std::uint32_t payload, Stamp stamp) {
     if (segment.has(tcp_flag::rst)) return;
-    const bool control = segment.has(tcp_flag::syn | tcp_flag::fin);
-    const std::uint32_t end = segment.seq + payload + (control ? 1 : 0);
-    if (!started_ || static_cast<std::int32_t>(end - sent_) > 0) {
-      // Neither a keep-alive, nor data that was sent before.
-      is_new_ = (control || payload > 1) &&
-                (!started_ || static_cast<std::int32_t>(segment.seq - sent_) >= 0);
-      started_ = true;
-      sent_ = end;
-      sent_time_ = stamp.earliest();
-    }
-    if (segment.has(tcp_flag::ack) &&
-        (!has_acked_ || static_cast<std::int32_t>(segment.ack - acked_) > 0)) {
-      has_acked_ = true;
-      acked_ = segment.ack;
-      acked_time_ = stamp.time;
-    }
+    const std::uint32_t control = segment.has(tcp_flag::syn | tcp_flag::fin);
+    const std::uint32_t end = segment.seq + payload + control;
+    const std::uint64_t is_first = mask_if(!started_);
+    const std::uint64_t sends = is_first | mask_if(static_cast<std::int32_t>(end - sent_) > 0);
+    // Neither a keep-alive, nor data that was sent before.
+    const std::uint64_t is_new =
+        mask_if((control | (payload >> 1)) != 0) &
+        (is_first | mask_if(static_cast<std::int32_t>(segment.seq - sent_) >= 0));
+    assign_masked(is_new_, static_cast<std::uint8_t>(is_new), sends);
+    assign_masked(sent_, end, sends);
+    assign_masked(sent_time_, stamp.earliest(), sends);
+    started_ = true;
+
+    const std::uint64_t acks =
+        mask_if(segment.has(tcp_flag::ack)) &
+        (mask_if(has_acked_ == 0) | mask_if(static_cast<std::int32_t>(segment.ack - acked_) > 0));
+    has_acked_ |= static_cast<std::uint8_t>(acks);
+    assign_masked(acked_, segment.ack, acks);
+    assign_masked(acked_time_, stamp.time, acks);
   }
 
   /// Whether either side has acknowledged data before the other sent it. Data that the probe
   /// missed shows nothing, since it has no time.
-  bool contradicts(const Progress& other) const {
-    return is_ahead_of(other) || other.is_ahead_of(*this);
+  [[gnu::always_inline]] bool contradicts(const Progress& other) const {
+    return (is_ahead_of(other) | other.is_ahead_of(*this)) != 0;
   }
 
  private:
-  bool is_ahead_of(const Progress& sender) const {
+  [[gnu::always_inline]] std::uint64_t is_ahead_of(const Progress& sender) const {
     // A number that is further ahead than the first packets can reach is a stray.
-    return has_acked_ && sender.is_new_ && acked_ - sender.sent_ <= 1U << 20 &&
-           acked_time_ < sender.sent_time_;
+    return mask_if(acked_ - sender.sent_ <= 1U << 20) & mask_if(acked_time_ < sender.sent_time_) &
+           has_acked_ & sender.is_new_;
   }
 
   std::uint64_t sent_time_ = 0;
@@ -232,8 +244,8 @@ class Progress {
   std::uint32_t sent_ = 0;
   std::uint32_t acked_ = 0;
   bool started_ = false;
-  bool is_new_ = false;
-  bool has_acked_ = false;
+  std::uint8_t is_new_ = 0;  // these two are masks
+  std::uint8_t has_acked_ = 0;
 };
 
 }  // namespace flowtab

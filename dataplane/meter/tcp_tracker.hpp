@@ -35,9 +35,21 @@ class LateSegments {
   bool has_started(unsigned side) const { return started_[side]; }
   std::uint32_t next(unsigned side) const { return next_[side]; }
 
+  /// As `note`, but it only follows `next`.
+  [[gnu::always_inline]] void follow(const Segment& segment, std::uint32_t payload) {
+    if (segment.has(tcp_flag::rst) && payload == 0) return;
+    const unsigned side = segment.side;
+    const std::uint32_t end =
+        segment.seq + payload + std::uint32_t{segment.has(tcp_flag::syn | tcp_flag::fin)};
+    assign_masked(next_[side], end,
+                  mask_if(!started_[side]) | mask_if(!precedes(end, next_[side])));
+    started_[side] = true;
+  }
+
   /// `holes` needs no initial value.
-  void note(const Segment& segment, std::uint32_t payload, std::uint64_t time,
-            const Handshake& handshake, SequenceHoles& holes) {
+  [[gnu::always_inline]] void note(const Segment& segment, std::uint32_t payload,
+                                   std::uint64_t time, const Handshake& handshake,
+                                   SequenceHoles& holes) {
     if (segment.has(tcp_flag::rst) && payload == 0) return;  // its number may be a guess
     const unsigned side = segment.side;
     const bool control = segment.has(tcp_flag::syn | tcp_flag::fin);

@@ -17,11 +17,15 @@ struct Stamped {
 };
 
 FlowDetails details_after(const std::vector<Stamped>& packets) {
-  DetailTracker tracker(group_tcp | group_stats, 1);
-  tracker.begin_flow(0);
+  MeterOptions options;
+  options.groups = group_tcp | group_stats;
+  options.biflow = true;
+  DetailTracker tracker(options, 1);
+  tracker.begin_flow(0, ip_proto::tcp);
   for (const auto& [segment, time, error_bits] : packets) {
     const PacketDetail detail{nullptr, 0, {}, 0, {}, false, 0, 64, error_bits};
-    tracker.observe(0, {segment, ip_proto::tcp, {}, 40, time, 0, detail}, DetailTracker::none);
+    tracker.observe({segment, 0, 40, time, &detail});
+    tracker.catch_up();
   }
   FlowDetails details{};
   tracker.describe(0, ip_proto::tcp, 0, details);
