@@ -5,6 +5,7 @@
 #include <ranges>
 
 #include "dataplane/meter/flow_cache.hpp"
+#include "record/stats_prefetch.hpp"
 
 namespace flowtab {
 
@@ -92,6 +93,7 @@ template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::commit(FlowRecord& record, EndReason reason,
                                                         std::uint32_t entry, unsigned source) {
   if (detailed_) [[unlikely]] {
+    if ((options_.groups & group_stats) != 0) prefetch_stats_of<true>(core_.ring.later_details());
     add_details(record, core_.ring.details(), entry, source);
   }
   record.end_reason = reason;

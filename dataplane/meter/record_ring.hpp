@@ -53,6 +53,11 @@ class RecordRing {
     return folding_ ? spilled_details_ : details_[ring_.committed() & (ring_.capacity() - 1)];
   }
 
+  /// Those of a record that will soon be claimed, to prefetch.
+  const FlowDetails& later_details() const {
+    return details_[(ring_.committed() + 6) & (ring_.capacity() - 1)];
+  }
+
   void commit() {
     if (folding_) [[unlikely]] {
       if (mark_) mark_(spilled_);

@@ -6,6 +6,7 @@
 
 #include "output/format/ipfix/layout.hpp"
 #include "record/one_way.hpp"
+#include "record/stats_prefetch.hpp"
 
 namespace flowtab::ipfix {
 namespace {
@@ -90,6 +91,9 @@ class IpfixFormat final : public FileFormat {
     std::size_t count = 0;
     for (const FlowRecord& record : records) {
       if (v9() && !uptime_.fit(record, count == 0)) break;
+      if ((options_.groups & group_stats) != 0 && count + 3 < records.size()) {
+        if (const FlowDetails* later = records[count + 3].details) prefetch_stats_of<false>(*later);
+      }
       Draft longer = draft;
       if (options_.two_records && record.rev_packets != 0) {
         if (record.packets != 0) append(longer, forward_half(record));

@@ -88,22 +88,22 @@ Out put_padded(Out at, std::string_view text, std::size_t width) {
   return at + width;
 }
 
-// What was not seen is zero or empty, unless the element marks it. NetFlow v9 pads text and lists
-// with zeros.
+// NetFlow v9 pads a list with zeros.
+template <unsigned Bytes>
+[[gnu::always_inline]] inline Out put_list(Out at, std::span<const std::uint64_t> list, bool v9) {
+  constexpr std::uint64_t most = ~std::uint64_t{0} >> (64 - (8 * Bytes));
+  if (!v9) *at++ = static_cast<std::uint8_t>(list.size() * Bytes);
+  for (const std::uint64_t item : list) at = put_unsigned(at, std::min(item, most), Bytes);
+  return v9 ? std::fill_n(at, (PacketStats::first_packets - list.size()) * Bytes, 0) : at;
+}
+
+// What was not seen is zero or empty, unless the element marks it. NetFlow v9 pads text with zeros.
 [[gnu::always_inline]] inline Out put_detail(Out at, Type type, const Element& element,
                                              const Value& value, bool v9) {
   const auto saturated = [&](std::uint64_t number) {
     const std::uint64_t ones = ~std::uint64_t{0} >> (64 - (8 * element.bytes));
-    return std::min(number, element.marks_unknown && !is_list(type) ? ones - 1 : ones);
+    return std::min(number, element.marks_unknown ? ones - 1 : ones);
   };
-  if (is_list(type)) {
-    const std::size_t items = v9 ? PacketStats::first_packets : value.list.size();
-    if (!v9) *at++ = static_cast<std::uint8_t>(items * element.bytes);
-    for (std::size_t i = 0; i < items; ++i) {
-      at = put_unsigned(at, i < value.list.size() ? saturated(value.list[i]) : 0, element.bytes);
-    }
-    return at;
-  }
   if (v9 && element.form == Element::Form::domain && value.text.size() > element.bytes) {
     return std::ranges::copy(value.text.substr(value.text.size() - element.bytes), at).out;
   }
@@ -124,12 +124,13 @@ Out put_padded(Out at, std::string_view text, std::size_t width) {
 
 // Code of its own for each element keeps the value in registers.
 template <std::size_t Slot>
-Out put_detail_in_slot(Out at, const FlowRecord& record, bool v9) {
+[[gnu::flatten]] Out put_detail_in_slot(Out at, const FlowRecord& record, bool v9) {
   constexpr const Field& field = catalogue[Slot / slots];
   constexpr Element element = field.elements[Slot % slots];
   constexpr auto convert = element.convert;
   Scratch scratch;
   const Value value = convert(read_field<Slot / slots>(record, scratch), record);
+  if constexpr (is_list(field.type)) return put_list<element.bytes>(at, value.list, v9);
   return put_detail(at, field.type, element, value, v9);
 }
 
