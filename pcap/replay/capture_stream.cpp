@@ -7,6 +7,7 @@
 #include <limits>
 #include <map>
 
+#include "support/input/decompress.hpp"
 #include "support/log.hpp"
 #include "support/stop.hpp"
 #include "support/text.hpp"
@@ -17,6 +18,8 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::uint64_t never = std::numeric_limits<std::uint64_t>::max();
+// More are never needed to keep one reader busy, even with bzip2.
+constexpr std::size_t early_files = 16;
 
 std::uint64_t head_time(const std::unique_ptr<CaptureFile>& file) {
   return file->peek().front().time;
@@ -106,9 +109,16 @@ void CaptureStream::open_next() {
   Waiting next = std::move(waiting_.front());
   waiting_.pop_front();
   try {
-    open_.push_back(next.file ? std::move(next.file) : std::make_unique<CaptureFile>(next.path));
+    if (!next.file) {
+      next.file = std::make_unique<CaptureFile>(next.path, std::move(next.early).value_or(nullptr));
+    }
+    open_.push_back(std::move(next.file));
   } catch (const Failure& gone) {  // rotation may have removed it meanwhile
     damage_.emplace_back(gone.what());
+  }
+  for (std::size_t i = 0; i < std::min(waiting_.size(), early_files); ++i) {
+    Waiting& later = waiting_[i];
+    if (!later.file && !later.early) later.early = decompress_early(later.path);
   }
 }
 

@@ -70,6 +70,8 @@ class CaptureStream {
     std::string path;
     std::uint64_t first_time;
     std::unique_ptr<CaptureFile> file;  // kept open only if it cannot be opened twice
+    /// Once its turn is near: its source if that is being unpacked already, or else null.
+    std::optional<std::unique_ptr<ByteSource>> early = {};
   };
 
   void add_folder(const std::string& path);

@@ -1,12 +1,13 @@
 """Capture formats, compression, pipes and several files."""
 import os
+import random
 import subprocess
 import threading
 
 import pytest
 
 from captures import EPOCH, Pcapng, pcap, spaced
-from harness import pick, same_records, tool, totals, tshark_totals
+from harness import pick, rows_of, same_records, tool, totals, tshark_totals
 from packets import ether, ipv4, ipv6, segment, tcp, udp
 
 COMPRESSORS = ("gzip", "zstd", "xz", "bzip2", "lz4")
@@ -37,6 +38,41 @@ def test_compression_is_told_by_content_over_several_members(flowtab, office, co
                for part in (data[:1001], b"", data[1001:])]
     assert same_records(flowtab.flows(b"".join(members)), flowtab.flows(office))
     assert same_records(flowtab.flows("-", input=b"".join(members)), flowtab.flows(office))
+
+
+@pytest.fixture(scope="module")
+def long_frames():
+    """12 MB, which is enough for several threads to unpack, and a tenth of it random."""
+    noise = random.Random(1).randbytes
+    return spaced([segment(port=i % 50, data=noise(800) + bytes(7200)) for i in range(1500)])
+
+
+@pytest.mark.threaded
+@pytest.mark.parametrize("compressor, members", [
+    ("gzip -1", 12), ("zstd -1", 12), ("lz4 -B4", 1), ("xz -0 -T2 --block-size=1M", 1)])
+def test_many_parts_unpack_in_order_up_to_damage(flowtab, long_frames, compressor, members):
+    data = pcap(long_frames)
+    size = len(data) // members + 1
+    packed = b"".join(tool(*compressor.split(), "-c", input=data[at:at + size], text=False)
+                      for at in range(0, len(data), size))
+    assert same_records(flowtab.flows(packed), flowtab.flows(data))
+    # A pipe is unpacked by its reader alone.
+    cut = packed[:len(packed) * 9 // 10]
+    piped, named = (flowtab.run("replay", name, "--quiet", "--flows", "-", input=cut, status=3)
+                    for name in ("-", cut))
+    assert same_records(rows_of(named.stdout), rows_of(piped.stdout))
+    assert named.stderr.split("is damaged")[1] == piped.stderr.split("is damaged")[1]
+
+
+@pytest.mark.threaded
+def test_compressed_files_of_a_series_keep_their_order_and_their_damage(flowtab, long_frames):
+    parts = [pcap(long_frames[at:at + 375]) for at in range(0, 1500, 375)]
+    packed = [tool("gzip", "-1", input=part, text=False) for part in parts]
+    packed[2] = packed[2][:-4]
+    done = flowtab.run("replay", *reversed(packed), "--active-timeout", 0.1, "--flows", "-",
+                       status=3)
+    assert same_records(rows_of(done.stdout), flowtab.flows(*parts, "--active-timeout", 0.1))
+    assert f"offset {len(parts[2])} of its unpacked data: the gzip stream ends early" in done.stderr
 
 
 @pytest.mark.parametrize("options", ["-F pcapng", "-F nsecpcap", "-F modpcap", "-s 64"])

@@ -2,4 +2,5 @@ unit_sources += files(
   'crypto_test.cpp',
   'spsc_ring_test.cpp',
   'terminal_text_test.cpp',
+  'unpack_test.cpp',
 )
