@@ -137,11 +137,8 @@ struct LiveCapture::State {
 
   void connect_workers() {
     for (std::size_t from = 0; from < worker_queues.size(); ++from) {
-      for (std::size_t to = 0; to < worker_queues.size() && !worker_queues[from].queues.empty();
-           ++to) {
-        worker_queues[from].channels.push_back(
-            to == from ? nullptr : &group.inboxes[to].channels.emplace_back(decode.details));
-      }
+      if (worker_queues[from].queues.empty()) continue;
+      worker_queues[from].channels = group.channels_from(from, decode);
     }
   }
 

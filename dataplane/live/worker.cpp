@@ -13,7 +13,20 @@ constexpr std::int64_t scan_interval = ns_per_second;
 constexpr unsigned empty_polls_before_nap = 64;
 constexpr int longest_sleep_ms = publish_interval / 1'000'000;
 
+// A sender whose polls are this long has more waiting, and so has no time to spare.
+constexpr std::size_t busy_poll = max_held_frames / 2;
+// Its next batch comes sooner than a receiver would wake.
+constexpr std::int64_t wait_for_next_batch = 50'000;
+
 }  // namespace
+
+std::vector<Channel*> WorkerGroup::channels_from(std::size_t sender, const DecodeOptions& decode) {
+  std::vector<Channel*> channels(inboxes.size());
+  for (std::size_t to = 0; to < inboxes.size(); ++to) {
+    if (to != sender) channels[to] = &inboxes[to].channels.emplace_back(decode);
+  }
+  return channels;
+}
 
 Worker::Worker(unsigned id, WorkerQueues assigned, WorkerGroup& group, SnapshotSlot& slot,
                RecordRing& ring, const DecodeOptions& decode, const MeterOptions& meter,
@@ -51,8 +64,9 @@ void Worker::run() {
     refresh_snapshot();
 
     empty_polls = busy || expiring || !all_sent ? 0 : empty_polls + 1;
-    if (empty_polls >= polls_before_idling && clock_ < next_scan_) idle();
+    if (empty_polls >= polls_before_idling && clock_ < next_scan_ && clock_ >= awake_until_) idle();
     const std::int64_t started = std::exchange(clock_, read_clock(CLOCK_MONOTONIC));
+    if (std::exchange(expects_batch_, false)) awake_until_ = clock_ + wait_for_next_batch;
     if (busy) bursts_.add(static_cast<std::uint64_t>(clock_ - started));
   }
   finish();
@@ -69,15 +83,29 @@ std::size_t Worker::poll_queues() {
       count = receive(*queue);
       batched += count;
     }
-    if (batched != 0) {
-      meter_.meter(own_batch_);
-      own_batch_.clear();
-      send_batches();
-    }
+    if (batched != 0) meter_polled(batched >= busy_poll && decoder_.options().payloads);
     queue->release();
     total += batched;
   }
   return total;
+}
+
+// Afterwards nothing needs the frames. The others' packets go first, so that all meter at once.
+void Worker::meter_polled(bool may_lend) {
+  send_batches(may_lend);
+  if (may_lend) meter_inbox();  // before other senders withdraw their loans
+  meter_.meter(own_batch_);
+  own_batch_.clear();
+  if (!may_lend) return;
+  meter_inbox();
+  for (Channel* channel : channels_) {
+    while (channel != nullptr && !channel->try_end_loan()) wait_for_receiver();
+  }
+}
+
+// It empties its own inbox meanwhile, or two cores could wait for each other.
+void Worker::wait_for_receiver() {
+  if (!meter_inbox() && group_.idling != WorkerGroup::Idling::spins) std::this_thread::yield();
 }
 
 std::size_t Worker::receive(FrameQueue& queue) {
@@ -97,16 +125,15 @@ std::size_t Worker::within_count(std::size_t received) {
   return group_.count_limit - std::min(before, group_.count_limit);
 }
 
-// A full channel holds the sender up, so that any loss is the port's and is counted there. The
-// sender empties its own inbox meanwhile, or two cores could wait for each other.
-bool Worker::send_batches() {
+// A full channel holds the sender up, so that any loss is the port's and is counted there.
+bool Worker::send_batches(bool may_lend) {
   bool all_sent = true;
   for (std::size_t owner = 0; owner < channels_.size(); ++owner) {
     Channel* const channel = channels_[owner];
     if (channel == nullptr || batches_[owner]->size() == 0) continue;
-    bool sent = channel->try_send();
+    bool sent = (may_lend && channel->try_lend()) || channel->try_send();
     while (!sent && batches_[owner]->size() + max_held_frames > Channel::batch_capacity) {
-      if (!meter_inbox() && group_.idling != WorkerGroup::Idling::spins) std::this_thread::yield();
+      wait_for_receiver();
       sent = channel->try_send();
     }
     if (sent) group_.inboxes[owner].wake();
@@ -116,11 +143,13 @@ bool Worker::send_batches() {
   return all_sent;
 }
 
+// Prefetching a batch's lines, here or in its sender, gains nothing.
 bool Worker::meter_inbox() {
   const auto take = [&](const PacketBatch& batch) { meter_.meter(batch); };
-  bool any = false;
-  for (Channel& channel : group_.inboxes[id_].channels) any |= channel.receive(take);
-  return any;
+  std::size_t packets = 0;
+  for (Channel& channel : group_.inboxes[id_].channels) packets += channel.receive(take);
+  if (packets * group_.inboxes.size() >= busy_poll) expects_batch_ = true;
+  return packets != 0;
 }
 
 void Worker::idle() {
@@ -186,6 +215,9 @@ void Worker::finish() {
 
 void Worker::abandon() {
   group_.stop = true;
+  for (Channel* channel : channels_) {
+    if (channel != nullptr) channel->lend_for_good();
+  }
   if (receiving_) --group_.receiving;
   while (group_.receiving != 0) {  // a full channel would hold its sender up for ever
     for (Channel& channel : group_.inboxes[id_].channels) channel.receive([](const auto&) {});

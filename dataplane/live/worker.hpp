@@ -20,6 +20,9 @@ struct WorkerGroup {
   std::uint64_t count_limit = 0;
   Idling idling = Idling::spins;
 
+  /// Makes a sender's channels: see WorkerQueues.
+  std::vector<Channel*> channels_from(std::size_t sender, const DecodeOptions& decode);
+
   alignas(64) std::atomic<std::uint64_t> counted{0};
   alignas(64) std::atomic<bool> stop{false};
   std::atomic<unsigned> receiving{0};  ///< workers that may still send to an inbox
@@ -48,7 +51,9 @@ class Worker {
   std::size_t poll_queues();
   std::size_t receive(FrameQueue& queue);
   std::size_t within_count(std::size_t received);
-  bool send_batches();
+  void meter_polled(bool may_lend);
+  void wait_for_receiver();
+  bool send_batches(bool may_lend = false);
   bool meter_inbox();
   void idle();
   void refresh_snapshot();
@@ -67,12 +72,14 @@ class Worker {
   std::vector<PacketBatch*> batches_;
 
   std::int64_t clock_ = 0;
+  std::int64_t awake_until_ = 0;
   std::int64_t next_publish_ = 0;
   std::int64_t next_scan_ = 0;
   Meter::Scan scan_;
   TopFlows top_flows_;
   BurstTimes bursts_;
   std::vector<pollfd> sleep_on_;
+  bool expects_batch_ = false;
   bool receiving_ = true;
 };
 

@@ -61,6 +61,20 @@ def test_software_dispatch_keeps_each_flow_and_its_fragments_on_one_core(flowtab
     assert on_core[0] and on_core[1] and not on_core[0] & on_core[1]
 
 
+@pytest.mark.parametrize("ports", [1, 2])
+def test_software_dispatch_names_each_flow_though_its_buffer_is_used_again(flowtab, ports):
+    requests = [segment(port=port, data=b"GET / HTTP/1.1\r\nHost: h%d.test\r\n\r\n" % port)
+                for port in range(1024, 1424)]
+    frames = [frame for request in requests for frame in [request] + [ether(ipv4(udp(), 17))] * 19]
+    captures = [flowtab.file(pcap(spaced(frames[port::ports]))) for port in range(ports)]
+    vdevs = [word for port in range(ports) for word in port_for(captures[port], number=port)]
+    rows, log = run(flowtab, len(frames), *vdevs, "--workers", 2, "--dispatch", "software",
+                    "--fields", "src_port,proto,server_name")
+    assert "software dispatch" in log
+    assert {row["src_port"]: row["server_name"] for row in rows if row["proto"] == 6} == {
+        port: f"h{port}.test" for port in range(1024, 1424)}
+
+
 def test_dpdks_af_packet_port_counts_as_replay_does_and_leaves_nothing(flowtab, link):
     capture = flowtab.generate("--packets", 400)
     probe = Probe(flowtab, "--vdev", "net_af_packet0,iface=mirror", prefix=link.prefix)

@@ -1,4 +1,5 @@
 unit_sources += files(
+  'channel_test.cpp',
   'decoder_test.cpp',
   'duplicates_test.cpp',
   'inspect_test.cpp',
