@@ -33,6 +33,7 @@ PARTS = {
     "table": library.tables,
     "hashes": library.hashes,
     "live": live.loop,
+    "dispatch": live.dispatch,
     "tap": live.tap,
     "iface": live.kernel_ring,
     "prefixes": prefixes.costs,

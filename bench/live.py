@@ -1,6 +1,7 @@
 """The live loop on a DPDK port, and the kernel's ring on a veth pair."""
 import os
 import signal
+import statistics
 import subprocess
 import time
 from pathlib import Path
@@ -39,6 +40,23 @@ def loop(bench: Bench) -> None:
     table("The live loop on a net_pcap port, in ns a packet",
           ["Case", "Port alone", "Metering", "Replay", "Metering over replay",
            "Slowest burst in 1,000, us"], [loop_row(bench, *case) for case in cases])
+
+
+def dispatch_row(bench: Bench, trace: str, *groups: str) -> list[object]:
+    _, output = run("build/bench/dispatch", bench.trace(trace), min(bench.packets, 1_000_000),
+                    3 * bench.runs, *groups)
+    rounds = [[float(word) for word in line.split()] for line in output.splitlines()]
+    return [" ".join([trace, "--biflow", *(f"--with {group}" for group in groups)]),
+            statistics.median(each[0] for each in rounds),
+            *(statistics.median(each[0] / each[way] for each in rounds) for way in (1, 2, 3))]
+
+
+def dispatch(bench: Bench) -> None:
+    """On queues in memory, since a virtual port costs more than the workers do."""
+    cases = [["backbone"]] + ([["mix"], ["mix", "names"]] if bench.has_mix else [])
+    table("The rate of two live workers over that of one",
+          ["Case", "One worker, ns a packet", "Software, one queue", "Software, two queues",
+           "Hardware, two queues"], [dispatch_row(bench, *case) for case in cases])
 
 
 def tap(bench: Bench) -> None:

@@ -9,4 +9,5 @@ executable(
     dependency('absl_flat_hash_map', include_type: 'system'),
   ],
 )
+executable('dispatch', 'dispatch.cpp', dependencies: [pcap_dep, live_dep])
 executable('receive-only', 'receive_only.cpp', dependencies: [live_dep, dpdk_dep])
