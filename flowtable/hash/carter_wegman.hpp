@@ -24,6 +24,8 @@ class CarterWegman {
     return std::uint64_t{evaluate(halves_[1], x)} << 32 | evaluate(halves_[0], x);
   }
 
+  const auto& coefficients() const { return halves_; }
+
  private:
   static constexpr std::uint64_t prime = (std::uint64_t{1} << 61) - 1;
   static constexpr std::size_t digit_count = detail::digit_count<N, 7>;

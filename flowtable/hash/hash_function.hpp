@@ -9,6 +9,7 @@
 #include "flowtable/hash/carter_wegman.hpp"
 #include "flowtable/hash/derived_tabulation.hpp"
 #include "flowtable/hash/family.hpp"
+#include "flowtable/hash/ifma.hpp"
 #include "flowtable/hash/polynomial.hpp"
 
 namespace flowtable {
@@ -53,6 +54,9 @@ class HashFunction {
       std::size_t i = 0;
       if (path != CodePath::scalar && detail::has_avx2()) {
         i = detail::hash_by_four(function_, keys, stride, count, out);
+      }
+      if (i == 0 && path != CodePath::scalar && detail::has_ifma()) {
+        i = detail::hash_by_eight(function_, keys, stride, count, out);
       }
       for (; i < count; ++i) {
         out[i] = function_(*reinterpret_cast<const Key<N>*>(keys + (i * stride)));

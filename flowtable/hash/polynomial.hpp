@@ -52,6 +52,9 @@ class Polynomial {
     return static_cast<std::uint64_t>(value);
   }
 
+  const auto& coefficients() const { return coefficients_; }
+  const auto& weights() const { return weights_; }
+
  private:
   static detail::Uint128 draw(RandomSource& random) {
     const detail::Uint128 high = random() >> 1;

@@ -212,6 +212,34 @@ TEST(Toeplitz, EachColumnIsTheOneBeforeShifted) {
   }
 }
 
+#if defined(__x86_64__)
+// Four steps in a row, as in poly5.
+[[gnu::target("avx512f,avx512ifma")]] std::uint64_t horner_in_limbs(detail::Uint128 coefficient,
+                                                                    detail::Uint128 point) {
+  const auto each = detail::Limbs127::of(coefficient);
+  detail::Limbs127 value = each;
+  for (int i = 0; i < 4; ++i) value = value.multiply_add(detail::Limbs127::of(point), each);
+  return value.low_words()[7];
+}
+
+// Random keys never give the longest limbs, nor a multiple of the prime.
+TEST(Mersenne127, LimbsHoldAtTheEndsOfTheField) {
+  if (!detail::has_ifma()) GTEST_SKIP() << "needs AVX-512 IFMA";
+  using detail::mersenne127;
+  using detail::Uint128;
+  const std::vector<Uint128> values{
+      0, 1, 2, (Uint128{1} << 86) - 1, mersenne127 - 2, mersenne127 - 1, mersenne127};
+  for (const Uint128 coefficient : values) {
+    for (const Uint128 point : values) {
+      const Uint128 each = coefficient % mersenne127;
+      Uint128 value = each;
+      for (int i = 0; i < 4; ++i) value = detail::multiply_add127(value, point % mersenne127, each);
+      EXPECT_EQ(horner_in_limbs(coefficient, point), static_cast<std::uint64_t>(value));
+    }
+  }
+}
+#endif
+
 TEST(Mersenne127, MultiplicationMatchesDoublingAndAdding) {
   using detail::mersenne127;
   using detail::Uint128;
