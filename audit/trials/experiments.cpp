@@ -1,15 +1,11 @@
 #include "audit/trials/experiments.hpp"
 
 #include <cmath>
-#include <numeric>
 
 #include "audit/theory/bounds.hpp"
 #include "audit/theory/thresholds.hpp"
-#include "flowtable/filter/bloom_filter.hpp"
-#include "flowtable/table/filter_set.hpp"
+#include "audit/trials/structures.hpp"
 #include "flowtable/table/ideal_loads.hpp"
-#include "flowtable/table/linear_probing_set.hpp"
-#include "flowtable/table/perfect_set.hpp"
 
 namespace flowtab::audit {
 namespace {
@@ -17,37 +13,45 @@ namespace {
 using flowtable::Placement;
 
 constexpr double cuckoo_slack = 0.2;  // each of its two tables has n / (1 - slack) slots
-// A hopeless hash can make a structure quadratic; past this much work per key, a trial stops early.
-constexpr std::uint64_t max_probes_per_key = 64;
-constexpr std::uint32_t max_failures = 1024;  // which gives their rate to 3%
 
-/// The structures take a key's number for the key, and look its hash values up here. Functions are
-/// drawn as they are first asked for.
+/// Functions are drawn as they are first asked for, and each gives two hashes.
 class DrawnValues {
  public:
   DrawnValues(const TrialKeys& keys, const TrialHash& hash, flowtable::RandomSource& random)
       : keys_(keys), hash_(hash), random_(random) {}
 
-  [[gnu::always_inline]] std::uint32_t get(std::uint32_t key, unsigned i) {
-    if (i / 2 >= values_.size()) [[unlikely]]
-      draw_up_to(i / 2);
-    return flowtable::half(values_[i / 2][key], i % 2);
+  KeyHashes hashes() {
+    return {[this](unsigned i) { return of_all(i); },
+            [this](std::uint32_t key, unsigned i) { return of_one(key, i); }};
   }
 
  private:
-  [[gnu::noinline]] void draw_up_to(unsigned function) {
-    while (function >= values_.size()) values_.push_back(keys_.hash_all(hash_, random_));
+  struct Drawn {
+    TrialFunction function;
+    std::array<std::vector<std::uint32_t>, 2> halves = {};  // empty until all keys need them
+  };
+
+  Drawn& drawn_for(unsigned i) {
+    while (i / 2 >= drawn_.size()) drawn_.push_back({TrialFunction(keys_, hash_, random_)});
+    return drawn_[i / 2];
+  }
+
+  HashValues of_all(unsigned i) {
+    Drawn& drawn = drawn_for(i);
+    if (drawn.halves[0].empty()) drawn.halves = drawn.function.halves();
+    return drawn.halves[i % 2];
+  }
+
+  std::uint32_t of_one(std::uint32_t key, unsigned i) {
+    const Drawn& drawn = drawn_for(i);
+    return drawn.halves[0].empty() ? flowtable::half(drawn.function(key), i % 2)
+                                   : drawn.halves[i % 2][key];
   }
 
   const TrialKeys& keys_;
   const TrialHash& hash_;
   flowtable::RandomSource& random_;
-  std::vector<std::vector<std::uint64_t>> values_;
-};
-
-struct Hashes {
-  DrawnValues* values;
-  std::uint32_t operator()(std::uint32_t key, unsigned i) const { return values->get(key, i); }
+  std::vector<Drawn> drawn_;
 };
 
 std::uint32_t scaled(double count, double factor) {
@@ -67,67 +71,10 @@ struct FilterPlan {
   }
 };
 
-/// The share of the keys tried that the set could not take.
-template <class Set>
-double insert_all(Set& set, std::uint32_t keys) {
-  std::uint32_t failures = 0;
-  std::uint32_t tried = 0;
-  while (tried < keys && failures < max_failures) failures += set.insert(tried++) ? 0U : 1U;
-  return static_cast<double>(failures) / tried;
-}
-
-std::vector<std::uint64_t> fill_bins(std::uint32_t keys, Hashes hashes, unsigned choices,
-                                     Placement placement, std::vector<double>& values) {
-  flowtable::ChainedSet<std::uint32_t, Hashes> set(keys, hashes, choices, placement);
-  insert_all(set, keys);
-  auto loads = set.loads();
-  const double bins = std::accumulate(loads.begin(), loads.end(), 0.0);
-  values.push_back(1 - (static_cast<double>(loads[0]) / bins));
-  values.push_back(static_cast<double>(loads.size() - 1));
-  return loads;
-}
-
-double probes_per_insert(std::uint32_t keys, Hashes hashes) {
-  flowtable::LinearProbingSet<std::uint32_t, Hashes> set(2 * keys, hashes);
-  std::uint32_t inserted = 0;
-  while (inserted < keys && set.insert_probes() < max_probes_per_key * keys) set.insert(inserted++);
-  return static_cast<double>(set.insert_probes()) / inserted;
-}
-
-template <class BloomHashes>
-double false_positive_rate(std::uint32_t keys, BloomHashes hashes) {
-  const std::uint32_t members = bloom_members(keys);
-  flowtable::BloomFilter<std::uint32_t, BloomHashes> filter(audited_bloom(members), hashes);
-  for (std::uint32_t key = 0; key < members; ++key) filter.insert(key);
-  double positives = 0;
-  for (std::uint32_t key = members; key < keys; ++key) positives += filter.contains(key) ? 1 : 0;
-  return positives / (keys - members);
-}
-
-// MV08 5.5: segments of a prime size p, and the bit h0 + i h1 mod p in segment i.
 flowtable::BloomShape prime_bloom(double members) {
   flowtable::BloomShape shape = audited_bloom(members);
   shape.segment_bits = static_cast<std::uint32_t>(next_prime(shape.segment_bits));
   return shape;
-}
-
-double prime_false_positive_rate(std::uint32_t keys, Hashes hashes) {
-  const std::uint32_t members = bloom_members(keys);
-  const auto [segments, prime] = prime_bloom(members);
-  std::vector<std::uint8_t> bits(prime);  // bit i of each byte is segment i
-  double positives = 0;
-  for (std::uint32_t key = 0; key < keys; ++key) {
-    std::uint32_t at = flowtable::reduce(hashes(key, 0), prime);
-    const std::uint32_t step = flowtable::reduce(hashes(key, 1), prime);
-    unsigned present = 1;
-    for (unsigned i = 0; i < segments; ++i) {
-      present &= unsigned{bits[at]} >> i;
-      if (key < members) bits[at] |= static_cast<std::uint8_t>(1U << i);
-      at += at + step >= prime ? step - prime : step;
-    }
-    positives += key < members ? 0 : present;
-  }
-  return positives / (keys - members);
 }
 
 // A cascade has dozens of filters, each with its own function, so it gets only this many keys.
@@ -137,16 +84,7 @@ double cascade_overflow(const TrialKeys& all, const TrialHash& hash, double epsi
                         flowtable::RandomSource& random) {
   const TrialKeys keys = all.last(most_cascade_keys);
   DrawnValues values(keys, hash, random);
-  std::vector<std::uint32_t> left(keys.size());
-  std::iota(left.begin(), left.end(), 0);
-  unsigned function = 0;
-  for (const std::uint32_t size : filter_cascade(keys.size(), epsilon)) {
-    std::vector<std::uint8_t> taken(size);
-    std::erase_if(left, [&](std::uint32_t key) {
-      return std::exchange(taken[flowtable::reduce(values.get(key, function), size)], 1) == 0;
-    });
-    ++function;
-  }
+  const auto left = pass_filters(values.hashes(), filter_cascade(keys.size(), epsilon));
   return static_cast<double>(left.size()) / keys.size();
 }
 
@@ -215,40 +153,39 @@ Measurement measure(const TrialKeys& keys, const TrialHash& hash, unsigned choic
                     flowtable::RandomSource& random) {
   const std::uint32_t n = keys.size();
   DrawnValues drawn(keys, hash, random);
-  const Hashes hashes{&drawn};
-  Measurement result;
-  std::vector<double>& values = result.values;
-  const auto failed = [](double failures) { return failures > 0 ? 1.0 : 0.0; };
+  const KeyHashes hashes = drawn.hashes();
+  Measurement result{{}, chained_loads(hashes.of_all(0))};
+  const std::vector<std::uint64_t>& loads = result.chained_loads;
+  const auto add = [&](auto... values) { (result.values.push_back(values), ...); };
+  const auto failed = [](Placing placing) { return placing.failures != 0 ? 1.0 : 0.0; };
 
-  result.chained_loads = fill_bins(n, hashes, 1, Placement::anywhere, values);
-  values.push_back(probes_per_insert(n, hashes));
-  fill_bins(n, hashes, choices, Placement::anywhere, values);
-  fill_bins(n, hashes, choices, Placement::left, values);
+  add(1 - (static_cast<double>(loads[0]) / n), static_cast<double>(loads.size() - 1));
+  add(probes_per_insert(hashes.of_all(0)));
+  for (const Placement placement : {Placement::anywhere, Placement::left}) {
+    const BinFill fill = fill_with_choices(hashes, choices, placement);
+    add(fill.non_empty_fraction, fill.max_load);
+  }
 
-  flowtable::CuckooSet<std::uint32_t, Hashes> cuckoo(scaled(n, 1 / (1 - cuckoo_slack)), hashes);
-  const double left_over = insert_all(cuckoo, n);
-  values.insert(values.end(), {left_over, failed(left_over)});
+  const Placing cuckoo = fill_cuckoo(hashes, scaled(n, 1 / (1 - cuckoo_slack)));
+  add(cuckoo.failure_rate(), failed(cuckoo));
 
   const FilterPlan plan(n);
-  flowtable::FilterSet<std::uint32_t, Hashes> filters(plan.sizes, scaled(plan.overflow + 8, 2),
-                                                      hashes);
-  const double unplaced = insert_all(filters, n);
-  values.insert(values.end(),
-                {(static_cast<double>(filters.overflowed()) / n) + unplaced, failed(unplaced)});
-  values.push_back(cascade_overflow(keys, hash, epsilon, random));
+  const Placing filters = fill_filters(hashes, plan.sizes, scaled(plan.overflow + 8, 2));
+  add((static_cast<double>(filters.overflowed) / n) + filters.failure_rate(), failed(filters));
+  add(cascade_overflow(keys, hash, epsilon, random));
 
   // Its bins are the chained table's, and the space that it would need is known from those.
   double slots = 0;
-  for (std::size_t load = 0; load < result.chained_loads.size(); ++load) {
-    slots += static_cast<double>(load * load * result.chained_loads[load]);
+  for (std::size_t load = 0; load < loads.size(); ++load) {
+    slots += static_cast<double>(load * load * loads[load]);
   }
-  flowtable::PerfectSet<std::uint32_t, Hashes> perfect(n, hashes);
-  const bool too_large = slots > 16.0 * n;
-  values.insert(values.end(), {slots / n, too_large ? 1.0 : failed(insert_all(perfect, n))});
+  add(slots / n, slots <= 16.0 * n && builds_perfectly(hashes) ? 0.0 : 1.0);
 
-  values.push_back(false_positive_rate(n, hashes));
-  values.push_back(false_positive_rate(n, flowtable::DoubleHashing<Hashes>{hashes}));
-  values.push_back(prime_false_positive_rate(n, hashes));
+  const std::uint32_t members = bloom_members(n);
+  const flowtable::BloomShape shape = audited_bloom(members);
+  add(false_positive_rate(hashes, members, shape, BloomPositions::independent));
+  add(false_positive_rate(hashes, members, shape, BloomPositions::double_hashing));
+  add(false_positive_rate(hashes, members, prime_bloom(members), BloomPositions::modulo_prime));
   return result;
 }
 

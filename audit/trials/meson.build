@@ -5,6 +5,7 @@ audit_sources += files(
   'rss_spread.cpp',
   'seed_panel.cpp',
   'seed_share.cpp',
+  'structures.cpp',
   'trial_hashes.cpp',
   'trials.cpp',
   'window_trials.cpp',

@@ -1,6 +1,7 @@
 #include "audit/trials/meter_trials.hpp"
 
 #include <chrono>
+#include <numeric>
 
 #include "dataplane/meter/meter.hpp"
 #include "flowtable/filter/rotating_bloom.hpp"
@@ -24,6 +25,29 @@ double chained_keys(const std::vector<double>& loads) {
     keys += static_cast<double>(load - bucket_slots) * loads[load];
   }
   return keys;
+}
+
+/// How many keys the meter's filter would take for known ones. The keys of one table never end its
+/// first generation. Segment by segment, the cache holds it far better.
+std::uint64_t mistaken_keys(std::span<const std::uint64_t> hashes, const MeterTable& table) {
+  const auto shape =
+      flowtable::RotatingBloom::shape_for(bloom_keys_for(table), MeterOptions::bloom_rate);
+  std::vector<std::uint8_t> seemed_known(hashes.size(), 1);
+  std::vector<std::uint32_t> segment;
+  for (unsigned i = 0; i < shape.hashes; ++i) {
+    segment.assign((shape.segment_bits / 32) + 1, 0);
+    std::uint32_t* const words = segment.data();
+    std::uint8_t* known = seemed_known.data();
+    for (const std::uint64_t hash : hashes) {
+      const std::uint32_t bit = flowtable::reduce(
+          flowtable::double_hash(flowtable::half(hash, 0), flowtable::half(hash, 1), i),
+          shape.segment_bits);
+      const std::uint32_t word = words[bit / 32];
+      words[bit / 32] = word | 1U << (bit % 32);
+      *known++ &= static_cast<std::uint8_t>(word >> (bit % 32));
+    }
+  }
+  return std::accumulate(seemed_known.begin(), seemed_known.end(), std::uint64_t{0});
 }
 
 }  // namespace
@@ -67,38 +91,37 @@ std::vector<Metric> meter_metrics(std::size_t keys, const MeterTable& table) {
 template <std::size_t N>
 std::array<double, 3> fill_meter(KeyRun<N> keys, const MeterTable& table, flowtable::Family family,
                                  flowtable::RandomSource& random) {
-  constexpr std::size_t burst = 64;
-  std::vector<flowtable::HashFunction<N>> functions;
-  for (unsigned i = 0; i < table.choices; i += 2) functions.emplace_back(family, random);
+  std::vector<std::vector<std::uint64_t>> hashes;
+  for (unsigned i = 0; i < table.choices; i += 2) {
+    flowtable::HashFunction<N>(family, random)
+        .burst(keys.data(), N, keys.size(), hashes.emplace_back(keys.size()).data());
+  }
+  const std::array values{hashes.front().data(), hashes.back().data()};
+  const unsigned choices = table.choices;
   const std::uint32_t buckets = table.buckets();
   std::vector<std::uint8_t> loads(buckets);
-  flowtable::RotatingBloom bloom(bloom_keys_for(table), MeterOptions::bloom_rate);
-  std::array<std::array<std::uint64_t, burst>, 2> hashes{};
+  std::uint8_t* const load = loads.data();
   std::uint8_t fullest = 0;
   std::uint64_t chained = 0;
-  std::uint64_t mistaken = 0;
-  for (std::size_t first = 0; first < keys.size(); first += burst) {
-    const std::size_t count = std::min(burst, keys.size() - first);
-    for (std::size_t f = 0; f < functions.size(); ++f) {
-      functions[f].burst(&keys[first], N, count, hashes[f].data());
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    // The least of these has the least load, and is the first on a tie.
+    std::uint64_t best = UINT64_MAX;
+#pragma GCC unroll 4
+    for (unsigned choice = 0; choice < 4; ++choice) {
+      if (choice == choices) break;
+      const std::uint32_t bucket =
+          flowtable::reduce(flowtable::half(values[choice / 2][i], choice % 2), buckets);
+      best = std::min(best, ((std::uint64_t{load[bucket]} * 4) + choice) << 32 | bucket);
     }
-    for (std::size_t i = 0; i < count; ++i) bloom.prefetch(hashes[0][i]);
-    for (std::size_t i = 0; i < count; ++i) {
-      std::uint32_t best = flowtable::reduce(flowtable::half(hashes[0][i], 0), buckets);
-      for (unsigned choice = 1; choice < table.choices; ++choice) {
-        const std::uint32_t other =
-            flowtable::reduce(flowtable::half(hashes[choice / 2][i], choice % 2), buckets);
-        best = loads[other] < loads[best] ? other : best;
-      }
-      chained += loads[best] >= bucket_slots ? 1U : 0U;
-      loads[best] = static_cast<std::uint8_t>(std::min(loads[best] + 1, UINT8_MAX));
-      fullest = std::max(fullest, loads[best]);
-      mistaken += bloom.test_and_set(hashes[0][i]) ? 1U : 0U;
-    }
+    const std::uint64_t before = best >> 34;
+    const auto after = static_cast<std::uint8_t>(std::min<std::uint64_t>(before + 1, UINT8_MAX));
+    load[static_cast<std::uint32_t>(best)] = after;
+    chained += before >= bucket_slots ? 1U : 0U;
+    fullest = std::max(fullest, after);
   }
   const auto n = static_cast<double>(keys.size());
   return {static_cast<double>(fullest), static_cast<double>(chained) / n,
-          static_cast<double>(mistaken) / n};
+          static_cast<double>(mistaken_keys(hashes.front(), table)) / n};
 }
 
 template <std::size_t N>

@@ -72,7 +72,7 @@ std::vector<KeyRun<N>> runs_of(KeyRun<N> keys, const MeterTable& table) {
 std::vector<Metric> meter_metrics(std::size_t keys, const MeterTable& table);
 
 /// In the order of `meter_metrics`. Draws its functions and places keys as ChoiceTable does, but
-/// keeps only the buckets' loads, up to 255.
+/// keeps only the buckets' loads, up to 255. The keys must fit the table.
 template <std::size_t N>
 std::array<double, 3> fill_meter(KeyRun<N> keys, const MeterTable& table, flowtable::Family family,
                                  flowtable::RandomSource& random);

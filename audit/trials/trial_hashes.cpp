@@ -24,12 +24,9 @@ using Kind = TrialHash::Kind;
 }
 #endif
 
-template <std::size_t N>
-using BurstHash = std::function<void(std::span<const Key<N>>, std::uint64_t*)>;
-
 template <std::size_t N, class One>
 BurstHash<N> key_by_key(One one) {
-  return [one](std::span<const Key<N>> keys, std::uint64_t* out) {
+  return [one](std::span<const Key<N>> keys, std::uint64_t* __restrict out) {
     for (const Key<N>& key : keys) *out++ = one(key);
   };
 }
@@ -48,31 +45,75 @@ BurstHash<N> draw_odd_multiplier(flowtable::RandomSource& random) {
   });
 }
 
+template <std::size_t N>
+using Turns = std::array<std::uint64_t, flowtable::detail::digit_count<N, 4>>;
+
 // A CRC is linear, so its seed changes no collision. To get several functions from it, each
 // shuffles the bits of the key's words in its own way. A turn alone would be too like a step of the
 // CRC.
-template <std::size_t N>
-BurstHash<N> draw_crc32c(flowtable::RandomSource& random) {
-  std::array<std::uint64_t, flowtable::detail::digit_count<N, 4>> turns{};
-  for (auto& each : turns) each = random();
-  return key_by_key<N>([turns](const Key<N>& key) {
+template <std::size_t N, std::uint32_t (*AddWord)(std::uint32_t, std::uint32_t)>
+void shuffled_crcs(Turns<N> turns, std::span<const Key<N>> keys, std::uint64_t* out) {
+  for (const Key<N>& key : keys) {
     const auto words = flowtable::detail::digits<std::uint32_t, 4>(key);
     std::uint64_t hash = 0;
-    for (const unsigned shift : {0U, 32U}) {
-      std::array<std::uint8_t, sizeof words> shuffled;
+#pragma GCC unroll 2
+    for (unsigned half = 0; half < 2; ++half) {
+      std::uint32_t crc = flowtable::half(turns[0] * turns[1], half);
+#pragma GCC unroll 16
       for (std::size_t i = 0; i < words.size(); ++i) {
-        const auto turn = static_cast<int>((turns[i] >> shift) & 1023);
-        store_le(&shuffled[4 * i], std::rotl(byte_swap(std::rotl(words[i], turn)), turn / 32));
+        const auto turn = static_cast<int>(flowtable::half(turns[i], half) & 1023);
+        crc = AddWord(crc, std::rotl(byte_swap(std::rotl(words[i], turn)), turn / 32));
       }
-      hash |= std::uint64_t{crc32c(shuffled, flowtable::half(turns[0] * turns[1], shift / 32))}
-              << shift;
+      hash |= std::uint64_t{crc} << (32 * half);
     }
-    return hash;
-  });
+    *out++ = hash;
+  }
+}
+
+std::uint32_t crc32c_of_word(std::uint32_t crc, std::uint32_t word) {
+  std::array<std::uint8_t, 4> bytes{};
+  store_le(bytes.data(), word);
+  return crc32c(bytes, crc);
+}
+
+#if defined(__x86_64__)
+[[gnu::target("sse4.2")]] inline std::uint32_t crc32c_instruction(std::uint32_t crc,
+                                                                  std::uint32_t word) {
+  return _mm_crc32_u32(crc, word);
 }
 
 template <std::size_t N>
-BurstHash<N> draw(const TrialHash& hash, flowtable::RandomSource& random) {
+[[gnu::target("sse4.2"), gnu::flatten]] void shuffled_crcs_in_hardware(Turns<N> turns,
+                                                                       std::span<const Key<N>> keys,
+                                                                       std::uint64_t* out) {
+  shuffled_crcs<N, crc32c_instruction>(turns, keys, out);
+}
+#endif
+
+template <std::size_t N>
+BurstHash<N> draw_crc32c(flowtable::RandomSource& random) {
+  Turns<N> turns{};
+  for (auto& each : turns) each = random();
+#if defined(__x86_64__)
+  if (__builtin_cpu_supports("sse4.2")) return std::bind_front(shuffled_crcs_in_hardware<N>, turns);
+#endif
+  return std::bind_front(shuffled_crcs<N, crc32c_of_word>, turns);
+}
+
+// The keys are distinct, so a value for each place among them makes a truly random function.
+template <std::size_t N>
+BurstHash<N> draw_values(std::span<const Key<N>> all, flowtable::RandomSource& random) {
+  std::vector<std::uint64_t> values(all.size());
+  for (auto& value : values) value = random();
+  return [first = all.data(), values = std::move(values)](auto keys, std::uint64_t* out) {
+    std::copy_n(values.begin() + (keys.data() - first), keys.size(), out);
+  };
+}
+
+template <std::size_t N>
+BurstHash<N> draw(std::span<const Key<N>> all, const TrialHash& hash,
+                  flowtable::RandomSource& random) {
+  if (all.empty()) return {};
   const std::uint64_t seed = random();
   switch (hash.kind) {
     case Kind::family:
@@ -89,7 +130,7 @@ BurstHash<N> draw(const TrialHash& hash, flowtable::RandomSource& random) {
     case Kind::random:
       break;
   }
-  return key_by_key<N>([&random](const Key<N>& /*key*/) { return random(); });  // keys are distinct
+  return draw_values(all, random);
 }
 
 }  // namespace
@@ -118,52 +159,86 @@ std::vector<TrialHash> trial_hashes() {
 
 TrialKeys::TrialKeys(std::span<const FiveTuple> tuples) {
   for (const FiveTuple& tuple : tuples) {
-    is_ipv6_.push_back(tuple.ipv6);
-    if (tuple.ipv6) {
-      ipv6_.push_back(make_key<ipv6_key>(tuple));
-    } else {
-      ipv4_.push_back(make_key<ipv4_key>(tuple));
-    }
+    tuple.ipv6 ? add(make_key<ipv6_key>(tuple)) : add(make_key<ipv4_key>(tuple));
   }
+}
+
+void TrialKeys::add(const Key<ipv4_key>& key) {
+  places_.push_back({static_cast<std::uint32_t>(ipv4_.size()), false});
+  ipv4_.push_back(key);
+}
+
+void TrialKeys::add(const Key<ipv6_key>& key) {
+  places_.push_back({static_cast<std::uint32_t>(ipv6_.size()), true});
+  ipv6_.push_back(key);
 }
 
 TrialKeys TrialKeys::last(std::uint32_t count) const {
   TrialKeys keys;
-  keys.is_ipv6_.assign(is_ipv6_.end() - std::min(count, size()), is_ipv6_.end());
-  const auto ipv6 = std::count(keys.is_ipv6_.begin(), keys.is_ipv6_.end(), true);
-  keys.ipv6_.assign(ipv6_.end() - ipv6, ipv6_.end());
-  keys.ipv4_.assign(ipv4_.end() - (keys.size() - ipv6), ipv4_.end());
+  for (const Place place : std::span(places_).last(std::min(count, size()))) {
+    place.ipv6 ? keys.add(ipv6_[place.index]) : keys.add(ipv4_[place.index]);
+  }
   return keys;
-}
-
-std::vector<std::uint64_t> TrialKeys::hash_all(const TrialHash& hash,
-                                               flowtable::RandomSource& random) const {
-  std::vector<std::uint64_t> grouped(size());
-  if (!ipv4_.empty()) draw<ipv4_key>(hash, random)(ipv4_, grouped.data());
-  if (ipv6_.empty()) return grouped;
-  draw<ipv6_key>(hash, random)(ipv6_, &grouped[ipv4_.size()]);
-
-  std::vector<std::uint64_t> ordered;
-  ordered.reserve(size());
-  std::array<std::size_t, 2> next{0, ipv4_.size()};
-  for (const bool ipv6 : is_ipv6_) ordered.push_back(grouped[next[ipv6 ? 1 : 0]++]);
-  return ordered;
 }
 
 std::optional<double> TrialKeys::nanoseconds_per_key(const TrialHash& hash) const {
   if (hash.kind == Kind::random || size() == 0) return std::nullopt;
   flowtable::RandomSource random(1);
-  const auto hash_ipv4 = draw<ipv4_key>(hash, random);
-  const auto hash_ipv6 = draw<ipv6_key>(hash, random);
-  std::vector<std::uint64_t> out(size());
+  const TrialFunction function(*this, hash, random);
   std::chrono::duration<double, std::nano> best = std::chrono::hours(1);
   for (int pass = 0; pass < 7; ++pass) {
     const auto start = std::chrono::steady_clock::now();
-    hash_ipv4(ipv4_, out.data());
-    hash_ipv6(ipv6_, out.data());
+    function.for_each_burst([](auto /*values*/) {});
     best = std::min<decltype(best)>(best, std::chrono::steady_clock::now() - start);
   }
   return best.count() / size();
+}
+
+TrialFunction::TrialFunction(const TrialKeys& keys, const TrialHash& hash,
+                             flowtable::RandomSource& random)
+    : keys_(&keys),
+      hash_ipv4_(draw<ipv4_key>(keys.ipv4_, hash, random)),
+      hash_ipv6_(draw<ipv6_key>(keys.ipv6_, hash, random)) {}
+
+std::uint64_t TrialFunction::operator()(std::uint32_t key) const {
+  const auto [index, ipv6] = keys_->places_[key];
+  std::uint64_t value = 0;
+  ipv6 ? hash_ipv6_({&keys_->ipv6_[index], 1}, &value)
+       : hash_ipv4_({&keys_->ipv4_[index], 1}, &value);
+  return value;
+}
+
+void TrialFunction::for_each_burst(
+    const std::function<void(std::span<const std::uint64_t>)>& take) const {
+  std::vector<std::uint64_t> values(std::min(keys_->size(), 8192U));
+  const auto hash_all = [&](const auto& keys, const auto& hash) {
+    for (std::size_t first = 0; first < keys.size(); first += values.size()) {
+      const std::size_t count = std::min(values.size(), keys.size() - first);
+      hash({&keys[first], count}, values.data());
+      take({values.data(), count});
+    }
+  };
+  hash_all(keys_->ipv4_, hash_ipv4_);
+  hash_all(keys_->ipv6_, hash_ipv6_);
+}
+
+std::array<std::vector<std::uint32_t>, 2> TrialFunction::halves() const {
+  std::array<std::vector<std::uint32_t>, 2> halves;
+  for (auto& half : halves) half.resize(keys_->size());
+  for_each_burst([low = halves[0].data(), high = halves[1].data()](auto values) mutable {
+    for (const std::uint64_t value : values) {
+      *low++ = flowtable::half(value, 0);
+      *high++ = flowtable::half(value, 1);
+    }
+  });
+  if (keys_->ipv4_.empty() || keys_->ipv6_.empty()) return halves;
+  for (auto& half : halves) {
+    const std::vector<std::uint32_t> by_version = half;
+    std::ranges::transform(keys_->places_, half.begin(), [&](TrialKeys::Place place) {
+      return by_version[place.index + (std::size_t{place.ipv6} * keys_->ipv4_.size())];
+    });
+  }
+  return halves;
 }
 
 }  // namespace flowtab::audit

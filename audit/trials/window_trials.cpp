@@ -8,15 +8,37 @@ namespace {
 
 constexpr std::size_t further_seeds = 15;
 
-// How far the collisions in as many bins as keys are from the ideal number. Too few count as well:
-// they betray keys that are regular to this function.
+/// In as many bins as keys. Nothing if a bin's count may have overflowed.
+template <class Count>
+std::optional<std::uint64_t> colliding_pairs(const TrialFunction& function, std::uint32_t keys) {
+  std::vector<Count> loads(keys);
+  std::uint64_t pairs = 0;
+  std::uint64_t bits_seen = 0;
+  function.for_each_burst([&](std::span<const std::uint64_t> values) {
+    Count* const load = loads.data();
+    const std::uint32_t bins = keys;  // copies, which the stores cannot change
+    std::uint64_t sum = 0;
+    std::uint64_t bits = 0;
+#pragma GCC unroll 4
+    for (const std::uint64_t value : values) {
+      const std::uint64_t before = load[flowtable::reduce(flowtable::half(value, 0), bins)]++;
+      sum += before;
+      bits |= before;
+    }
+    pairs += sum;
+    bits_seen |= bits;
+  });
+  return bits_seen == std::numeric_limits<Count>::max() ? std::nullopt : std::optional(pairs);
+}
+
+// How far the collisions are from the ideal number. Too few count as well: they betray keys that
+// are regular to this function.
 double deviation(const TrialKeys& keys, const TrialHash& hash, std::uint64_t seed) {
   flowtable::RandomSource random(seed);
-  std::vector<std::uint32_t> loads(keys.size());
-  std::uint64_t pairs = 0;
-  for (const std::uint64_t value : keys.hash_all(hash, random)) {
-    pairs += loads[flowtable::reduce(flowtable::half(value, 0), keys.size())]++;
-  }
+  const TrialFunction function(keys, hash, random);
+  const auto in_bytes = colliding_pairs<std::uint8_t>(function, keys.size());
+  const std::uint64_t pairs =
+      in_bytes ? *in_bytes : colliding_pairs<std::uint32_t>(function, keys.size()).value();
   return std::abs(static_cast<double>(pairs) - ((keys.size() - 1) / 2.0));
 }
 

@@ -5,6 +5,8 @@
 
 #include "audit/auditor.hpp"
 #include "audit/report/conclusion.hpp"
+#include "dataplane/meter/meter_options.hpp"
+#include "flowtable/filter/rotating_bloom.hpp"
 #include "tests/unit/keys.hpp"
 
 namespace flowtab::audit {
@@ -115,6 +117,37 @@ TEST(Trials, KeysGoWhereTheMetersOwnTablePutsThem) {
           fill_meter<ipv4_key>(keys, {capacity, choices}, flowtable::Family::tabulation, same);
       EXPECT_EQ(values[0], fullest);
       EXPECT_DOUBLE_EQ(values[1], chained / 3000);
+    }
+  }
+}
+
+// A hundred keys come twice, and a few more are mistaken by chance.
+TEST(Trials, TheFilterErrsWhereTheMetersOwnDoes) {
+  Ipv4Keys keys = random_ipv4_keys(32'768);
+  std::copy_n(keys.begin(), 100, keys.begin() + 9000);
+  flowtable::RandomSource random(1);
+  flowtable::RandomSource same(1);
+  const flowtable::HashFunction<ipv4_key> hash(flowtable::Family::tabulation, random);
+  flowtable::RotatingBloom bloom(MeterOptions{.capacity = 32'768}.bloom_keys(),
+                                 MeterOptions::bloom_rate);
+  double mistaken = 0;
+  for (const auto& key : keys) mistaken += bloom.test_and_set(hash(key)) ? 1 : 0;
+  EXPECT_GT(mistaken, 100);
+  EXPECT_DOUBLE_EQ(fill_meter<ipv4_key>(keys, {32'768}, flowtable::Family::tabulation, same)[2],
+                   mistaken / 32'768);
+}
+
+TEST(Trials, AFunctionGivesEachKeyOneValueHoweverItIsAsked) {
+  std::vector<FiveTuple> tuples = distinct_keys(100);
+  for (std::size_t i = 0; i < tuples.size(); i += 3) tuples[i].ipv6 = true;
+  const TrialKeys keys = TrialKeys(tuples).last(90);
+  flowtable::RandomSource random(1);
+  for (const TrialHash& hash : trial_hashes()) {
+    const TrialFunction function(keys, hash, random);
+    const auto [low, high] = function.halves();
+    ASSERT_EQ(low.size(), 90);
+    for (std::uint32_t key = 0; key < 90; ++key) {
+      ASSERT_EQ(function(key), std::uint64_t{high[key]} << 32 | low[key]) << hash.name;
     }
   }
 }
