@@ -94,8 +94,10 @@ KeyGroups group_keys(std::span<const std::uint8_t> bytes, std::size_t width) {
   while (const auto character = characters.rarest()) {
     group.clear();
     for (const std::uint32_t key : having[*character]) {
-      if (!taken[key]) group.push_back(&bytes[key * width]);
+      if (taken[key]) continue;
       taken[key] = true;
+      group.push_back(&bytes[key * width]);
+      __builtin_prefetch(group.back());
     }
     for (const std::uint8_t* const key : group) {
       for (std::size_t i = 0; i < width; ++i) characters.count_down((256 * i) + key[i]);
