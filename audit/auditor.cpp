@@ -76,7 +76,8 @@ auto Auditor::new_version() -> Version<N> {
 
 Auditor::Auditor(const AuditOptions& options)
     : audit_(empty_audit(options)),
-      entropy_(options.census_limit),  // whatever the input, so that equal keys give equal bounds
+      // Of one size whatever the input, so that equal keys give equal bounds.
+      entropy_(options.census_limit, options.trials.threads > 1),
       trials_(options.sample, options.trials),
       certifier_(options.sizing),
       judge_(options.judged, options.rss_key),
@@ -170,16 +171,19 @@ void Auditor::advise_and_try_meter() {
 }
 
 Audit Auditor::finish(const std::function<void(double)>& progress) {
+  std::future<EntropyReport> entropy = entropy_.finish();
+  std::future<Certificate> certificate = std::async(launch_for(audit_.options.trials.threads > 1),
+                                                    [this] { return certifier_.finish(); });
   ipv4_.census.report_totals();
   ipv6_.census.report_totals();
   audit_.peak_flows = std::max(ipv4_.census.peak_flows(), ipv6_.census.peak_flows());
   audit_.seconds = static_cast<double>(last_clock_ - first_clock_.value_or(0)) / 1e9;
-  audit_.entropy = entropy_.report();
-  audit_.certificate = certifier_.finish();
   audit_.judged = judge_.finish();
+  audit_.trials = trials_.finish(progress);
+  audit_.certificate = certificate.get();
+  audit_.entropy = entropy.get();
   audit_.thresholds = thresholds(audit_.options.sizing, audit_.entropy);
   advise_and_try_meter();
-  audit_.trials = trials_.finish(progress);
   if (const std::uint32_t keys = audit_.trials.keys; keys != 0) {
     const bool mostly_ipv6 = 2 * audit_.entropy.ipv6_flows > audit_.entropy.flows;
     audit_.bounds = bounds_without_entropy(keys, bloom_members(keys),

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "audit/certificate/certificate.hpp"
+#include "audit/entropy/entropy_task.hpp"
 #include "audit/flow_census.hpp"
 #include "audit/judge/judge.hpp"
 #include "audit/theory/bounds.hpp"
@@ -98,7 +99,7 @@ class Auditor {
   void advise_and_try_meter();
 
   Audit audit_;
-  EntropyMeter entropy_;
+  EntropyTask entropy_;
   WindowTrials trials_;
   Certifier certifier_;
   Judge judge_;

@@ -41,6 +41,7 @@ bool refutes(std::span<const Item> items, int claim, double risk) {
     const CostCount count = as_count(item);
     const int row = std::clamp(claim - count.cost, -reach, reach) + reach;
     const Winnings& one = table[static_cast<std::size_t>(row)];
+#pragma GCC unroll 10
     for (std::size_t i = 0; i < stakes.size(); ++i) {
       total[i] += one[i] * static_cast<double>(count.keys);
     }

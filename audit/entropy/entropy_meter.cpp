@@ -43,7 +43,14 @@ FieldEntropy from_frequencies(std::span<const FiveTuple> sample, Field field) {
 
 }  // namespace
 
-void EntropyMeter::add(const NewFlow& flow) {
+void EntropyMeter::add(std::span<const NewFlow> flows) {
+  for (std::size_t i = 0; i < flows.size(); ++i) {
+    if (i + 1 < flows.size()) model_.prefetch(flows[i + 1].tuple);
+    add_one(flows[i]);
+  }
+}
+
+void EntropyMeter::add_one(const NewFlow& flow) {
   auto [bits, costs, is_reply] = model_.observe(flow.tuple);
   for (unsigned b = 0; b < bettor_count; ++b) {
     costs[b] += allowance_;
@@ -119,7 +126,7 @@ EntropyReport EntropyMeter::report() const {
 
 EntropyReport measure_entropy(std::span<const NewFlow> flows, double risk) {
   EntropyMeter meter(flows.size(), risk);
-  for (const NewFlow& flow : flows) meter.add(flow);
+  meter.add(flows);
   return meter.report();
 }
 

@@ -50,7 +50,7 @@ class EntropyMeter {
   explicit EntropyMeter(std::size_t expected_flows, double risk = bound_risk)
       : risk_(risk), model_(expected_flows), windows_(risk / 4) {}
 
-  void add(const NewFlow& flow);
+  void add(std::span<const NewFlow> flows);
 
   /// From now on a random share `rate` of all keys is withheld. That can make the others likelier
   /// by 1 / (1 - rate), and so collide more often by its square.
@@ -59,6 +59,7 @@ class EntropyMeter {
   EntropyReport report() const;
 
  private:
+  void add_one(const NewFlow& flow);
   void add_to_timeline(const Stretch& one);
 
   double risk_;

@@ -31,6 +31,9 @@ class KeyModel {
   explicit KeyModel(std::size_t expected_keys);
   ~KeyModel();
 
+  /// Optional, and best called a key or two ahead.
+  void prefetch(const FiveTuple& key) const;
+
   Surprise observe(const FiveTuple& key);
 
  private:

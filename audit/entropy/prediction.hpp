@@ -18,10 +18,10 @@ struct Prediction {
 
 /// 8 count^1.75, as an integer so that sums are exact. The square would make a bet on a known
 /// source fair, but then rare keys bring the winnings, and a finite trace has too few of them.
-inline std::uint64_t sharpened(std::uint32_t count) {
+[[gnu::always_inline]] inline std::int64_t sharpened(std::uint32_t count) {
   static constexpr auto power = [](double x) {
     const double root = std::sqrt(x);
-    return static_cast<std::uint64_t>(8 * x * root * std::sqrt(root));
+    return static_cast<std::int64_t>(8 * x * root * std::sqrt(root));
   };
   static const auto small = [] {
     std::array<std::uint32_t, 1 << 14> table{};
@@ -32,11 +32,16 @@ inline std::uint64_t sharpened(std::uint32_t count) {
   return count < small.size() ? small[count] : power(count);
 }
 
-/// `count` of `total` values were this one, and `sharp_total` is the sum of all sharpened counts.
-inline Prediction from_counts(std::uint32_t count, std::uint32_t total, std::uint64_t sharp_total) {
+/// `count` of `total` values were this one. `sharp_total` is the sum of all sharpened counts, and
+/// takes in the new value.
+[[gnu::always_inline]] inline Prediction from_counts(std::uint32_t count, std::uint32_t total,
+                                                     std::int64_t& sharp_total) {
+  const std::int64_t sharp = sharpened(count);
+  const std::int64_t before = sharp_total;
+  sharp_total += sharpened(count + 1) - sharp;
   if (total == 0) return {abstain, abstain};
   return {count / static_cast<double>(total),
-          static_cast<double>(sharpened(count)) / static_cast<double>(sharp_total)};
+          static_cast<double>(sharp) / static_cast<double>(before)};
 }
 
 }  // namespace flowtab::audit

@@ -12,7 +12,7 @@ using Fields = std::array<Word, field_count>;
 /// The last `Size` keys. Bit i of a mask stands for the key i + 1 places back.
 template <class Word, unsigned Size>
 class RecentKeys {
-  static_assert(Size <= 64);
+  static_assert(Size <= 64 && Size % 8 == 0);
 
  public:
   void add(const Fields<Word>& key) {
@@ -25,8 +25,13 @@ class RecentKeys {
   Word last(Field field) const { return ring_[field][newest_]; }
 
   std::uint64_t equal(Field field, Word value) const {
+    std::array<std::uint8_t, Size> same;  // in this form the compiler compares several at once
+    for (unsigned i = 0; i < Size; ++i) same[i] = ring_[field][i] == value ? 1 : 0;
     std::uint64_t mask = 0;
-    for (unsigned i = 0; i < Size; ++i) mask |= std::uint64_t{ring_[field][i] == value} << i;
+#pragma GCC unroll 8
+    for (unsigned i = 0; i < Size; i += 8) {
+      mask |= (load_le<std::uint64_t>(&same[i]) * 0x0102040810204080) >> 56 << i;
+    }
     return (mask >> newest_ | mask << ((Size - newest_) % Size)) & all;
   }
 

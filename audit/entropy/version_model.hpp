@@ -23,6 +23,15 @@ class VersionModel {
   VersionModel(const VersionModel&) = delete;
   VersionModel& operator=(const VersionModel&) = delete;
 
+  /// Starts to load what decides the other loads of a key that is soon to be observed.
+  void prefetch(const Fields<Word>& key) const {
+    const std::uint64_t source = context_of(0, key[src_ip]);
+    recall_.prefetch(identity(mirror(key)));
+    recall_.prefetch(last_port_of(key));
+    for (const Field field : {dst_ip, dst_port, src_port}) panels_[field].prefetch_step(0, source);
+    panels_[src_port].prefetch_step(1, service_of(key));
+  }
+
   Surprise observe(const Fields<Word>& key) {
     counts_.forget_if_full();
     const Fields<Word> reply = mirror(key);
@@ -33,9 +42,6 @@ class VersionModel {
               .exemplar_prefix = exemplars_.filled(),
               .is_reply = is_reply};
 
-    FieldBits bits{};
-    PerBettor probability{1, 1, 1};
-    Reason reason = fresh;
     for (unsigned f = 0; f < field_count; ++f) {
       const auto field = static_cast<Field>(f);
       panels_[f].begin(key[f]);
@@ -47,6 +53,12 @@ class VersionModel {
         predict_from_sequences(field, key);
         predict_from_relatives(field, key);
       }
+    }
+
+    FieldBits bits{};
+    PerBettor probability{1, 1, 1};
+    Reason reason = fresh;
+    for (unsigned f = 0; f < field_count; ++f) {
       const PerBettor of_field = panels_[f].conclude(reason);
       bits[f] = -std::log2(of_field[plain]);
       for (unsigned b = 0; b < bettor_count; ++b) probability[b] *= of_field[b];
@@ -91,7 +103,12 @@ class VersionModel {
 
   static std::uint64_t last_port_of(const Fields<Word>& key) { return context_of(0, key[src_ip]); }
 
-  void among(Field field, Reason reason, std::uint64_t equal, std::uint64_t candidates) {
+  static std::uint64_t service_of(const Fields<Word>& key) {
+    return context_of(context_of(0, key[src_ip]), key[dst_ip], key[dst_port]);
+  }
+
+  [[gnu::always_inline]] void among(Field field, Reason reason, std::uint64_t equal,
+                                    std::uint64_t candidates) {
     panels_[field].among(reason, std::popcount(equal & candidates), std::popcount(candidates));
   }
 
@@ -177,8 +194,7 @@ class VersionModel {
     }
     panel.frequency(repeated, source);
     panel.same_offset(copied, key[dst_port]);
-    predict_ephemeral_port(key[src_port],
-                           panel.step_within(context_of(source, key[dst_ip], key[dst_port])));
+    predict_ephemeral_port(key[src_port], panel.step_within(service_of(key)));
   }
 
   // Linux takes ports from 32768 to 60999, even ones for connect(). Towards one service it goes up

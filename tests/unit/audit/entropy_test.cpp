@@ -300,6 +300,25 @@ TEST(Entropy, KeysThatReturnPastTheCensusLimitAreNotNewAgain) {
   EXPECT_GE(audit.entropy.flows, keys - 2);
 }
 
+TEST(Entropy, ATaskGivesWhatTheMeterGives) {
+  RandomSource random(1);
+  Past flows;
+  for (std::uint64_t i = 0; i < 17'000; ++i) flows.push_back({tcp4(1, 2, random(), 80), i});
+  EntropyMeter meter(1000);
+  EntropyTask task(1000, true);
+  for (const NewFlow& flow : flows) {
+    if (flow.time == 300) task.allow_for_missed_keys(0.5);
+    task.add(flow);
+  }
+  auto from_task = task.finish();
+  meter.add(std::span(flows).first(300));
+  meter.allow_for_missed_keys(0.5);
+  meter.add(std::span(flows).subspan(300));
+  const EntropyReport report = from_task.get();
+  EXPECT_EQ(report.flows, flows.size());
+  EXPECT_EQ(report.average_bits, meter.report().average_bits);
+}
+
 TEST(Census, FlowsThatOutliveAFreshStartAreHeldOnce) {
   FlowCensus<ipv4_key> census(1000, 1'000'000, [](const FlowTotal&) {});
   constexpr std::uint64_t flows = 1200;
