@@ -171,8 +171,8 @@ void Decoder::survey(std::span<const Frame> frames) {
     const auto sight = [&](auto /*ipv6*/, const std::uint8_t* ip, std::uint32_t bytes,
                            std::uint16_t vlan) __attribute__((always_inline)) {
       if (!finds_copies) return;
-      deferred.sightings.emplace_back(frame, ip, bytes, vlan,
-                                      scope_of(common_network(frame, ip, vlan)));
+      options_.recent_packets->prefetch(deferred.sightings.emplace_back(
+          frame, ip, bytes, vlan, scope_of(common_network(frame, ip, vlan))));
     };
     Way& way = deferred.ways[static_cast<std::size_t>(&frame - frames.data())];
     if (filter_ && !filter_->matches(frame)) {

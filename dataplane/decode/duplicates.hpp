@@ -26,7 +26,7 @@ class RecentPackets {
   /// frame must still be there.
   std::uint32_t seen_before(const Sighting& packet);
 
-  /// Best some 32 packets ahead. GCC drops a call that only prefetches, unless it is inlined first.
+  /// GCC drops a call that only prefetches, unless it is inlined first.
   [[gnu::always_inline]] void prefetch(const Sighting& packet) const { log_.prefetch(packet.key); }
 
  private:

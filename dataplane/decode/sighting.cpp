@@ -127,7 +127,8 @@ template <int Bits>
   const std::uint64_t addresses =
       ipv6 ? hash_pair(word(8), word(16), 2) + hash_pair(word(24), word(32), 3) : word(12);
   std::uint64_t hash = hash_pair(addresses, (std::uint64_t{proto} << 32) | ports);
-  if (scope.vlan_count != 0 || scope.tunnel_kind != TunnelKind::none) {
+  // One load of both would wait for the two stores that have just made them.
+  if (opaque(scope.vlan_count) != 0 || scope.tunnel_kind != TunnelKind::none) {
     hash = with_word(hash, hash_of_scope(scope));
   }
   const std::uint16_t own_id = ipv6 ? std::uint16_t{0} : load_be<std::uint16_t>(ip + 4);
