@@ -24,6 +24,13 @@ constexpr std::size_t timed_segments = PacketStats::first_packets;
 // Each costs a one-way flow a lookup. Four reach the first request and its answer.
 constexpr std::size_t paired_segments = 4;
 
+// For `= {}` GCC takes a string instruction, which is slow to start.
+template <class T>
+void clear_state(T& state) {
+  static const T blank{};
+  state = *opaque(&blank);
+}
+
 Stamp stamp_of(const DetailTracker::Arrival& packet) {
   return {packet.time, packet.detail->time_error_bits};
 }
@@ -80,7 +87,7 @@ void DetailTracker::prefault() {
 void DetailTracker::warm_after(std::uint32_t entry) {
   warm_from_ = entry + entries_per_warming;
   const std::uint32_t first = std::max(warmed_, warm_from_);
-  const std::uint32_t end = std::min(entry + (4 * entries_per_warming), entries_);
+  const std::uint32_t end = std::min(entry + (3 * entries_per_warming), entries_);
   if (first >= end) return;
   const auto warm = [&](const auto& array) {
     if (array.size() != 0) warm_pages(&array[first], (end - first) * sizeof(array[0]));
@@ -97,7 +104,7 @@ void DetailTracker::begin_flow(std::uint32_t entry, std::uint8_t proto) {
   if (entry >= warm_from_ && entry + 1 < entries_) warm_after(entry);
   const bool clears_tcp = tracks_tcp_ & (proto == ip_proto::tcp);
   if (relates_flows_) {
-    if (clears_tcp) tcp_[entry] = {};
+    if (clears_tcp) clear_state(tcp_[entry]);
     if (entry + 4 < entries_) prefetch_tcp(entry + 4);
   }
   begun_[begun_count_++] = {entry, clears_tcp && !relates_flows_};
@@ -159,7 +166,7 @@ void DetailTracker::catch_up() {
   }
   for (const Begun& flow : begun) {
     begin_record(flow.entry);
-    if (flow.clears_tcp) tcp_[flow.entry] = {};
+    if (flow.clears_tcp) clear_state(tcp_[flow.entry]);
   }
   if (has_stats) {
     for (const Arrival& packet : packets) stats_[packet.entry].prefetch_next_place();
@@ -227,9 +234,7 @@ void DetailTracker::observe_tcp(const Arrival& packet, std::uint32_t partner,
 [[gnu::always_inline]] inline void DetailTracker::prefetch_heads(std::uint32_t entry) const {
   if (has(group_stats)) stats_[entry].prefetch_sides();
   if (has(group_link)) flowtable::prefetch_line(&link_[entry]);
-  if (!tracks_tcp_) return;
-  flowtable::prefetch_line(&tcp_[entry]);
-  flowtable::prefetch_line(reinterpret_cast<const char*>(&tcp_[entry]) + 64);
+  if (tracks_tcp_) prefetch_tcp(entry);
 }
 
 void DetailTracker::prefetch_records(std::span<const std::uint32_t> entries) const {

@@ -72,7 +72,7 @@ class FlowCache {
   Connection connection_of(std::uint32_t entry) const;
   void keep_isns(std::uint32_t entry, const Connection& connection);
   void observe(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet);
-  void track(std::uint32_t entry, const Packet<N>& packet);
+  [[gnu::always_inline]] inline void track(std::uint32_t entry, const Packet<N>& packet);
   void track_with_others(const DetailTracker::Arrival& arrival, const Packet<N>& packet);
   std::uint32_t partner_of(const Packet<N>& packet) const;
   Exchange::Side side_of(std::uint32_t entry, unsigned side) const;

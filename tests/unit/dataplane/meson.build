@@ -1,6 +1,7 @@
 unit_sources += files(
   'channel_test.cpp',
   'decoder_test.cpp',
+  'detail_tracker_test.cpp',
   'duplicates_test.cpp',
   'inspect_test.cpp',
   'kernel_port_test.cpp',
