@@ -3,6 +3,7 @@ output_sources = files(
   'enrich/address_spellings.cpp',
   'enrich/anonymizer.cpp',
   'enrich/border.cpp',
+  'enrich/crypto_pan.cpp',
   'enrich/enricher.cpp',
   'enrich/geoip.cpp',
   'enrich/prefix_cells.cpp',

@@ -17,7 +17,12 @@ class AddressCache {
     const auto mixed = load_le<std::uint64_t>(address.data()) ^ load_le<std::uint64_t>(&address[8]);
     Entry& entry = entries_[((mixed ^ (mixed >> 32)) * 0x9e3779b97f4a7c15 >> 40) % size];
     const std::uint8_t version = ipv6 ? 6 : 4;
-    if (entry.version != version || entry.address != address) entry = {address, version, compute()};
+    // GCC inlines this comparison, but not that of arrays.
+    if (entry.version != version || std::memcmp(&entry.address, &address, sizeof address) != 0) {
+      entry.value = compute();
+      entry.address = address;
+      entry.version = version;
+    }
     return entry.value;
   }
 

@@ -8,53 +8,35 @@
 
 namespace flowtab {
 
-Anonymizer::Anonymizer(const Key& key) {
-  crypto_.set_block_key(load_le<Crypto::Block>(key.data()));
-  pad_ = load_le<Crypto::Block>(&key[16]);
-  crypto_.encrypt_blocks({&pad_, 1});
-}
-
-// Bit i is flipped by the cipher's first bit for the i bits before it, filled up from the pad.
-Address Anonymizer::hidden(const Address& address, bool ipv6) const {
-  const unsigned bits = ipv6 ? 128 : 32;
-  std::array<Crypto::Block, 128> blocks;
-  Crypto::Block input = pad_;
-  for (unsigned i = 0; i < bits; ++i) {
-    blocks[i] = input;
-    const unsigned bit = 0x80U >> (i % 8);
-    input[i / 8] = static_cast<std::uint8_t>((input[i / 8] & ~bit) | (address[i / 8] & bit));
-  }
-  crypto_.encrypt_blocks(std::span(blocks).first(bits));
-  Address image = address;
-  for (unsigned i = 0; i < bits; ++i) {
-    image[i / 8] ^= static_cast<std::uint8_t>((blocks[i][0] & 0x80U) >> (i % 8));
-  }
-  return image;
-}
-
-// The block ends unlike the pad, so its cipher text tells nothing of any address's flips.
-Crypto::Block Anonymizer::pseudonym(Crypto::Bytes value) const {
-  Crypto::Block block = pad_;
-  std::ranges::copy(value, block.begin());
-  block.back() ^= static_cast<std::uint8_t>((value.size() << 1) | 1);
-  crypto_.encrypt_blocks({&block, 1});
-  return block;
-}
-
-void Anonymizer::hide(FlowRecord& record, AddressCache<Address>* cache) const {
-  FiveTuple& tuple = record.tuple;
+void Anonymizer::hide(FiveTuple& tuple, Cache* cache) const {
   for (const unsigned side : {0U, 1U}) {
     Address& address = side == 0 ? tuple.src : tuple.dst;
-    const auto compute = [&] { return hidden(address, tuple.ipv6); };
-    address = cache != nullptr ? cache->get(address, tuple.ipv6, compute) : compute();
-    // In a sum, zeros stand for any host.
-    const std::size_t masked = record.merged_flows != 0 ? record.masked_bits[side] / 8U : 0;
+    if (cache == nullptr) {
+      address = hidden(address, tuple.ipv6);
+      continue;
+    }
+    address = cache->images.get(address, tuple.ipv6, [&] {
+      if (!tuple.ipv6) return hidden(address, false);
+      auto& latest = cache->latest[side];
+      latest = {address, latest ? crypto_pan_.image_of(address, *latest) : hidden(address, true)};
+      return latest->image;
+    });
+  }
+}
+
+void Anonymizer::hide(FlowRecord& record, Cache* cache) const {
+  FiveTuple& tuple = record.tuple;
+  hide(tuple, cache);
+  // In a sum, zeros stand for any host.
+  for (unsigned side = 0; side < 2 && record.merged_flows != 0; ++side) {
+    Address& address = side == 0 ? tuple.src : tuple.dst;
+    const std::size_t masked = record.masked_bits[side] / 8U;
     std::fill_n(&address[tuple.address_size() - 1] + 1 - masked, masked, 0);
   }
   if (record.tunnel_kind == TunnelKind::endpoints) {
     std::array<std::uint8_t, 4> id{};
     store_be(id.data(), record.tunnel_id);
-    record.tunnel_id = load_be<std::uint32_t>(pseudonym(id).data());
+    record.tunnel_id = load_be<std::uint32_t>(crypto_pan_.pseudonym(id).data());
   }
 }
 
@@ -63,7 +45,7 @@ void Anonymizer::hide(FlowDetails& details) const {
     for (Mac& mac : details.link.macs) {
       if (std::ranges::count(mac, 0xff) == std::ssize(mac)) continue;  // broadcast
       const unsigned group_bit = mac[0] & 1U;
-      mac = load_le<Mac>(pseudonym(mac).data());
+      mac = load_le<Mac>(crypto_pan_.pseudonym(mac).data());
       mac[0] = static_cast<std::uint8_t>((mac[0] & 0xfcU) | 2 | group_bit);  // locally administered
     }
   }
@@ -79,7 +61,8 @@ void Anonymizer::hide(FlowDetails& details) const {
 
 std::string Anonymizer::hidden_user(std::string_view name) const {
   const Crypto::Digest digest = Crypto::sha256(name);
-  const Crypto::Block block = pseudonym(std::span(digest).first(sizeof(Crypto::Block) - 1));
+  const Crypto::Block block =
+      crypto_pan_.pseudonym(std::span(digest).first(sizeof(Crypto::Block) - 1));
   return fmt::format("user-{:012x}", load_be<std::uint64_t>(block.data()) >> 16);
 }
 

@@ -1,26 +1,37 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "output/enrich/address_cache.hpp"
+#include "output/enrich/crypto_pan.hpp"
 #include "record/flow_details.hpp"
 #include "record/flow_record.hpp"
-#include "support/crypto.hpp"
 
 namespace flowtab {
 
-/// Crypto-PAn (Xu, Fan, Ammar and Moon): addresses that share a prefix of some length share one of
-/// that length afterwards. A run has one, for all its threads.
+/// Hides addresses by Crypto-PAn, and all else that would tell them. A run has one, for all its
+/// threads.
 class Anonymizer {
  public:
-  using Key = std::array<std::uint8_t, 32>;
+  using Key = CryptoPan::Key;
 
-  explicit Anonymizer(const Key& key);
+  /// What one thread has worked out lately.
+  struct Cache {
+    AddressCache<Address> images;
+    /// The last IPv6 source and destination that were not among the images.
+    std::array<std::optional<CryptoPan::Mapping>, 2> latest;
+  };
 
-  Address hidden(const Address& address, bool ipv6) const;
+  explicit Anonymizer(const Key& key) : crypto_pan_(key) {}
 
+  Address hidden(const Address& address, bool ipv6) const {
+    return crypto_pan_.image_of(address, ipv6);
+  }
+
+  void hide(FiveTuple& tuple, Cache* cache = nullptr) const;
   /// The addresses, and the tunnel's identifier if it was made from addresses.
-  void hide(FlowRecord& record, AddressCache<Address>* cache = nullptr) const;
+  void hide(FlowRecord& record, Cache* cache = nullptr) const;
   /// MACs, and addresses in names and labels.
   void hide(FlowDetails& details) const;
 
@@ -31,10 +42,7 @@ class Anonymizer {
   std::string hidden_user(std::string_view name) const;
 
  private:
-  Crypto::Block pseudonym(Crypto::Bytes value) const;
-
-  Crypto crypto_;
-  Crypto::Block pad_{};
+  CryptoPan crypto_pan_;
 };
 
 }  // namespace flowtab

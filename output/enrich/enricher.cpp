@@ -55,6 +55,10 @@ Records Enricher::enrich(Records records, const Enrichment& with) {
   block_.clear();
   const MatchPair unmatched{};
   for (std::size_t i = 0; i < records.size(); ++i) {
+    // The meter's core still holds the ring's lines.
+    const FlowRecord& ahead = records[std::min(i + 8, records.size() - 1)];
+    __builtin_prefetch(&ahead);
+    __builtin_prefetch(&ahead.masked_bits);
     const auto [record, details] = block_.add_with_details(records[i]);
     const MatchPair& matches = with.prefixes ? matches_[i] : unmatched;
     const bool is_flow = record.merged_flows == 0;

@@ -39,7 +39,7 @@ class Enricher {
   std::vector<std::array<PrefixMatch, 2>> matches_;
   GeoIp::Cache places_;
   std::weak_ptr<const GeoIp> places_from_;
-  AddressCache<Address> hidden_;
+  Anonymizer::Cache hidden_;
   RecordBlock block_;
 };
 

@@ -51,10 +51,7 @@ std::string hidden_url(std::string_view text, const Anonymizer& anonymizer) {
 
 void RowHider::begin_row(ConnectionId& id, const Anonymizer& anonymizer) {
   texts_.clear();
-  const bool ipv6 = id.tuple.ipv6;
-  for (Address* address : {&id.tuple.src, &id.tuple.dst}) {
-    *address = addresses_.get(*address, ipv6, [&] { return anonymizer.hidden(*address, ipv6); });
-  }
+  anonymizer.hide(id.tuple, &addresses_);
 }
 
 std::span<const std::string_view> RowHider::hidden(std::span<const std::string_view> list,

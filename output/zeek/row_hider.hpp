@@ -21,7 +21,7 @@ class RowHider {
   std::span<const std::string_view> hidden(std::span<const std::string_view> list,
                                            const Anonymizer& anonymizer);
 
-  AddressCache<Address> addresses_;
+  Anonymizer::Cache addresses_;
   std::deque<std::string> texts_;
   std::vector<std::string_view> list_;
 };

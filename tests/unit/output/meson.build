@@ -1,5 +1,6 @@
 unit_sources += files(
   'collector_test.cpp',
+  'crypto_pan_test.cpp',
   'exporter_test.cpp',
   'output_test.cpp',
   'parquet_test.cpp',
