@@ -3,13 +3,50 @@
 namespace flowtab {
 namespace {
 
-std::uint8_t* put_group(std::uint8_t* at, std::uint16_t group) {
-  // Spreads the four nibbles over four bytes, first one lowest, and turns each into its digit.
-  const std::uint32_t nibbles =
-      (group >> 12U) | (group & 0xf00U) | (group & 0xf0U) << 12 | (group & 0xfU) << 24;
-  const std::uint32_t letters = ((nibbles + 0x06060606) >> 4) & 0x01010101;
-  const int zeros = std::countr_zero(nibbles | 1U << 24) / 8;
-  return store_le(at, (nibbles + 0x30303030 + (letters * ('a' - '9' - 1))) >> (8 * zeros)) - zeros;
+/// "00" to "ff".
+constexpr auto hex_pairs = [] {
+  constexpr std::string_view hex = "0123456789abcdef";
+  std::array<std::uint16_t, 256> table{};
+  for (unsigned i = 0; i < table.size(); ++i) {
+    table[i] = static_cast<std::uint16_t>(hex[i / 16] | hex[i % 16] << 8);
+  }
+  return table;
+}();
+
+/// The groups that become "::": the first of the longest runs of two or more that are zero.
+struct ZeroRun {
+  std::uint8_t start;
+  std::uint8_t end;
+};
+
+/// By a mask of the groups that are zero.
+constexpr auto zero_runs = [] {
+  std::array<ZeroRun, 256> table{};
+  for (unsigned zeros = 0; zeros < table.size(); ++zeros) {
+    ZeroRun run{8, 8};
+    for (std::uint8_t start = 0; start < 8; ++start) {
+      const int length = std::countr_one(zeros >> start);
+      if (length < 2 || length <= run.end - run.start) continue;
+      run = {start, static_cast<std::uint8_t>(start + length)};
+    }
+    table[zeros] = run;
+  }
+  return table;
+}();
+static_assert(zero_runs[0x80].start == 8 && zero_runs[0xdb].start == 0 &&
+              zero_runs[0xfb].start == 3);
+
+/// Each with a colon after it.
+std::uint8_t* put_groups(std::uint8_t* at, const Address& address, std::size_t first,
+                         std::size_t end) {
+  for (std::size_t i = first; i < end; ++i) {
+    const std::uint32_t digits =
+        hex_pairs[address[2 * i]] | std::uint32_t{hex_pairs[address[(2 * i) + 1]]} << 16;
+    const auto zero_bits = static_cast<unsigned>(std::countr_zero((digits ^ 0x303030) | 1U << 24));
+    store_le(at, (digits | std::uint64_t{':'} << 32) >> (zero_bits & 24));
+    at += 5 - (zero_bits / 8);
+  }
+  return at;
 }
 
 }  // namespace
@@ -20,30 +57,21 @@ std::uint8_t* detail::put_large_number(std::uint8_t* at, std::uint64_t value) {
 }
 
 std::uint8_t* put_ipv6(std::uint8_t* at, const Address& address) {
-  std::array<std::uint16_t, 8> groups{};
-  // The first of the longest runs of two or more zero groups becomes "::".
-  std::size_t gap_start = groups.size();
-  std::size_t gap_length = 1;
-  for (std::size_t i = 0, run = 0; i < groups.size(); ++i) {
-    groups[i] = load_be<std::uint16_t>(&address[2 * i]);
-    run = groups[i] == 0 ? run + 1 : 0;
-    if (run > gap_length) {
-      gap_length = run;
-      gap_start = i + 1 - run;
-    }
+  unsigned zeros = 0;
+#pragma GCC unroll 8
+  for (std::size_t i = 0; i < 8; ++i) {
+    zeros |= static_cast<unsigned>(load_le<std::uint16_t>(&address[2 * i]) == 0) << i;
   }
-  const bool mapped_ipv4 = gap_start == 0 && gap_length == 5 && groups[5] == 0xffff;
-  for (std::size_t i = 0; i < groups.size(); ++i) {
-    if (i == gap_start) {
-      *at++ = ':';
-      i += gap_length;
-      if (i == groups.size()) return store_le<std::uint8_t>(at, ':');
-    }
-    if (i != 0) *at++ = ':';
-    if (mapped_ipv4 && i == 6) return put_ipv4(at, &address[12]);
-    at = put_group(at, groups[i]);
-  }
-  return at;
+  const ZeroRun run = zero_runs[zeros];
+  at = put_groups(at, address, 0, run.start);
+  if (run.start == 8) return at - 1;
+  if (run.start == 0) *at++ = ':';
+  *at++ = ':';
+  if (run.end == 8) return at;
+  const bool mapped_ipv4 =
+      run.start == 0 && run.end == 5 && load_le<std::uint16_t>(&address[10]) == 0xffff;
+  if (mapped_ipv4) return put_ipv4(put_groups(at, address, 5, 6), &address[12]);
+  return put_groups(at, address, run.end, 8) - 1;
 }
 
 std::string address_text(const Address& address, bool ipv6) {
