@@ -1,29 +1,49 @@
 #include "support/compressor.hpp"
 
+#include <isa-l/igzip_lib.h>
 #include <zstd.h>
-#define ZLIB_CONST
-#include <zlib.h>
 
+#include <array>
 #include <memory>
+#include <stdexcept>
 
 namespace flowtab {
 namespace {
 
-// Both at their fastest level: a probe's output must keep up.
-std::string_view as_gzip(std::string_view bytes, std::string& packed) {
-  z_stream stream{};
-  if (deflateInit2(&stream, 1, Z_DEFLATED, 16 + MAX_WBITS, 8, Z_DEFAULT_STRATEGY) != Z_OK) {
-    throw std::bad_alloc();
+// Both formats at a fast level: a probe's output must keep up.
+class GzipPacker {
+ public:
+  /// There must be a part, and none may reach 4 GiB.
+  void pack(std::span<const std::string_view> parts, std::string& packed) {
+    isal_deflate_init(&stream_);
+    stream_.gzip_flag = IGZIP_GZIP;
+    stream_.flush = SYNC_FLUSH;
+    stream_.level = 1;  // 2 and 3 made a page under 1% smaller
+    stream_.level_buf = tables_.data();
+    stream_.level_buf_size = static_cast<std::uint32_t>(tables_.size());
+    stream_.avail_out = 0;
+    packed.clear();
+    for (const std::string_view& part : parts) {
+      stream_.next_in = reinterpret_cast<std::uint8_t*>(const_cast<char*>(part.data()));
+      stream_.avail_in = static_cast<std::uint32_t>(part.size());
+      stream_.end_of_stream = &part == &parts.back() ? 1 : 0;
+      do {
+        packed.resize(stream_.total_out + step);
+        stream_.next_out = reinterpret_cast<std::uint8_t*>(&packed[stream_.total_out]);
+        stream_.avail_out = step;
+        if (isal_deflate(&stream_) != COMP_OK) throw std::logic_error("gzip has failed");
+      } while (stream_.avail_in != 0 || stream_.avail_out == 0 ||
+               (stream_.end_of_stream != 0 && stream_.internal_state.state != ZSTATE_END));
+    }
+    packed.resize(stream_.total_out);
   }
-  packed.resize(deflateBound(&stream, bytes.size()));
-  stream.next_in = reinterpret_cast<const Bytef*>(bytes.data());
-  stream.avail_in = static_cast<unsigned>(bytes.size());
-  stream.next_out = reinterpret_cast<Bytef*>(packed.data());
-  stream.avail_out = static_cast<unsigned>(packed.size());
-  deflate(&stream, Z_FINISH);
-  deflateEnd(&stream);
-  return {packed.data(), stream.total_out};
-}
+
+ private:
+  static constexpr std::uint32_t step = 1 << 16;
+
+  isal_zstream stream_{};
+  alignas(64) std::array<std::uint8_t, ISAL_DEF_LVL1_DEFAULT> tables_{};
+};
 
 std::string_view as_zstd(std::string_view bytes, std::string& packed, ZSTD_CCtx* context) {
   packed.resize(ZSTD_compressBound(bytes.size()));
@@ -34,6 +54,15 @@ std::string_view as_zstd(std::string_view bytes, std::string& packed, ZSTD_CCtx*
 }
 
 }  // namespace
+
+std::string as_gzip(std::span<const std::string_view> parts) {
+  std::size_t size = 0;
+  for (const std::string_view part : parts) size += part.size();
+  std::string packed;
+  packed.reserve(size);
+  std::make_unique<GzipPacker>()->pack(parts, packed);
+  return packed;
+}
 
 std::string_view compression_suffix(std::string_view path) {
   for (const std::string_view suffix : {".gz", ".zst"}) {
@@ -46,7 +75,11 @@ Compressor compressor_for(std::string_view path) {
   const std::string_view suffix = compression_suffix(path);
   if (suffix.empty()) return {};
   if (suffix == ".gz") {
-    return [packed = std::string()](std::string_view in) mutable { return as_gzip(in, packed); };
+    return [packer = std::make_shared<GzipPacker>(),
+            packed = std::string()](std::string_view in) mutable {
+      packer->pack({&in, 1}, packed);
+      return std::string_view(packed);
+    };
   }
   const std::shared_ptr<ZSTD_CCtx> context(ZSTD_createCCtx(), ZSTD_freeCCtx);
   if (!context) throw std::bad_alloc();

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <functional>
+#include <span>
+#include <string>
 #include <string_view>
 
 namespace flowtab {
@@ -14,5 +16,8 @@ std::string_view compression_suffix(std::string_view path);
 
 /// Empty unless the path has one of those suffixes.
 Compressor compressor_for(std::string_view path);
+
+/// One gzip member of all the parts. Each begins a block, so that it gets codes of its own.
+std::string as_gzip(std::span<const std::string_view> parts);
 
 }  // namespace flowtab

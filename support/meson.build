@@ -1,5 +1,5 @@
 codecs = [cpp.find_library('bz2')]
-foreach name : ['libisal', 'zlib', 'libzstd', 'liblzma', 'liblz4']
+foreach name : ['libisal', 'libzstd', 'liblzma', 'liblz4']
   codecs += dependency(name)
 endforeach
 

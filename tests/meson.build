@@ -11,7 +11,7 @@ if gtest_dep.found()
     'unit-tests',
     unit_sources,
     link_whole: unit_libraries,
-    dependencies: [gtest_dep, cli_dep, curl_dep],
+    dependencies: [gtest_dep, cli_dep, curl_dep, dependency('zlib')],
     build_by_default: false,
   )
   test('unit', unit_tests, timeout: 900)
