@@ -9,7 +9,7 @@ namespace detail {
 
 // Databases, proxies, VPNs, tunnels, calls and remote desktops that an operator meets daily.
 inline constexpr auto service_port_bits = [] {
-  std::array<std::uint64_t, 512> bits{};
+  std::array<std::uint64_t, 1024> bits{};
   for (unsigned word = 0; word < 1024 / 64; ++word) bits[word] = ~std::uint64_t{0};
   bits[0] &= ~std::uint64_t{1};
   for (const unsigned port :
@@ -27,7 +27,7 @@ inline constexpr auto service_port_bits = [] {
 
 /// Ports 1 to 1023, and the best known above them.
 constexpr bool is_service_port(std::uint16_t port) {
-  return port < 32768 && ((detail::service_port_bits[port / 64] >> (port % 64)) & 1) != 0;
+  return ((detail::service_port_bits[port / 64] >> (port % 64)) & 1) != 0;
 }
 
 }  // namespace flowtab

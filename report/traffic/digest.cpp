@@ -1,31 +1,58 @@
 #include "report/traffic/digest.hpp"
 
-#include "dataplane/meter/service_ports.hpp"
 #include "monitor/record_names.hpp"
 
 namespace flowtab::report {
 namespace {
 
-void add_hosts(Digest& digest, const FlowRecord& record, const Volume& volume) {
+/// For the rankings that every record adds to.
+struct RankingBatches {
+  TopByBytes<Host>::Batch hosts;
+  TopByBytes<HostPair>::Batch conversations;
+  TopByBytes<Service>::Batch services;
+};
+
+void describe_host(const FlowRecord& record, std::size_t side, Host& host) {
+  host = {side == 0 ? record.tuple.src : record.tuple.dst, 0, 0, {}, record.tuple.ipv6};
+  if (record.details == nullptr) return;
+  host.label = label_hash(label_of_end(record, side));
+  if (!has_details_of(record, group_geo)) return;
+  host.asn = record.details->places[side].asn;
+  std::ranges::copy(record.details->places[side].country.view(), host.country.begin());
+}
+
+void add_hosts(RankingBatches& batches, const FlowRecord& record, const Volume& volume) {
+  const auto as_number = [](const Address& address) {
+    return flowtable::detail::Uint128{load_be<std::uint64_t>(address.data())} << 64 |
+           load_be<std::uint64_t>(&address[8]);
+  };
   const FiveTuple& tuple = record.tuple;
-  std::array ends{Host{tuple.src, label_hash(label_of_end(record, 0)), 0, {}, tuple.ipv6},
-                  Host{tuple.dst, label_hash(label_of_end(record, 1)), 0, {}, tuple.ipv6}};
-  for (std::size_t side = 0; side < 2 && has_details_of(record, group_geo); ++side) {
-    const Place& place = record.details->places[side];
-    ends[side].asn = place.asn;
-    std::ranges::copy(place.country.view(), ends[side].country.begin());
-    if (!place.country.empty() && (side == 0 || ends[0].country != ends[1].country)) {
-      digest.countries.add(ends[side].country, volume);
-    }
-    if (place.asn != 0 && (side == 0 || ends[0].asn != place.asn))
-      digest.networks.add(place.asn, volume);
-  }
+  const auto source = as_number(tuple.src);
+  const auto destination = as_number(tuple.dst);
   const bool is_sum = record.merged_flows != 0;
-  if (!is_sum || tuple.dst != Address{}) digest.hosts.add(ends[1], volume);
+  if (!is_sum || destination != 0) describe_host(record, 1, batches.hosts.add(volume));
   if (is_sum) return;
-  if (tuple.src != tuple.dst) digest.hosts.add(ends[0], volume);
-  digest.conversations.add(
-      {{std::min(tuple.src, tuple.dst), std::max(tuple.src, tuple.dst)}, tuple.ipv6}, volume);
+  if (source != destination) describe_host(record, 0, batches.hosts.add(volume));
+  HostPair& pair = batches.conversations.add(volume);
+  const auto source_place = static_cast<std::size_t>(source > destination);
+  pair.ends[source_place] = tuple.src;
+  pair.ends[1 - source_place] = tuple.dst;
+  pair.ipv6 = tuple.ipv6;
+}
+
+void add_places(Digest& digest, const FlowRecord& record, const Volume& volume) {
+  const auto& places = record.details->places;
+  for (std::size_t side = 0; side < 2; ++side) {
+    const Place& place = places[side];
+    if (!place.country.empty() && (side == 0 || places[0].country.view() != place.country.view())) {
+      std::array<char, 3> country{};
+      std::ranges::copy(place.country.view(), country.begin());
+      digest.countries.add(country, volume);
+    }
+    if (place.asn != 0 && (side == 0 || places[0].asn != place.asn)) {
+      digest.networks.add(place.asn, volume);
+    }
+  }
 }
 
 void add_to_labels(Digest& digest, const FlowRecord& record, Volume volume) {
@@ -39,7 +66,16 @@ void add_to_labels(Digest& digest, const FlowRecord& record, Volume volume) {
   if (!destination.empty() && !same) digest.labels.add(destination, volume);
 }
 
-void add_traffic(Digest& digest, const FlowRecord& record, bool biflow) {
+[[gnu::noinline]] void add_details(Digest& digest, const FlowRecord& record) {
+  const Volume volume = volume_of(record);
+  if (has_details_of(record, group_geo)) add_places(digest, record, volume);
+  add_to_labels(digest, record, volume);
+  if (const std::string_view name = name_of_server(record); !name.empty()) {
+    digest.names.add(name, volume);
+  }
+}
+
+void add_traffic(Digest& digest, RankingBatches& batches, const FlowRecord& record, bool biflow) {
   const Volume volume = volume_of(record);
   digest.total += volume;
   digest.ipv6_bytes += record.tuple.ipv6 ? volume.bytes : 0;
@@ -47,12 +83,9 @@ void add_traffic(Digest& digest, const FlowRecord& record, bool biflow) {
   digest.last_time = std::max(digest.last_time, record.last_time);
   digest.protocols[record.tuple.proto] += volume;
   digest.starts.at(record.first_time).flows += volume.flows;
-  digest.services.add(service_of(record, biflow), volume);
-  add_hosts(digest, record, volume);
-  add_to_labels(digest, record, volume);
-  if (const std::string_view name = name_of_server(record); !name.empty()) {
-    digest.names.add(name, volume);
-  }
+  batches.services.add(volume) = service_of(record, biflow);
+  add_hosts(batches, record, volume);
+  if (record.details != nullptr) add_details(digest, record);
 }
 
 void add_to_classes(Digest& digest, const FlowRecord& record) {
@@ -66,32 +99,11 @@ void add_to_classes(Digest& digest, const FlowRecord& record) {
 
 }  // namespace
 
-// A one-way record does not say which end serves; where the ports do not either, the lower does.
-Service service_of(const FlowRecord& record, bool biflow) {
-  const FiveTuple& tuple = record.tuple;
-  if (ip_proto::is_icmp(tuple.proto)) {
-    return {tuple.proto, static_cast<std::uint16_t>(tuple.dst_port >> 8)};
-  }
-  const bool source_serves = is_service_port(tuple.src_port) != is_service_port(tuple.dst_port)
-                                 ? is_service_port(tuple.src_port)
-                                 : tuple.src_port < tuple.dst_port;
-  return {tuple.proto,
-          source_serves && !biflow && record.merged_flows == 0 ? tuple.src_port : tuple.dst_port};
-}
-
-Volume volume_of(const FlowRecord& record) {
-  const auto going = [&](Direction way) {
-    if (record.direction == way) return record.bytes;
-    return record.direction == reversed(way) ? record.rev_bytes : 0;
-  };
-  return {record.all_bytes(), record.all_packets(),
-          record.stage == Stage::later_part ? 0 : record.flows(), going(Direction::in),
-          going(Direction::out)};
-}
-
-void Digest::add(Records records, bool biflow) {
+[[gnu::flatten]] void Digest::add(Records records, bool biflow) {
+  RankingBatches batches{TopByBytes<Host>::Batch(hosts), TopByBytes<HostPair>::Batch(conversations),
+                         TopByBytes<Service>::Batch(services)};
   for (const FlowRecord& record : records) {
-    if (record.stage != Stage::told) add_traffic(*this, record, biflow);
+    if (record.stage != Stage::told) add_traffic(*this, batches, record, biflow);
     if (!record.is_part() && record.merged_flows == 0) add_to_classes(*this, record);
   }
 }

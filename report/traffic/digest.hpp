@@ -1,5 +1,6 @@
 #pragma once
 
+#include "dataplane/meter/service_ports.hpp"
 #include "dataplane/meter/timeline.hpp"
 #include "record/flow_details.hpp"
 #include "record/flow_record.hpp"
@@ -30,7 +31,15 @@ template <class Key>
 using TopByBytes = HeavyHitters<Key, Volume>;
 
 /// All of a record, with the way back counted the other way.
-Volume volume_of(const FlowRecord& record);
+inline Volume volume_of(const FlowRecord& record) {
+  const auto going = [&](Direction way) {
+    if (record.direction == way) return record.bytes;
+    return record.direction == reversed(way) ? record.rev_bytes : 0;
+  };
+  return {record.all_bytes(), record.all_packets(),
+          record.stage == Stage::later_part ? 0 : record.flows(), going(Direction::in),
+          going(Direction::out)};
+}
 
 /// Stands for a label in a Host, which stays small that way. 0 is none.
 inline std::uint64_t label_hash(std::string_view label) {
@@ -55,7 +64,18 @@ struct Service {
   std::uint16_t port;  ///< or ICMP's type
 };
 
-Service service_of(const FlowRecord& record, bool biflow);
+/// A one-way record does not say which end serves; where the ports do not either, the lower does.
+inline Service service_of(const FlowRecord& record, bool biflow) {
+  const FiveTuple& tuple = record.tuple;
+  if (ip_proto::is_icmp(tuple.proto)) {
+    return {tuple.proto, static_cast<std::uint16_t>(tuple.dst_port >> 8)};
+  }
+  const bool source_serves = is_service_port(tuple.src_port) != is_service_port(tuple.dst_port)
+                                 ? is_service_port(tuple.src_port)
+                                 : tuple.src_port < tuple.dst_port;
+  return {tuple.proto,
+          source_serves && !biflow && record.merged_flows == 0 ? tuple.src_port : tuple.dst_port};
+}
 
 constexpr std::size_t decade_classes = 8;
 

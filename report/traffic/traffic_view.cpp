@@ -125,6 +125,7 @@ std::string grid(const std::string& html) { return "<div class=\"grid\">" + html
 
 void spread_in_and_out(Records records, Timeline& timeline) {
   for (const FlowRecord& record : records) {
+    if (record.direction == Direction::none) continue;
     const Volume volume = volume_of(record);
     const auto spread = [&](std::uint64_t Timeline::Bin::* count, std::uint64_t bytes) {
       if (bytes != 0) timeline.spread(count, bytes, record.first_time, record.last_time);

@@ -34,6 +34,37 @@ TEST(TopK, IsTheStartOfAStableSortAfterEveryOffer) {
   }
 }
 
+TEST(NthGreatest, IsWhatASortPutsInThatPlace) {
+  flowtable::RandomSource random(3);
+  for (const std::uint64_t kinds : {1UL, 2UL, 30UL, UINT64_MAX}) {
+    std::vector<std::uint64_t> values(200);
+    for (std::uint64_t& value : values) value = UINT64_MAX - (random() % kinds);
+    auto sorted = values;
+    std::ranges::sort(sorted, std::greater{});
+    for (std::size_t place = 0; place < values.size(); ++place) {
+      auto scratch = values;
+      ASSERT_EQ(nth_greatest(scratch, place), sorted[place]) << kinds;
+    }
+  }
+}
+
+TEST(HeavyHitters, ABatchAddsAsSingleCallsDo) {
+  using Sums = HeavyHitters<std::uint64_t>;
+  flowtable::RandomSource random(4);
+  Sums singly(64);
+  Sums batched(64);
+  for (std::uint64_t size = 0; size < 70; ++size) {
+    Sums::Batch batch(batched);
+    for (std::uint64_t weight = 1; weight <= size; ++weight) {
+      singly.add(batch.add(weight) = skewed_key(random, 900), weight);
+    }
+  }
+  const auto fields = [](const Sums::Entry& e) { return std::tuple(e.key, e.value, e.error); };
+  EXPECT_TRUE(std::ranges::equal(singly.entries(), batched.entries(), {}, fields, fields));
+  EXPECT_EQ(singly.floor(), batched.floor());
+  EXPECT_NE(singly.floor(), 0);
+}
+
 // With 64 keys or fewer this asks for exact sums.
 TEST(HeavyHitters, EveryTrueSumLiesWithinItsErrorAlsoAfterMerging) {
   for (const std::uint64_t keys : {1U, 64U, 100U, 900U, 1'000'000U}) {
