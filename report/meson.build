@@ -16,6 +16,7 @@ report_lib = static_library(
   'report',
   files(
     'explorer/explorer_data.cpp',
+    'explorer/host_list.cpp',
     'explorer/largest_records.cpp',
     'page.cpp',
     'section.cpp',

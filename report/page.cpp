@@ -16,16 +16,18 @@ std::string script_text(Script script) {
 
 std::string sha256_base64(std::string_view text) {
   const Crypto::Digest digest = Crypto::sha256(text);
-  return as_base64({reinterpret_cast<const char*>(digest.data()), digest.size()});
+  std::string encoded;
+  append_base64(encoded, {reinterpret_cast<const char*>(digest.data()), digest.size()});
+  return encoded;
 }
 
 }  // namespace
 
-std::string as_base64(std::string_view bytes) {
-  std::string encoded(BASE64_ENCODE_RAW_LENGTH(bytes.size()), '\0');
-  base64_encode_raw(encoded.data(), bytes.size(),
+void append_base64(std::string& text, std::string_view bytes) {
+  const std::size_t start = text.size();
+  text.resize(start + BASE64_ENCODE_RAW_LENGTH(bytes.size()));
+  base64_encode_raw(&text[start], bytes.size(),
                     reinterpret_cast<const std::uint8_t*>(bytes.data()));
-  return encoded;
 }
 
 std::string escaped(std::string_view text) {
@@ -47,22 +49,25 @@ std::string security_policy(Script script) {
 
 std::string page(std::string_view title, std::string_view body, Script script) {
   const bool scripted = script != Script::none;
-  return fmt::format(
+  std::string all = fmt::format(
       R"(<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{0}">
 <title>{1}</title><style>{2}</style></head><body>
 <nav><h1>{1}</h1>{3}</nav>
-<main>{4}</main>{5}</body></html>
-)",
+<main>)",
       security_policy(script), escaped(title),
       std::string(page_style).append(script == Script::explorer ? explorer_style : ""),
       scripted ? R"(<span id="state" class="flag" role="status"></span>)"
                  R"(<input id="search" type="search" placeholder="Search the tables" )"
                  R"(aria-label="Search the tables">)"
-               : "",
-      body, scripted ? "<script>" + script_text(script) + "</script>" : "");
+               : "");
+  const std::string end = fmt::format(
+      "</main>{}</body></html>\n", scripted ? "<script>" + script_text(script) + "</script>" : "");
+  all.reserve(all.size() + body.size() + end.size());  // the body may have megabytes
+  all.append(body).append(end);
+  return all;
 }
 
 }  // namespace flowtab::report

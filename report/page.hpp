@@ -9,7 +9,7 @@ namespace flowtab::report {
 /// Text made safe for HTML content and quoted attributes.
 std::string escaped(std::string_view text);
 
-std::string as_base64(std::string_view bytes);
+void append_base64(std::string& text, std::string_view bytes);
 
 enum class Script : std::uint8_t {
   none,

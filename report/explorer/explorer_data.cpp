@@ -7,8 +7,9 @@
 #include <nlohmann/json.hpp>
 #include <ranges>
 
-#include "record/digits.hpp"
 #include "record/protocol_names.hpp"
+#include "report/explorer/host_list.hpp"
+#include "report/explorer/sorted_places.hpp"
 #include "report/page.hpp"
 #include "support/compressor.hpp"
 
@@ -19,109 +20,44 @@ using Facts = nlohmann::ordered_json;
 
 std::uint64_t in_whole_microseconds(std::uint64_t time) { return time / 1000; }
 
-struct Columns {
-  Facts list = Facts::array();
-  std::string bytes;
-  std::vector<std::uint64_t> values;
+/// Filled a block of rows at a time. It has a plane for each byte that some value needs.
+struct Column {
+  std::string_view name;
+  std::size_t rows;
+  std::vector<std::string> planes{};
 
-  /// `value_at` is called once for each row, in order.
-  void add(const std::string& name, std::size_t rows, auto value_at) {
-    values.resize(rows);
-    for (std::size_t i = 0; i < rows; ++i) values[i] = static_cast<std::uint64_t>(value_at(i));
-    add_values(name);
-  }
-
-  void add_values(const std::string& name) {
+  void set(std::size_t first_row, std::span<const std::uint64_t> values) {
     std::uint64_t all_bits = 0;
     for (const std::uint64_t value : values) all_bits |= value;
-    const std::size_t width = (static_cast<std::size_t>(std::bit_width(all_bits)) + 7) / 8;
-    list.push_back({{"name", name}, {"rows", values.size()}, {"width", width}});
-    bytes.resize(bytes.size() + (width * values.size()));
-    char* at = bytes.data() + bytes.size() - (width * values.size());
-    for (std::size_t plane = 0; plane < width; ++plane) {
+    for (std::size_t plane = 0; plane < 8 && all_bits >> (8 * plane) != 0; ++plane) {
+      if (plane == planes.size()) planes.emplace_back(rows, '\0');
+      char* at = &planes[plane][first_row];
       for (const std::uint64_t value : values) *at++ = static_cast<char>(value >> (8 * plane));
     }
   }
 };
 
-/// The records' addresses, numbered from 1 in their order, so that a prefix is a range of numbers.
-struct HostList {
-  /// As numbers, which sort faster than bytes.
-  using Key = std::tuple<bool, std::uint64_t, std::uint64_t>;
-  struct Entry {
-    Key key;
-    std::uint32_t end;  ///< twice a record's place, plus the side
-  };
-
-  static Key key_of(const Address& address, bool ipv6) {
-    return {ipv6, load_be<std::uint64_t>(address.data()), load_be<std::uint64_t>(&address[8])};
-  }
-
-  explicit HostList(std::span<const HeldRecord> records) : number_of_end(2 * records.size()) {
-    entries.reserve(number_of_end.size());
-    for (std::uint32_t end = 0; end < number_of_end.size(); ++end) {
-      const FiveTuple& tuple = records[end / 2].tuple;
-      entries.push_back({key_of(end % 2 == 0 ? tuple.src : tuple.dst, tuple.ipv6), end});
-    }
-    std::ranges::sort(entries, {}, &Entry::key);
-    std::uint32_t count = 0;
-    for (const Entry& entry : entries) {
-      if (count == 0 || entries[count - 1].key != entry.key) entries[count++] = entry;
-      number_of_end[entry.end] = count;
-    }
-    entries.resize(count);
-  }
-
-  /// With the numbers of its first host, and of the first after it.
-  Facts describe(const Prefix& prefix) const {
-    Address last = prefix.network;
-    for (unsigned bit = prefix.length; bit < 128; ++bit) {
-      last[bit / 8] |= static_cast<std::uint8_t>(0x80U >> (bit % 8));
-    }
-    const auto from =
-        std::ranges::lower_bound(entries, key_of(prefix.network, prefix.ipv6), {}, &Entry::key);
-    const auto to = std::ranges::upper_bound(entries, key_of(last, prefix.ipv6), {}, &Entry::key);
-    return {{"text", prefix.text()},
-            {"from", from - entries.begin() + 1},
-            {"to", to - entries.begin() + 1}};
-  }
-
-  std::vector<Entry> entries;
-  std::vector<std::uint32_t> number_of_end;
-};
-
-void add_host_columns(std::span<const HeldRecord> records, const HostList& hosts, Facts& facts,
-                      Columns& columns) {
-  std::string addresses;
-  for (const HostList::Entry& host : hosts.entries) {
-    const FiveTuple& tuple = records[host.end / 2].tuple;
-    addresses.append(" ").append(
-        address_text(host.end % 2 == 0 ? tuple.src : tuple.dst, tuple.ipv6));
-  }
-  facts["hosts"] = std::move(addresses);
-  columns.add("src", records.size(), [&](std::size_t i) { return hosts.number_of_end[2 * i]; });
-  columns.add("dst", records.size(),
-              [&](std::size_t i) { return hosts.number_of_end[(2 * i) + 1]; });
-  // In a replay, these follow from the address alone.
+// In a replay, these follow from the address alone.
+void add_host_columns(std::span<const HeldRecord> records, const HostList& hosts,
+                      std::vector<Column>& columns) {
   using End = HeldRecord::End;
-  for (const auto& column : {std::pair{"hostLabel", &End::label},
-                             {"hostCountry", &End::country},
-                             {"hostAsn", &End::asn}}) {
-    columns.add(column.first, hosts.entries.size() + 1, [&](std::size_t number) -> std::uint32_t {
-      if (number == 0) return 0;
-      const std::uint32_t end = hosts.entries[number - 1].end;
-      return records[end / 2].ends[end % 2].*column.second;
-    });
+  const std::array<std::pair<std::string_view, std::uint32_t End::*>, 3> facts{
+      {{"hostLabel", &End::label}, {"hostCountry", &End::country}, {"hostAsn", &End::asn}}};
+  const std::size_t first = columns.size();
+  for (const auto& [name, fact] : facts) columns.push_back({name, hosts.size() + 1});
+  for (std::size_t place = 0; place < records.size(); ++place) {
+    for (std::size_t side = 0; side < 2; ++side) {
+      for (std::size_t i = 0; i < facts.size(); ++i) {
+        const std::uint64_t value = records[place].ends[side].*facts[i].second;
+        if (value != 0) columns[first + i].set(hosts.numbers_at(place)[side], {&value, 1});
+      }
+    }
   }
 }
 
-void add_record_columns(std::span<const HeldRecord> records, Facts& facts, Columns& columns) {
-  const auto add = [&](const char* name, auto read) {
-    columns.add(name, records.size(), [&](std::size_t i) { return std::invoke(read, records[i]); });
-  };
+/// Calls `add(name, read)` for each column. Its `read` is then for each record in turn.
+void each_record_column(std::uint64_t& before, auto add) {
   using R = const HeldRecord&;
-  std::uint64_t before = records.empty() ? 0 : in_whole_microseconds(records.front().first_time);
-  facts["origin"] = before;
   add("gap", [&](R r) {
     const std::uint64_t start = in_whole_microseconds(r.first_time);
     return start - std::exchange(before, start);
@@ -144,9 +80,47 @@ void add_record_columns(std::span<const HeldRecord> records, Facts& facts, Colum
   add("serverRoundTrip", [](R r) { return r.round_trips[1]; });
   add("app", &HeldRecord::app);
   add("nameIsResolved", &HeldRecord::name_is_resolved);
+}
+
+/// The rows are in the order of their first times. The records lie in no order, so they are fetched
+/// a block at a time, and each column reads them from the cache.
+void add_record_columns(std::span<const HeldRecord> records, const LargestRecords& largest,
+                        const HostList& hosts, Facts& facts, std::vector<Column>& columns) {
+  SortedPlaces by_time(records.size());
+  for (std::size_t i = 0; i < records.size(); ++i) by_time.add(records[i].first_time, i);
+  by_time.sort();
+  const auto rows = by_time.items();
+  std::uint64_t before = rows.empty() ? 0 : in_whole_microseconds(rows.front().key);
+  facts["origin"] = before;
+
   Dictionary names;
-  add("name", [&](R r) { return names.number_of(r.name); });
+  const std::size_t first_column = columns.size();
+  std::array<std::uint64_t, 128> values;
+  std::size_t first_row = 0;
+  do {
+    const auto block = rows.subspan(first_row, std::min(values.size(), rows.size() - first_row));
+    std::size_t column = first_column;
+    const auto add = [&](std::string_view name, auto read_at) {
+      if (first_row == 0) columns.push_back({name, rows.size()});
+      for (std::size_t i = 0; i < block.size(); ++i) {
+        values[i] = static_cast<std::uint64_t>(read_at(block[i].place));
+      }
+      columns[column++].set(first_row, std::span(values).first(block.size()));
+    };
+    add("src", [&](std::size_t place) { return hosts.numbers_at(place)[0]; });
+    add("dst", [&](std::size_t place) { return hosts.numbers_at(place)[1]; });
+    each_record_column(before, [&](std::string_view name, auto read) {
+      add(name, [&](std::size_t place) { return std::invoke(read, records[place]); });
+    });
+    add("name", [&](std::size_t place) { return names.number_of(largest.name_at(place)); });
+    first_row += block.size();
+  } while (first_row < rows.size());
   facts["names"] = names.texts();
+}
+
+Facts prefix_facts(const Prefix& prefix, const HostList& hosts) {
+  const auto [from, to] = hosts.range_of(prefix);
+  return {{"text", prefix.text()}, {"from", from}, {"to", to}};
 }
 
 /// In the order of the page's table.
@@ -154,8 +128,9 @@ Facts alert_facts(const RunStatus& status, const HostList& hosts) {
   Facts all = Facts::array();
   if (!status.alerts) return all;
   for (const Alert& alert : std::views::reverse(status.alerts->alerts)) {
-    Facts ends = Facts::array({hosts.describe(alert.target_prefix())});
-    if (alert.is_scan()) ends.push_back(hosts.describe(Prefix::host(alert.source, alert.ipv6)));
+    Facts ends = Facts::array({prefix_facts(alert.target_prefix(), hosts)});
+    if (alert.is_scan())
+      ends.push_back(prefix_facts(Prefix::host(alert.source, alert.ipv6), hosts));
     all.push_back({{"ends", ends},
                    {"proto", alert.proto},
                    {"start", in_whole_microseconds(alert.start)},
@@ -198,9 +173,9 @@ void add_vocabulary(Facts& facts) {
 
 }  // namespace
 
-std::string explorer_data(const TrafficView& view, LargestRecords& largest,
+void append_explorer_data(std::string& html, const TrafficView& view, LargestRecords& largest,
                           const RunCommand& command) {
-  const std::vector<HeldRecord> records = largest.take();
+  const std::span<const HeldRecord> records = largest.finish();
   const HostList hosts(records);
   Facts facts{{"arguments", command.arguments},
               {"where", command.where},
@@ -213,14 +188,25 @@ std::string explorer_data(const TrafficView& view, LargestRecords& largest,
               {"alerts", alert_facts(view.status, hosts)},
               {"words", largest.words().texts()}};
   add_vocabulary(facts);
-  Columns columns;
-  add_host_columns(records, hosts, facts, columns);
-  add_record_columns(records, facts, columns);
-  facts["columns"] = std::move(columns.list);
-  const std::string plain =
-      facts.dump(-1, ' ', false, Facts::error_handler_t::replace) + '\n' + columns.bytes;
-  const Compressor gzip = compressor_for(".gz");
-  return R"(<script id="records" type="application/gzip">)" + as_base64(gzip(plain)) + "</script>";
+  std::vector<Column> columns;
+  add_host_columns(records, hosts, columns);
+  add_record_columns(records, largest, hosts, facts, columns);
+  for (const auto& [name, rows, planes] : columns) {
+    facts["columns"].push_back({{"name", name}, {"rows", rows}, {"width", planes.size()}});
+  }
+  const std::string json = facts.dump(-1, ' ', false, Facts::error_handler_t::replace) + '\n';
+  // Most of the text is addresses, which need no escaping.
+  const std::string addresses = hosts.text();
+  std::vector<std::string_view> parts{R"({"hosts":")", addresses, R"(",)",
+                                      std::string_view(json).substr(1)};
+  for (const Column& column : columns) {
+    parts.insert(parts.end(), column.planes.begin(), column.planes.end());
+  }
+  const std::string packed = as_gzip(parts);
+  html.reserve(html.size() + (2 * packed.size()));
+  html += R"(<script id="records" type="application/gzip">)";
+  append_base64(html, packed);
+  html += "</script>";
 }
 
 }  // namespace flowtab::report

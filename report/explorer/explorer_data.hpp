@@ -15,12 +15,12 @@ struct RunCommand {
   bool anonymised = false;
 };
 
-/// An HTML element with all that the explorer's script reads, for which it takes the records.
+/// Appends an element with all that the explorer's script reads, for which it takes the records.
 ///
 /// Its text is base64 of gzip of a line of JSON and then columns of numbers, which the JSON lists.
 /// A column has every value's lowest byte, then every value's next byte, and so on: that packs
 /// better than whole values do. Times are in microseconds, which a double holds exactly.
-std::string explorer_data(const TrafficView& view, LargestRecords& largest,
+void append_explorer_data(std::string& html, const TrafficView& view, LargestRecords& largest,
                           const RunCommand& command);
 
 }  // namespace flowtab::report

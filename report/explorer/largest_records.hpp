@@ -1,7 +1,10 @@
 #pragma once
 
+#include <mutex>
+#include <optional>
 #include <vector>
 
+#include "flowtable/memory/page_array.hpp"
 #include "record/flow_record.hpp"
 #include "report/explorer/dictionary.hpp"
 
@@ -28,7 +31,6 @@ struct HeldRecord {
   std::uint64_t last_time;
   std::array<End, 2> ends;
   std::uint32_t app;  ///< among the words
-  std::string name;
 };
 
 /// Holds the records with the most bytes. A hash decides among equals, so that what is held of a
@@ -37,10 +39,16 @@ class LargestRecords {
  public:
   LargestRecords(std::size_t capacity, bool biflow);
 
+  /// For several threads at once. Only the records that may stay are handled under a lock.
   void add(Records records);
 
-  /// By their first times. Nothing may be added afterwards.
-  std::vector<HeldRecord> take();
+  /// In no order. Nothing may be added afterwards.
+  std::span<const HeldRecord> finish();
+
+  /// Of the server, by the record's place in what `finish` gave.
+  std::string_view name_at(std::size_t place) const {
+    return names_.empty() ? std::string_view() : names_[place];
+  }
 
   bool biflow() const { return biflow_; }
 
@@ -51,19 +59,27 @@ class LargestRecords {
   struct Rank {
     std::uint64_t bytes;
     std::uint32_t hash;
-    std::uint32_t slot;
 
     bool operator>(const Rank& other) const {
       return bytes != other.bytes ? bytes > other.bytes : hash > other.hash;
     }
   };
 
-  void hold(const FlowRecord& record, HeldRecord& held);
+  std::optional<Rank> least() const;
+  void hold(const FlowRecord& record);
+  void hold_details(const FlowRecord& record, std::size_t place);
+  void drop_surplus();
 
   std::size_t capacity_;
   bool biflow_;
-  std::vector<HeldRecord> held_;
-  std::vector<Rank> ranks_;  // once it is full, a heap with the least on top
+  mutable std::mutex mutex_;
+  // Half as many again are held, and then the surplus goes at once. A heap would miss the cache
+  // several times for each record.
+  flowtable::PageArray<HeldRecord> held_;
+  std::vector<Rank> ranks_;         // of each that is held
+  std::vector<std::string> names_;  // the same, but empty until a record has one
+  std::optional<Rank> least_;       // that stayed when the last surplus went
+  std::vector<std::uint64_t> scratch_;
   Dictionary words_;
 };
 
