@@ -13,6 +13,13 @@ namespace {
 
 constexpr std::string_view other_labels = "other";
 
+void add_both_ways(const FlowRecord& record, Traffic& forth, Traffic& back) {
+  forth.packets += record.packets;
+  forth.bytes += record.bytes;
+  back.packets += record.rev_packets;
+  back.bytes += record.rev_bytes;
+}
+
 void subtract(LabelTraffic& from, const LabelTraffic& part) {
   for (const auto way : {&LabelTraffic::sent, &LabelTraffic::received}) {
     (from.*way).packets -= (part.*way).packets;
@@ -35,22 +42,42 @@ void append_the_rest(std::vector<LabelTraffic>& list, LabelTraffic all) {
 
 class TrafficCounter::Labels {
  public:
-  void add(Records records) {
-    ends_.clear();
+  // A hash stands for the text: in a full table, two labels share one with a chance of 2^-31.
+  using LabelKey = flowtable::Key<8>;
+
+  /// What some ends with one label have moved.
+  struct Share {
+    LabelKey key;
+    std::string_view label;
+    std::array<Traffic, 2> ways;  // sent and received
+  };
+
+  /// Sums what it can of each label, in the order in which they first come. It needs no lock.
+  static std::vector<Share> shares_of(Records records) {
+    std::vector<Share> shares;
+    std::array<std::uint32_t, 1024> latest{};  // by hash, a share's number from 1
     for (const FlowRecord& record : records) {
       for (std::size_t side = 0; side < 2 && record.stage != Stage::told; ++side) {
         const std::string_view label = label_of_end(record, side);
         if (label.empty()) continue;
-        ends_.push_back(
-            {std::bit_cast<LabelKey>(XXH3_64bits(label.data(), label.size())), &record, side});
+        const std::uint64_t hash = XXH3_64bits(label.data(), label.size());
+        std::uint32_t& number = latest[hash % latest.size()];
+        if (number == 0 || std::bit_cast<std::uint64_t>(shares[number - 1].key) != hash) {
+          shares.push_back({std::bit_cast<LabelKey>(hash), label, {}});
+          number = static_cast<std::uint32_t>(shares.size());
+        }
+        add_both_ways(record, shares[number - 1].ways[side], shares[number - 1].ways[1 - side]);
       }
     }
-    table_.find_burst(std::span<const End>(ends_),
-                      [&](const End& end, std::uint32_t entry, const auto& /*probe*/) {
-                        if (entry == Table::none) entry = admit(end);
-                        if (entry != Table::none) table_[entry].add(end);
-                        all_.add(end);
-                      });
+    return shares;
+  }
+
+  void add(std::span<const Share> shares) {
+    table_.find_burst(shares, [&](const Share& share, std::uint32_t entry, const auto& /*probe*/) {
+      if (entry == Table::none) entry = admit(share);
+      if (entry != Table::none) table_[entry].add(share);
+      all_.add(share);
+    });
   }
 
   void end_second(bool is_the_last) {
@@ -80,23 +107,14 @@ class TrafficCounter::Labels {
   }
 
  private:
-  // A hash stands for the text: in a full table, two labels share one with a chance of 2^-31.
-  using LabelKey = flowtable::Key<8>;
-
-  struct End {
-    LabelKey key;
-    const FlowRecord* record;
-    std::size_t side;
-  };
-
   struct Account {
     LabelKey key;
     Count sent;
     Count received;
 
-    void add(const End& end) {
-      (end.side == 0 ? sent : received).add(end.record->packets, end.record->bytes);
-      (end.side == 0 ? received : sent).add(end.record->rev_packets, end.record->rev_bytes);
+    void add(const Share& share) {
+      sent.add(share.ways[0]);
+      received.add(share.ways[1]);
     }
     void end_second(bool is_the_last) {
       sent.end_second(is_the_last);
@@ -112,12 +130,11 @@ class TrafficCounter::Labels {
   };
 
   // Nothing is erased, so entries are numbered as their names are.
-  std::uint32_t admit(const End& end) {
-    const std::string_view label = label_of_end(*end.record, end.side);
-    if (table_.full() || label == other_labels) return Table::none;
-    names_.emplace_back(label);
-    const std::uint32_t entry = table_.insert(end.key);
-    table_[entry] = {end.key, {}, {}};
+  std::uint32_t admit(const Share& share) {
+    if (table_.full() || share.label == other_labels) return Table::none;
+    names_.emplace_back(share.label);
+    const std::uint32_t entry = table_.insert(share.key);
+    table_[entry] = {share.key, {}, {}};
     return entry;
   }
 
@@ -150,12 +167,11 @@ class TrafficCounter::Labels {
   std::vector<std::string> names_;
   Account all_{};
   std::vector<LateSeries> late_series_;
-  std::vector<End> ends_;
 };
 
-void TrafficCounter::Count::add(std::uint64_t packets, std::uint64_t bytes) {
-  traffic.packets += packets;
-  traffic.bytes += bytes;
+void TrafficCounter::Count::add(const Traffic& more) {
+  traffic.packets += more.packets;
+  traffic.bytes += more.bytes;
 }
 
 void TrafficCounter::Count::end_second(bool is_the_last) {
@@ -179,18 +195,20 @@ void TrafficCounter::follow_clock() {
   if (labels_) labels_->end_second(is_the_last);
 }
 
+// The records are summed before the lock is taken, since all export threads share it.
 void TrafficCounter::add(Records records) {
-  const std::lock_guard lock(mutex_);
-  follow_clock();
-  if (labels_) labels_->add(records);
-  if (!by_direction_) return;
-  for (const FlowRecord& record : records) {
+  std::array<Traffic, direction_names.size()> going{};
+  for (const FlowRecord& record : by_direction_ ? records : Records()) {
     if (record.stage == Stage::told) continue;
     const Direction direction = record.direction;
-    directions_[static_cast<std::size_t>(direction)].add(record.packets, record.bytes);
-    directions_[static_cast<std::size_t>(reversed(direction))].add(record.rev_packets,
-                                                                   record.rev_bytes);
+    add_both_ways(record, going[static_cast<std::size_t>(direction)],
+                  going[static_cast<std::size_t>(reversed(direction))]);
   }
+  const auto shares = Labels::shares_of(labels_ ? records : Records());
+  const std::lock_guard lock(mutex_);
+  follow_clock();
+  for (std::size_t i = 0; i < going.size(); ++i) directions_[i].add(going[i]);
+  if (labels_) labels_->add(shares);
 }
 
 TrafficCounts TrafficCounter::read() {

@@ -35,7 +35,7 @@ class TrafficCounter {
     Traffic traffic;
     std::uint64_t bytes_before_second = 0;
 
-    void add(std::uint64_t packets, std::uint64_t bytes);
+    void add(const Traffic& more);
     void end_second(bool is_the_last);
   };
   class Labels;

@@ -170,10 +170,7 @@ void Exporter::pass_on(ExportThread& own, Records records) {
     records = own.enricher.enrich(records, *enrichment_.get());
     if (plan_.where) records = only_matching(own, records);
     fit_to_leave = true;
-    if (plan_.observer) {
-      const std::lock_guard lock(observer_mutex_);
-      plan_.observer(records);
-    }
+    if (plan_.observer) plan_.observer(records);
   } catch (const std::exception& error) {
     if (!has_failed_.exchange(true)) warn(std::string("records were skipped: ") + error.what());
   }

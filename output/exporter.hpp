@@ -24,8 +24,8 @@ class Exporter {
     bool with_details = false;
     /// Ask the run to stop when no output will take records any more.
     bool stop_when_unread = false;
-    /// Sees every record as the outputs get it, and the parts of open flows, from one thread at a
-    /// time.
+    /// Sees every record as the outputs get it, and the parts of open flows. All export threads
+    /// call it at once.
     std::function<void(Records)> observer = {};
     zeek::Logs logs = {};
     /// Judges each record once it is enriched, before the observer and the outputs get it.
@@ -100,7 +100,6 @@ class Exporter {
   std::vector<RecordRing*> ring_of_meter_;
   std::vector<zeek::RowRing*> row_ring_of_meter_;
   std::vector<Output*> outputs_;  // those of records, and then those of rows
-  std::mutex observer_mutex_;
   mutable std::mutex left_out_mutex_;
   Tally left_out_;
   mutable std::mutex open_flows_mutex_;

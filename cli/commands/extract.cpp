@@ -55,8 +55,10 @@ struct FirstReading {
 FirstReading find_records(const Settings& settings, Exporter::Plan plan, CaptureStream& stream,
                           WantedRecords& wanted) {
   std::exception_ptr fault;
+  std::mutex adding;
   plan.with_details = true;
   plan.observer = [&](Records records) {
+    const std::lock_guard lock(adding);
     if (fault) return;
     try {
       for (const FlowRecord& record : records) {

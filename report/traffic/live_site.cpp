@@ -39,12 +39,13 @@ RatePoint rates_between(const RunStatus& earlier, const RunStatus& now) {
 
 void LiveSite::add(Records records) {
   const auto now = SteadyClock::now();
-  const std::lock_guard lock(mutex_);
-  if (slices_.empty() || now - slices_.back().start >= slice_time) {
-    std::erase_if(slices_, [&](const Slice& slice) { return now - slice.start > time_shown; });
-    slices_.push_back({now, std::make_shared<Digest>(slice_keys)});
+  auto& [mutex, slices] = slices_.own();
+  const std::lock_guard lock(mutex);
+  if (slices.empty() || now - slices.back().start >= slice_time) {
+    std::erase_if(slices, [&](const Slice& slice) { return now - slice.start > time_shown; });
+    slices.push_back({now, std::make_shared<Digest>(slice_keys)});
   }
-  slices_.back().digest->add(records, biflow_);
+  slices.back().digest->add(records, biflow_);
 }
 
 void LiveSite::note(RunStatus status, std::string entropy_verdict) {
@@ -61,15 +62,17 @@ void LiveSite::note(RunStatus status, std::string entropy_verdict) {
   moment_ = std::move(moment);
 }
 
-// The export thread waits only for a copy of the newest slice.
+// An export thread waits only for a copy of its newest slice.
 Digest LiveSite::recent_records() {
-  std::unique_lock lock(mutex_);
-  std::deque<Slice> slices = slices_;
-  if (!slices.empty()) slices.back().digest = std::make_shared<Digest>(*slices.back().digest);
-  lock.unlock();
   Digest all(4 * slice_keys);
-  for (const Slice& slice : slices) {
-    if (SteadyClock::now() - slice.start <= time_shown) all.add(*slice.digest);
+  for (Slices* added : slices_.all()) {
+    std::unique_lock lock(added->mutex);
+    std::deque<Slice> slices = added->list;
+    if (!slices.empty()) slices.back().digest = std::make_shared<Digest>(*slices.back().digest);
+    lock.unlock();
+    for (const Slice& slice : slices) {
+      if (SteadyClock::now() - slice.start <= time_shown) all.add(*slice.digest);
+    }
   }
   return all;
 }

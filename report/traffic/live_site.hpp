@@ -6,11 +6,12 @@
 
 #include "monitor/http_server.hpp"
 #include "report/traffic/traffic_view.hpp"
+#include "support/per_thread.hpp"
 
 namespace flowtab::report {
 
-/// The last five minutes of a probe, as a page and as JSON. Three threads use it: one adds records,
-/// one notes the status each second, and one asks for pages.
+/// The last five minutes of a probe, as a page and as JSON. Any threads add records, one notes the
+/// status each second, and one asks for pages.
 class LiveSite {
  public:
   LiveSite(std::string title, bool biflow) : title_(std::move(title)), biflow_(biflow) {}
@@ -31,6 +32,11 @@ class LiveSite {
     SteadyClock::time_point start;
     std::shared_ptr<Digest> digest;
   };
+  /// What one thread has added.
+  struct Slices {
+    std::mutex mutex;
+    std::deque<Slice> list;  // only the last still changes
+  };
   struct Moment {
     RunStatus status;
     RunStatus earlier;
@@ -44,8 +50,8 @@ class LiveSite {
   std::string title_;
   bool biflow_;
 
+  PerThread<Slices> slices_;
   std::mutex mutex_;
-  std::deque<Slice> slices_;  // only the last still changes
   std::shared_ptr<const Moment> moment_;
 
   std::shared_ptr<const Moment> cached_moment_;
