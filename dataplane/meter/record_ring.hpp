@@ -107,7 +107,8 @@ class RecordRing {
   template <class Take>
   std::size_t consume(std::size_t most, Take take) {
     const std::size_t count = ring_.consume(most, take);
-    if (count != 0) ring_.notify();
+    // Waking takes a system call, so a meter that found the ring full sleeps until half is free.
+    if (count != 0 && ring_.backlog() <= ring_.capacity() / 2) ring_.notify();
     return count;
   }
 
