@@ -10,8 +10,8 @@
 namespace flowtab {
 
 /// A function of one of flowtab's own modules, which the Meson feature of that name builds. What
-/// needs librdkafka or libcurl is a module, as their thirty libraries would double the time to
-/// start.
+/// needs librdkafka or libcurl is a module, as linking their thirty libraries would slow every
+/// start: libcurl and an HTTP server library alone added 17 ms.
 template <class Function>
 Function* from_module(std::string_view name, const char* function) {
   const auto programs = std::filesystem::read_symlink("/proc/self/exe").parent_path();
