@@ -15,6 +15,7 @@ struct Message {
   std::uint32_t sequence = 0;  ///< its place in the stream, for formats that number theirs
   std::uint32_t sequence_step = 0;
   bool is_preamble = false;
+  bool is_packed = false;  ///< compressed already, by Sink::prepare
 };
 
 using Messages = std::deque<Message>;

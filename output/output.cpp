@@ -79,7 +79,10 @@ void Output::write_waiting(Records records) {
     for (Records rest = records; !rest.empty();) {
       rest = rest.subspan(format_->encode(rest, sink_->traits().message_bytes, messages));
     }
-    turn.lock();
+    if (!turn.try_lock()) {
+      sink_->prepare(messages);
+      turn.lock();
+    }
     records = {};
     for (Message& message : messages) sender_.add(std::move(message));
     send_all();

@@ -135,7 +135,10 @@ struct stat OutputFile::status() const {
 }
 
 void OutputFile::write(std::string_view bytes) {
-  if (compress_ && (!bytes.empty() || size_ == 0)) bytes = compress_(bytes);
+  write_packed(compress_ && (!bytes.empty() || size_ == 0) ? compress_(bytes) : bytes);
+}
+
+void OutputFile::write_packed(std::string_view bytes) {
   if (stream_) return write_stream(*stream_, bytes);
   size_before_write_ = size_;
   while (!bytes.empty()) {

@@ -61,6 +61,8 @@ class OutputFile {
   ~OutputFile();
 
   void write(std::string_view bytes);
+  /// For bytes that have been compressed as the name asks.
+  void write_packed(std::string_view bytes);
   /// Writes from `old_bytes` before the end of a regular file, and at least as many. If the disk is
   /// full, the old end stays.
   void write_over_end(std::size_t old_bytes, std::string_view bytes);

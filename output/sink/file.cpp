@@ -6,6 +6,7 @@
 
 #include "output/sink/stream.hpp"
 #include "support/log.hpp"
+#include "support/per_thread.hpp"
 #include "support/stop.hpp"
 
 namespace flowtab {
@@ -16,6 +17,9 @@ namespace fs = std::filesystem;
 // Each write to a compressed file is packed on its own, so it waits for this much, or this long.
 constexpr std::size_t frame_bytes = std::size_t{256} << 10;
 constexpr std::chrono::seconds frame_time{1};
+// A writer that has to wait packs this much for itself. Were that always done, the smaller frames
+// would make CSV in zstd 8% larger.
+constexpr std::size_t own_frame_bytes = std::size_t{64} << 10;
 
 void set_aside(const std::string& path, EarlierFile::State why) {
   const char* reason = "has another layout";
@@ -31,6 +35,14 @@ void set_aside(const std::string& path, EarlierFile::State why) {
                     reason, error_text()));
   }
   log_line(fmt::format("'{}' {}, and was set aside as '{}'", path, reason, aside));
+}
+
+/// The bytes of the first `count`.
+std::string_view joined(const Messages& messages, std::size_t count, ByteBuffer& room) {
+  if (count == 1) return messages.front().bytes.view();
+  room.clear();
+  for (std::size_t i = 0; i < count; ++i) room.append(messages[i].bytes.view());
+  return room.view();
 }
 
 class FileSink final : public Sink {
@@ -52,10 +64,30 @@ class FileSink final : public Sink {
     if (appends()) examined_ = options_.examine(path_);
   }
 
+  // Not messages that are numbered, which happens only as they are sent.
+  void prepare(Messages& encoded) override {
+    if (!compressed_) return;
+    Message frame;
+    std::size_t size = 0;
+    for (const Message& message : encoded) {
+      if (message.sequence_step != 0) return;
+      size += message.bytes.size();
+      frame.tally += message.tally;
+      frame.rows += message.rows;
+    }
+    if (size < own_frame_bytes || size > options_.rotate_bytes - 1) return;
+    auto& [compress, plain] = packers_.own();
+    if (!compress) compress = compressor_for(path_);
+    frame.bytes.append(compress(joined(encoded, encoded.size(), plain)));
+    frame.is_packed = true;
+    encoded.clear();
+    encoded.push_back(std::move(frame));
+  }
+
   Stream open() override {
     Stream stream;
     hangups_ = hangups();
-    guarded([&] {
+    on_file(file_, options_, [&] {
       if (appends()) stream = prepare_to_append();
       // The next of a series is made only when there is a record for it.
       if (files_ == 0 || !options_.rotates()) create();
@@ -90,10 +122,15 @@ class FileSink final : public Sink {
     // A file of a series that has nothing in it is removed, unless the run has no other.
     const bool is_worth_keeping =
         status.st_size != 0 || (files_ <= 1 && file->size() == 0 && held().empty());
-    if (status.st_nlink != 0 && is_worth_keeping) guarded([&] { file->commit(); });
+    if (status.st_nlink != 0 && is_worth_keeping) on_file(file_, options_, [&] { file->commit(); });
   }
 
  private:
+  struct Packer {
+    Compressor compress;
+    ByteBuffer plain;
+  };
+
   bool appends() const { return traits().is_appended_to; }
 
   // A file that is as this run left it needs no second look, however large it is.
@@ -125,9 +162,12 @@ class FileSink final : public Sink {
            static_cast<std::uint64_t>(status.st_size) < file_->size();
   }
 
-  bool has_a_write() const {
+  // Only the last that is held can be packed, since it is written at once.
+  bool ends_packed() { return !held().empty() && held().back().is_packed; }
+
+  bool has_a_write() {
     const std::uint64_t size = std::min<std::uint64_t>(frame_bytes, options_.rotate_bytes - 1);
-    return has_rows_ && (!compressed_ || held_bytes_ >= size);
+    return has_rows_ && (!compressed_ || held_bytes_ >= size || ends_packed());
   }
 
   // Only a file that readers can see gets its header before its first record.
@@ -141,9 +181,11 @@ class FileSink final : public Sink {
   bool write_held() {
     bool written = true;
     if (!held().empty() && (file_ || has_rows_)) {
-      guarded([&] {
+      on_file(file_, options_, [&] {
         if (!file_) create();
-        file_->write(joined());
+        const std::size_t plain = held().size() - (ends_packed() ? 1 : 0);
+        if (plain != 0) file_->write(joined(held(), plain, joined_));
+        if (ends_packed()) file_->write_packed(held().back().bytes.view());
         written = !options_.live || !file_->undo_write_after_cut();
       });
     }
@@ -155,28 +197,10 @@ class FileSink final : public Sink {
     return true;
   }
 
-  std::string_view joined() {
-    if (held().size() == 1) return held().front().bytes.view();
-    joined_.clear();
-    for (const Message& message : held()) joined_.append(message.bytes.view());
-    return joined_.view();
-  }
-
   bool rotation_due() const {
     return file_ && ((options_.rotate_bytes != 0 && file_->size() >= options_.rotate_bytes) ||
                      (options_.rotate_time != Duration{} &&
                       clock().now() - created_ >= options_.rotate_time));
-  }
-
-  // In replay a file that has failed keeps its name of .partial.
-  template <class Step>
-  void guarded(Step step) {
-    try {
-      step();
-    } catch (const Failure& failure) {
-      if (!options_.live) file_.reset();
-      throw file_fault(failure, options_);
-    }
   }
 
   std::string path_;
@@ -193,6 +217,7 @@ class FileSink final : public Sink {
   std::size_t held_bytes_ = 0;
   bool has_rows_ = false;
   ByteBuffer joined_;
+  PerThread<Packer> packers_;
 };
 
 }  // namespace

@@ -5,6 +5,7 @@
 
 #include "output/earlier_file.hpp"
 #include "output/sink/sink.hpp"
+#include "support/output_file.hpp"
 
 namespace flowtab {
 
@@ -27,6 +28,18 @@ std::string stamped_path(const std::string& path, std::uint64_t& number);
 
 /// What it means to an output that its file has failed.
 Fault file_fault(const Failure& failure, const FileOptions& options);
+
+/// Runs a step of a sink that writes `file`, and throws its Failure as a Fault. In replay the file
+/// is then let go, so that it keeps its name of .partial.
+template <class Step>
+void on_file(std::unique_ptr<OutputFile>& file, const FileOptions& options, Step step) {
+  try {
+    step();
+  } catch (const Failure& failure) {
+    if (!options.live) file.reset();
+    throw file_fault(failure, options);
+  }
+}
 
 /// A regular file, or with rotation a series: flows.csv becomes flows-20260131T120000Z-000001.csv.
 /// Standard output, a pipe or a device is written as it is. Nothing is touched

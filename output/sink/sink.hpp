@@ -60,6 +60,10 @@ class Sink {
   /// Reserves what another process must not have, and changes nothing. Throws Failure.
   virtual void claim() {}
 
+  /// Does part of the work of `send` ahead, for a writer that would otherwise wait its turn. Unlike
+  /// the rest, it is for several threads at once.
+  virtual void prepare(Messages& /*encoded*/) {}
+
   /// Throws Fault, as `send` and `close` do.
   virtual Stream open() = 0;
 

@@ -1,7 +1,5 @@
 #include "output/zeek/log_sink.hpp"
 
-#include "support/output_file.hpp"
-
 namespace flowtab::zeek {
 namespace {
 
@@ -21,7 +19,7 @@ class LogSink final : public Sink {
 
   // A live file stays open through a fault, such as a full disk.
   Stream open() override {
-    guarded([&] {
+    on_file(file_, options_, [&] {
       if (!is_in_place()) begin_file();
     });
     return {.continues = file_->size() != 0};
@@ -30,7 +28,7 @@ class LogSink final : public Sink {
   bool send(Messages& unsent, bool last) override {
     if (!is_in_place()) return false;
     bool goes_on = true;
-    guarded([&] {
+    on_file(file_, options_, [&] {
       const bool has_more = !unsent.empty();
       if ((has_more || !last) && period_of(wall_clock_()) != period_of(opened_)) {
         rotate();
@@ -43,7 +41,7 @@ class LogSink final : public Sink {
 
   void close(bool last) override {
     if (!last || !file_) return;
-    guarded([&] {
+    on_file(file_, options_, [&] {
       if (options_.rotates() && !options_.live) return rotate();
       end_file();
     });
@@ -110,17 +108,6 @@ class LogSink final : public Sink {
       folder_->archive(path_, seconds(opened_), seconds(wall_clock_()));
     } else {
       unlink(path_.c_str());
-    }
-  }
-
-  // In replay a file that has failed keeps its name of .partial.
-  template <class Step>
-  void guarded(Step step) {
-    try {
-      step();
-    } catch (const Failure& failure) {
-      if (!options_.live) file_.reset();
-      throw file_fault(failure, options_);
     }
   }
 

@@ -224,6 +224,15 @@ def test_replay_compresses_and_rotates_by_name(flowtab, packing):
     assert len(files) > 2 and packets_in(files) == 20000
 
 
+@pytest.mark.parametrize("packing", [".gz", ".zst"])
+def test_two_export_threads_write_one_compressed_file(flowtab, packing):
+    capture = flowtab.generate("--workload", "scan", "--packets", 9000)
+    for name in ("out.csv", f"out.csv{packing}"):
+        flowtab.run("replay", capture, "--workers", 2, "--flows", name)
+    plain, packed = (unpacked(path).splitlines() for path in sorted(flowtab.folder.glob("out.*")))
+    assert packed[0] == plain[0] and sorted(packed) == sorted(plain) and len(plain) == 9001
+
+
 @pytest.mark.parametrize("command", ["run", "replay"])
 def test_a_stalled_standard_output_does_not_hold_up_a_stop(flowtab, command):
     capture = flowtab.generate("--workload", "scan", "--packets", 50000)

@@ -2,6 +2,7 @@ unit_sources += files(
   'collector_test.cpp',
   'crypto_pan_test.cpp',
   'exporter_test.cpp',
+  'file_sink_test.cpp',
   'output_test.cpp',
   'parquet_test.cpp',
   'prefix_table_test.cpp',
