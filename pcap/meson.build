@@ -16,6 +16,7 @@ pcap_lib = static_library(
     'replay/capture_stream.cpp',
     'replay/pipeline.cpp',
     'replay/replay.cpp',
+    'replay/single_pass.cpp',
   ),
   dependencies: pcap_needs,
   implicit_include_directories: false,

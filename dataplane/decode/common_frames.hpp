@@ -152,7 +152,7 @@ template <Decoder::Mode M, std::size_t N>
   }
   if (seen != 0)
     leave_out(seen, packet, options_.details ? &batch.list<N>().last_detail() : nullptr);
-  if (!M.plain && options_.numbers_frames) [[unlikely]] {
+  if (!M.plain && M.stored && options_.numbers_frames) [[unlikely]] {
     note_frame(batch.list<N>(), frame);
   }
 }
@@ -207,6 +207,38 @@ template <Decoder::Mode M>
       deliver_common<M, size>(frame, ip, bytes, vlan, seen, batches);
     }
   });
+}
+
+template <class Loop>
+auto Decoder::with_mode(Batches batches, Loop loop) const {
+  const auto run = [&]<bool Biflow>() {
+    if (!takes_single_frames() || options_.decap || options_.details ||
+        options_.separate_networks) {
+      return loop.template operator()<Mode{Biflow, false}>();
+    }
+    return batches.size() == 1 ? loop.template operator()<Mode{Biflow, true, true}>()
+                               : loop.template operator()<Mode{Biflow, true}>();
+  };
+  return options_.biflow ? run.template operator()<true>() : run.template operator()<false>();
+}
+
+template <Decoder::Mode M, class Source>
+[[gnu::noinline]] Source Decoder::decode_each(const Source& start, Batches batches) {
+  Source source = start;
+  for (Frame frame{}; source.peek(frame); source.pop(frame)) {
+    if (decode_common<Mode{M.biflow, M.plain, M.one_meter, false}>(frame, 0, batches)) [[likely]] {
+      continue;
+    }
+    // A copy, so that the common way need not put the frame in memory.
+    if (!decode_unless_fragment(Frame(frame), batches)) break;
+  }
+  return Source(source);
+}
+
+template <class Source>
+Source Decoder::decode_singly(const Source& source, Batches batches, DeferredDecoding& deferred) {
+  deferred_ = &deferred;
+  return with_mode(batches, [&]<Mode M>() { return decode_each<M>(source, batches); });
 }
 
 }  // namespace flowtab

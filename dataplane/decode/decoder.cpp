@@ -121,10 +121,10 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
   if (verdict == Verdict::filtered) {
     ++counts_.filtered;
   } else if (verdict != Verdict::ip) {
-    ++(verdict == Verdict::malformed ? counts_.malformed : counts_.non_ip);
     if (link_start(frame.link)) {
-      deferred_->unmetered.push_back({&frame, verdict, found.ip});
+      deferred_->unmetered.push_back({frame, verdict, found.ip});
     } else {
+      ++counts_.non_ip;
       ++unknown_links_[frame.link];
     }
   } else if (is_copy(seen)) {
@@ -222,18 +222,11 @@ void Decoder::decode_surveyed(Batches batches) {
 void Decoder::decode_ahead(std::span<const Frame> frames, std::uint64_t first_frame,
                            Batches batches, DeferredDecoding& deferred) {
   deferred_ = &deferred;
-  deferred.begin(frames, first_frame);
+  deferred.frames = frames;
+  deferred.first_frame = first_frame;
   if (options_.recent_packets) return survey(frames);
-  const bool plain = !filter_ && !options_.decap && !options_.details &&
-                     !options_.separate_networks && options_.flow_filter.empty() &&
-                     !options_.numbers_frames;
-  const auto decode_as = [&]<bool Biflow>(std::bool_constant<Biflow>) {
-    if (!plain) return decode_independent<Mode{Biflow, false}>(frames, batches);
-    return batches.size() == 1 ? decode_independent<Mode{Biflow, true, true}>(frames, batches)
-                               : decode_independent<Mode{Biflow, true}>(frames, batches);
-  };
   const std::size_t decoded =
-      options_.biflow ? decode_as(std::true_type{}) : decode_as(std::false_type{});
+      with_mode(batches, [&]<Mode M>() { return decode_independent<M>(frames, batches); });
   if (decoded != frames.size()) survey(frames.subspan(decoded));
 }
 
@@ -244,6 +237,7 @@ void Decoder::decode_rest(DeferredDecoding& deferred, Batches batches) {
 }
 
 void Decoder::decode(std::span<const Frame> frames, Batches batches) {
+  own_deferred_.clear();
   decode_ahead(frames, counts_.total, batches, own_deferred_);
   if (!own_deferred_.ways.empty()) {
     resolve(own_deferred_);

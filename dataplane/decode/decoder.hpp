@@ -57,6 +57,24 @@ class Decoder {
   /// Stores the DNS answers, and looks for what the user should be warned of.
   void conclude(const DeferredDecoding& deferred);
 
+  // For frames that are not stored, and that come before those of `decode_ahead`.
+
+  bool takes_single_frames() const {
+    return !filter_ && options_.flow_filter.empty() && !options_.recent_packets &&
+           !options_.numbers_frames;
+  }
+  /// Decodes Ethernet frames up to the first fragment, and returns the source as it is then. That
+  /// has `bool peek(Frame&)` and `pop(const Frame&)`. Defined in common_frames.hpp. It changes only
+  /// the batches and `deferred`, so the caller may still discard the result.
+  template <class Source>
+  Source decode_singly(const Source& source, Batches batches, DeferredDecoding& deferred);
+  /// Before `conclude`. Now and then it calls `frames` to have them after all.
+  template <class Frames>
+  void conclude_singly(std::size_t count, Frames frames) {
+    counts_.total += count;
+    if (!diagnosis_.skip(count)) diagnosis_.look_for_copies(frames());
+  }
+
   Decoder assistant() const;
   void add_counts_of(const Decoder& assistant);
 
@@ -74,8 +92,13 @@ class Decoder {
     bool biflow;
     bool plain;  ///< no other option
     bool one_meter = false;
+    bool stored = true;  ///< the frames lie in an array
   };
 
+  template <class Loop>
+  auto with_mode(Batches batches, Loop loop) const;
+  template <Mode M, class Source>
+  Source decode_each(const Source& start, Batches batches);
   template <Mode M>
   std::size_t decode_independent(std::span<const Frame> frames, Batches batches);
   void survey(std::span<const Frame> frames);

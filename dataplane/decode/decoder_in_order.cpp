@@ -42,7 +42,8 @@ void Decoder::conclude(const DeferredDecoding& deferred) {
   if (!options_.recent_packets) diagnosis_.look_for_copies(deferred.frames);
   for (const Frame* frame : deferred.filtered) diagnosis_.explain_filtered(*frame);
   for (const auto& [frame, verdict, stop] : deferred.unmetered) {
-    diagnosis_.explain_unmetered(*frame, verdict, stop);
+    ++(verdict == Verdict::malformed ? counts_.malformed : counts_.non_ip);
+    diagnosis_.explain_unmetered(frame, verdict, stop);
   }
 }
 

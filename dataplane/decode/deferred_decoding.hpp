@@ -24,7 +24,7 @@ struct DeferredDecoding {
   };
 
   struct Unmetered {
-    const Frame* frame;
+    Frame frame;
     Verdict verdict;
     Cursor stop;
   };
@@ -46,9 +46,8 @@ struct DeferredDecoding {
 
   bool needs_resolving() const { return !fragments.empty() || !sightings.empty(); }
 
-  void begin(std::span<const Frame> next_frames, std::uint64_t first) {
-    frames = next_frames;
-    first_frame = first;
+  void clear() {
+    frames = {};
     ways.clear();
     dissected.clear();
     fragments.clear();

@@ -25,6 +25,13 @@ class Diagnosis {
     }
   }
 
+  /// In place of that, unless it wants one of these frames.
+  bool skip(std::size_t frames) {
+    if (frames_ + frames > next_sample_) return false;
+    frames_ += frames;
+    return true;
+  }
+
   const InputHints& hints() const { return hints_; }
 
  private:

@@ -4,8 +4,8 @@
 #include <span>
 #include <string>
 
+#include "pcap/format/pcap_layout.hpp"
 #include "pcap/format/record_parser.hpp"
-#include "support/bytes.hpp"
 #include "support/errors.hpp"
 
 namespace flowtab {
@@ -37,6 +37,9 @@ class CaptureReader {
   /// For the records from the source's offset on.
   virtual std::shared_ptr<const RecordParser> parser() const = 0;
 
+  /// Null unless this is a little-endian pcap file of Ethernet.
+  virtual const PcapLayout* common_layout() const { return nullptr; }
+
   /// Records were parsed elsewhere, and skipped in the source. This was their last frame.
   virtual void go_on_after(const Frame& /*last*/) {}
 
@@ -54,19 +57,5 @@ std::unique_ptr<CaptureReader> open_pcapng(ByteSource& source);
 
 /// By its magic number, which may be that of a format that flowtab cannot read. Throws Damage.
 bool looks_like_capture(ByteSource& source);
-
-/// Whether these 12 bytes are the start of a pcap or pcapng file. Where files were joined with cat,
-/// a reader ends at the next one.
-bool starts_capture(const std::uint8_t* at);
-
-/// Loads integers in the byte order of the host that wrote the file.
-struct ByteOrder {
-  bool swapped = false;
-
-  template <class T>
-  T load(const std::uint8_t* at) const {
-    return swapped ? load_be<T>(at) : load_le<T>(at);
-  }
-};
 
 }  // namespace flowtab

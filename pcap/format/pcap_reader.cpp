@@ -21,52 +21,33 @@ constexpr std::array variants{
     Variant{0xa1b2cd34, 1000, 24},  // Kuznetzov's modified format
 };
 
-// What a crash leaves behind on some file systems.
-bool all_zeros(const std::uint8_t* header) {
-  return (load_le<std::uint64_t>(header) | load_le<std::uint64_t>(header + 8)) == 0;
-}
-
 template <bool Swapped>
 class PcapParser final : public RecordParser {
  public:
-  // Writers often exceed the snap length that they state, but not the usual one.
+  // Writers often exceed the snap length that they state, but not the usual one. The link type's
+  // high bits describe the checksum.
   PcapParser(const Variant& variant, const std::uint8_t* file_header)
-      : variant_(variant),
-        max_captured_(
-            std::clamp<std::uint32_t>(word(file_header + 16), usual_snap_limit, max_block_bytes)),
-        link_(static_cast<LinkType>(word(file_header + 20))) {}  // the high bits are the checksum's
+      : layout_{
+            variant.ns_per_tick, variant.record_header_bytes,
+            std::clamp<std::uint32_t>(word(file_header + 16), usual_snap_limit, max_block_bytes),
+            static_cast<LinkType>(word(file_header + 20))} {}
 
-  std::size_t header_bytes() const { return variant_.record_header_bytes; }
-  std::uint32_t max_captured() const { return max_captured_; }
+  const PcapLayout& layout() const { return layout_; }
 
   Parsed parse(Bytes bytes, std::span<Frame> frames) const override {
-    const Variant variant = variant_;
-    const std::uint32_t max_captured = max_captured_;
-    const LinkType link = link_;
-    const std::uint8_t* at = bytes.data();
-    std::size_t left = bytes.size();
+    const PcapLayout layout = layout_;
+    Bytes left = bytes;
     std::size_t count = 0;
-    for (; count < frames.size() && left >= variant.record_header_bytes; ++count) {
-      const std::uint32_t captured = word(at + 8);
-      const std::size_t size = std::size_t{variant.record_header_bytes} + captured;
-      if (captured > max_captured || size > left ||
-          (captured == 0 && (all_zeros(at) || starts_capture(at))))
-        break;
-      Frame& frame = frames[count];
-      frame.time = (word(at) * ns_per_second) + (std::uint64_t{word(at + 4)} * variant.ns_per_tick);
-      frame.wire_length = word(at + 12);
-      frame.data = at + variant.record_header_bytes;
-      frame.captured = captured;
-      frame.link = link;
-      frame.interface = 0;
-      at += size;
-      left -= size;
+    for (; count < frames.size(); ++count) {
+      const std::size_t size = layout.read<Swapped>(left, frames[count]);
+      if (size == 0) break;
+      left = left.subspan(size);
     }
-    return {count, bytes.size() - left};
+    return {count, bytes.size() - left.size()};
   }
 
   std::size_t stated_size(const std::uint8_t* header) const override {
-    return header_bytes() + word(header + 8);
+    return layout_.header_bytes + word(header + 8);
   }
 
   // Records have no mark, but the top byte of their seconds changes only twice a year.
@@ -74,7 +55,7 @@ class PcapParser final : public RecordParser {
                           std::uint64_t near) const override {
     constexpr std::size_t top_byte = Swapped ? 0 : 3;
     const auto epoch = static_cast<std::uint8_t>((near / ns_per_second) >> 24);
-    for (std::size_t at = 0; at + header_bytes() <= bytes.size(); ++at) {
+    for (std::size_t at = 0; at + layout_.header_bytes <= bytes.size(); ++at) {
       const auto* found = static_cast<const std::uint8_t*>(
           std::memchr(&bytes[at + top_byte], epoch, bytes.size() - at - top_byte));
       if (found == nullptr) break;
@@ -92,12 +73,13 @@ class PcapParser final : public RecordParser {
   bool looks_like_records(Bytes bytes, std::uint8_t epoch) const {
     constexpr unsigned convincing = 4;
     unsigned count = 0;
-    for (std::size_t at = 0; count < convincing && at + header_bytes() <= bytes.size(); ++count) {
+    for (std::size_t at = 0; count < convincing && at + layout_.header_bytes <= bytes.size();
+         ++count) {
       const std::uint8_t* header = &bytes[at];
       const std::uint32_t captured = word(header + 8);
-      if (word(header) >> 24 != epoch || captured == 0 || captured > max_captured_ ||
+      if (word(header) >> 24 != epoch || captured == 0 || captured > layout_.max_captured ||
           word(header + 12) == 0 || word(header + 12) > max_block_bytes ||
-          std::uint64_t{word(header + 4)} * variant_.ns_per_tick > ns_per_second) {
+          std::uint64_t{word(header + 4)} * layout_.ns_per_tick > ns_per_second) {
         return false;
       }
       at += stated_size(header);
@@ -105,9 +87,7 @@ class PcapParser final : public RecordParser {
     return count > 1;
   }
 
-  Variant variant_;
-  std::uint32_t max_captured_;
-  LinkType link_;
+  PcapLayout layout_;
 };
 
 template <bool Swapped>
@@ -129,22 +109,26 @@ class PcapReader final : public CaptureReader {
 
   std::shared_ptr<const RecordParser> parser() const override { return parser_; }
 
+  const PcapLayout* common_layout() const override {
+    return !Swapped && parser_->layout().link == link_ethernet ? &parser_->layout() : nullptr;
+  }
+
  private:
   // Brings the next record into the window, or says why there is none.
   bool fetch_record() {
-    if (!source_.ensure(parser_->header_bytes())) {
+    const PcapLayout& layout = parser_->layout();
+    if (!source_.ensure(layout.header_bytes)) {
       if (source_.window().empty()) return false;
       throw Damage("the file ends within a packet's header");
     }
     if (starts_capture(source_.window().data())) return false;
     const std::size_t size = parser_->stated_size(source_.window().data());
-    if (all_zeros(source_.window().data())) {
+    if (PcapLayout::all_zeros(source_.window().data())) {
       throw Damage("a packet's header is all zeros, as after a crash of the writer");
     }
-    if (const std::size_t captured = size - parser_->header_bytes();
-        captured > parser_->max_captured()) {
+    if (const std::size_t captured = size - layout.header_bytes; captured > layout.max_captured) {
       throw Damage(fmt::format("a packet claims {} bytes, over the limit of {}", captured,
-                               parser_->max_captured()));
+                               layout.max_captured));
     }
     if (!source_.ensure(size)) throw Damage("the file ends within a packet");
     return true;

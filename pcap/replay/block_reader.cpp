@@ -32,7 +32,7 @@ bool BlockReader::assign(FrameBlock& block, std::uint64_t numbers_below, std::ui
     // Whole pages are the fastest to copy.
     block.end_ = next_offset_ =
         std::min((next_offset_ + block_bytes_) / 4096 * 4096, file_->file->size());
-    block.near_time_ = latest_time_;
+    block.forecast_ = forecast_;
   }
   return true;
 }
@@ -52,8 +52,10 @@ bool BlockReader::read_up_to(FrameBlock& block, std::size_t bytes) try {
   return false;  // the stream will meet it too, and say where
 }
 
-void BlockReader::read(FrameBlock& block, BufferPool& pool) {
+void BlockReader::read(FrameBlock& block, BufferPool& pool, Decoder& decoder,
+                       Decoder::Batches batches, DeferredDecoding& deferred) {
   block.release_bytes();
+  block.decoded_ = {};
   block.count_ = block.bytes_read_ = 0;
   if (!block.file_) return;
   block.buffers_.push_back(pool.take());
@@ -63,8 +65,16 @@ void BlockReader::read(FrameBlock& block, BufferPool& pool) {
   const std::size_t start =
       block.begin_ == file.offset
           ? 0
-          : file.parser->guess_start(bytes, block.begin_ - file.offset, block.near_time_);
-  parse_from(block, block.begin_ + start);
+          : file.parser->guess_start(bytes, block.begin_ - file.offset, block.forecast_.time);
+  block.parsed_from_ = block.begin_ + start;
+  const std::size_t size = std::min<std::size_t>(block.end_ - block.begin_, bytes.size());
+  if (file.common_layout && block.forecast_.in_order && decoder.takes_single_frames() &&
+      start < size) {
+    block.decoded_ = SinglePass::decode(*file.common_layout, bytes.first(size).subspan(start),
+                                        {SIZE_MAX, file.last_time}, block.forecast_.clock_lead,
+                                        decoder, batches, deferred);
+  }
+  parse_from(block, block.parsed_from_ + block.decoded_.records.size());
 }
 
 void BlockReader::parse_from(FrameBlock& block, std::uint64_t offset) {
@@ -86,14 +96,23 @@ void BlockReader::parse_from(FrameBlock& block, std::uint64_t offset) {
     const std::size_t end = at + parser.stated_size(bytes + at);
     if (read_up_to(block, end)) parse_up_to(end);
   }
-  block.parsed_from_ = offset;
   block.parsed_to_ = block.begin_ + at;
   block.times_ = TimeSpan::of(block.frames());
 }
 
 // False if cutting cannot go on after this block.
 bool BlockReader::confirm_cut(FrameBlock& block) {
-  if (block.parsed_from_ != next_record_) parse_from(block, next_record_);
+  SinglePass& decoded = block.decoded_;
+  const StreamClock& clock = stream_.clock();
+  if (block.parsed_from_ != next_record_ ||
+      (decoded.frames != 0 &&
+       (decoded.lead != clock.lead() || !clock.runs_on_to(decoded.first_time)))) {
+    decoded = {};
+    parse_from(block, next_record_);
+  }
+  stream_.pass_over(decoded);
+  next_record_ += decoded.records.size();
+  block.clock_ = clock;
   if (block.times_.latest > block.file_->last_time || stop_requested()) {
     block.count_ = 0;
     return false;
@@ -129,9 +148,9 @@ void BlockReader::confirm(FrameBlock& block) {
   constexpr unsigned longest_pause = 256;
   std::shared_ptr<const FileRest> file = file_;
   block.clock_ = stream_.clock();
-  block.first_frame_ = frames_confirmed_;
   if (!block.file_) {
     read_from_stream(block);
+    block.times_ = {};
     // A file with few ordinary records would have most of its blocks read twice.
     if (cut_blocks_ != 0)
       paused_ = pause_ = cut_blocks_ > 4 ? 0 : std::min((2 * pause_) + 1, longest_pause);
@@ -140,16 +159,19 @@ void BlockReader::confirm(FrameBlock& block) {
     paused_ -= paused_ != 0 ? 1 : 0;
     if (file) next_record_ = file->offset;
   } else if (block.file_ != file) {
+    block.decoded_ = {};
     block.count_ = 0;
   } else {
     ++cut_blocks_;
     if (!confirm_cut(block)) file = nullptr;
   }
-  frames_confirmed_ += block.count_;
+  block.first_frame_ = frames_confirmed_ + block.decoded_.frames;
+  frames_confirmed_ = block.first_frame_ + block.count_;
 
   const std::lock_guard lock(mutex_);
   if (!block.file_) next_offset_ = next_record_;
-  if (block.count_ != 0) latest_time_ = block.frames().back().time;
+  forecast_ = {stream_.clock().latest_time(), stream_.clock().lead(),
+               block.times_.steady && block.times_.late_frames == 0};
   file_ = std::move(file);
   ended_ = block.ends_stream_;
   ++confirmed_;

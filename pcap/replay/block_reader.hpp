@@ -3,18 +3,23 @@
 #include <mutex>
 
 #include "pcap/replay/capture_stream.hpp"
+#include "pcap/replay/single_pass.hpp"
 
 namespace flowtab {
 
 /// Some consecutive frames of the stream, in memory that the thread which read them has at hand.
 class FrameBlock {
  public:
+  /// Its first frames, which were decoded as it was read. Confirming leaves none if they were
+  /// decoded on a wrong guess.
+  const SinglePass& decoded() const { return decoded_; }
+  /// The others.
   std::span<Frame> frames() { return {frames_.data(), count_}; }
 
   /// Once it is confirmed: gives the frames their `clock`, and returns the clock after them.
   std::int64_t stamp();
 
-  /// Of its first frame in the stream, counting from 0.
+  /// Of the first of `frames` in the stream, counting from 0.
   std::uint64_t first_frame() const { return first_frame_; }
   bool ends_stream() const { return ends_stream_; }
 
@@ -24,18 +29,26 @@ class FrameBlock {
  private:
   friend class BlockReader;
 
+  /// What the last confirmed block suggests.
+  struct Forecast {
+    std::uint64_t time = 0;
+    std::uint64_t clock_lead = 0;
+    bool in_order = false;
+  };
+
   std::span<Frame> room_for_frames(std::size_t least);
 
   // If it is cut from a plain file: it has the records that begin from `begin_` to before `end_`.
   std::shared_ptr<const FileRest> file_;
   std::uint64_t begin_ = 0;
   std::uint64_t end_ = 0;
-  std::uint64_t near_time_ = 0;
+  Forecast forecast_;
   std::size_t bytes_read_ = 0;
   std::uint64_t parsed_from_ = 0;
   std::uint64_t parsed_to_ = 0;  // before `end_` if a record is not ordinary
 
   std::vector<InputBuffer> buffers_;
+  SinglePass decoded_;
   std::vector<Frame> frames_;
   std::size_t count_ = 0;
   TimeSpan times_;
@@ -61,8 +74,9 @@ class BlockReader {
   /// bounds how far the blocks may run ahead.
   bool assign(FrameBlock& block, std::uint64_t numbers_below, std::uint64_t& number);
 
-  /// For any number of threads at once.
-  static void read(FrameBlock& block, BufferPool& pool);
+  /// For any number of threads at once. It may decode the first frames: see FrameBlock::decoded.
+  static void read(FrameBlock& block, BufferPool& pool, Decoder& decoder, Decoder::Batches batches,
+                   DeferredDecoding& deferred);
 
   /// For one block at a time, in the order of their numbers.
   void confirm(FrameBlock& block);
@@ -89,7 +103,7 @@ class BlockReader {
   std::mutex mutex_;
   std::shared_ptr<const FileRest> file_;  // null while the stream reads
   std::uint64_t next_offset_ = 0;
-  std::uint64_t latest_time_ = 0;
+  FrameBlock::Forecast forecast_;
   std::uint64_t assigned_ = 0;
   std::uint64_t confirmed_ = 0;
   bool ended_ = false;

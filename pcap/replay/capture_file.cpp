@@ -20,13 +20,13 @@ CaptureFile::CaptureFile(const std::string& path, std::unique_ptr<ByteSource> op
   }
 }
 
-std::span<Frame> CaptureFile::peek() {
+std::span<Frame> CaptureFile::peek(std::size_t most) {
   if (!ahead_.empty() || !reader_) return ahead_;
   try {
-    ahead_ = std::span(frames_).first(reader_->read(frames_));
+    ahead_ = std::span(frames_).first(reader_->read(std::span(frames_).first(most)));
     while (ahead_.empty() && !source_->window().empty()) {  // another file was joined on
       reader_ = open_reader(*source_);
-      ahead_ = std::span(frames_).first(reader_->read(frames_));
+      ahead_ = std::span(frames_).first(reader_->read(std::span(frames_).first(most)));
     }
   } catch (const Damage& damage) {
     note(damage);
@@ -43,9 +43,13 @@ std::span<Frame> CaptureFile::take(std::size_t count) {
 }
 
 void CaptureFile::pass_over(std::span<const Frame> frames, std::uint64_t bytes) {
-  source_->skip(bytes);
-  packets_ += frames.size();
+  pass_over(frames.size(), bytes);
   if (!frames.empty()) reader_->go_on_after(frames.back());
+}
+
+void CaptureFile::pass_over(std::size_t frames, std::uint64_t bytes) {
+  source_->skip(bytes);
+  packets_ += frames;
 }
 
 bool CaptureFile::has_frame_at_hand() const {

@@ -18,8 +18,8 @@ class CaptureFile {
   explicit CaptureFile(const std::string& path, std::unique_ptr<ByteSource> opened = nullptr,
                        InputSpool* spool = nullptr);
 
-  /// The frames read ahead, reading more if there are none: empty only at the end.
-  std::span<Frame> peek();
+  /// The frames read ahead, reading up to `most` if there are none: empty only at the end.
+  std::span<Frame> peek(std::size_t most = max_frames);
 
   /// These stay valid until the next `peek`.
   std::span<Frame> take(std::size_t count);
@@ -28,8 +28,12 @@ class CaptureFile {
   std::shared_ptr<const RecordParser> parser() const {
     return ahead_.empty() && reader_ ? reader_->parser() : nullptr;
   }
+  const PcapLayout* common_layout() const {
+    return ahead_.empty() && reader_ ? reader_->common_layout() : nullptr;
+  }
   /// Goes on after frames that such a parser took from the next `bytes` of a plain file.
   void pass_over(std::span<const Frame> frames, std::uint64_t bytes);
+  void pass_over(std::size_t frames, std::uint64_t bytes);
 
   /// Whether `peek` will give a frame without reading.
   bool has_frame_at_hand() const;

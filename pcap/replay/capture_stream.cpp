@@ -7,6 +7,7 @@
 #include <limits>
 #include <map>
 
+#include "pcap/replay/single_pass.hpp"
 #include "support/input/decompress.hpp"
 #include "support/log.hpp"
 #include "support/stop.hpp"
@@ -122,9 +123,9 @@ void CaptureStream::open_next() {
   }
 }
 
-void CaptureStream::close_finished() {
+void CaptureStream::close_finished(std::size_t most) {
   std::erase_if(open_, [&](const std::unique_ptr<CaptureFile>& file) {
-    if (!file->peek().empty()) return false;
+    if (!file->peek(most).empty()) return false;
     // A pipe that is abandoned on request is cut, but not damaged.
     if (const auto& damage = file->damage(); damage && !stop_requested()) {
       damage_.push_back(*damage);
@@ -135,9 +136,9 @@ void CaptureStream::close_finished() {
   });
 }
 
-std::span<const Frame> CaptureStream::next() {
+std::span<const Frame> CaptureStream::next(std::size_t most) {
   while (!stop_requested()) {
-    close_finished();
+    close_finished(most);
     const bool may_open = !waiting_.empty() && open_.size() < max_open_files;
     std::uint64_t rival = may_open ? waiting_.front().first_time : never;
     // On a tie the latest file goes on, so that the order does not depend on where a read ended.
@@ -171,12 +172,30 @@ void CaptureStream::look_for_second_port(std::span<const Frame> frames) {
                        });
 }
 
+std::uint64_t CaptureStream::next_file_time() const {
+  return waiting_.empty() ? never : waiting_.front().first_time;
+}
+
 std::shared_ptr<const FileRest> CaptureStream::rest_of_file() const {
-  if (open_.size() != 1 || latest_ == nullptr) return nullptr;
-  const ByteSource& source = latest_->source();
-  FileRest rest{source.plain_file(), latest_->parser(), source.offset(),
-                waiting_.empty() ? never : waiting_.front().first_time};
-  return rest.file && rest.parser ? std::make_shared<FileRest>(std::move(rest)) : nullptr;
+  CaptureFile* const file = only_file();
+  if (file == nullptr || !file->source().plain_file()) return nullptr;
+  FileRest rest{
+      file->source().plain_file(), file->parser(), {}, file->source().offset(), next_file_time()};
+  if (const PcapLayout* layout = file->common_layout()) rest.common_layout = *layout;
+  return rest.parser ? std::make_shared<FileRest>(std::move(rest)) : nullptr;
+}
+
+std::optional<WindowRest> CaptureStream::rest_of_window() const {
+  CaptureFile* const file = only_file();
+  const PcapLayout* layout = file != nullptr ? file->common_layout() : nullptr;
+  if (layout == nullptr) return std::nullopt;
+  return WindowRest{*layout, file->source().window(), next_file_time()};
+}
+
+void CaptureStream::pass_over(const SinglePass& pass) {
+  if (pass.frames == 0) return;
+  latest_->pass_over(pass.frames, pass.records.size());
+  clock_.run_to(pass.last_time);
 }
 
 void CaptureStream::pass_over(std::span<Frame> frames, const TimeSpan& times, std::uint64_t bytes) {

@@ -10,12 +10,22 @@
 
 namespace flowtab {
 
+struct SinglePass;
+
 /// The unread part of a plain file, from which all of a stream's next frames come.
 struct FileRest {
   std::shared_ptr<const PlainFile> file;
   std::shared_ptr<const RecordParser> parser;
+  std::optional<PcapLayout> common_layout;
   std::uint64_t offset;     ///< of the next record
   std::uint64_t last_time;  ///< a frame that is later than this must wait for another file's
+};
+
+/// The same for the bytes at hand, of any input that has the common layout.
+struct WindowRest {
+  PcapLayout layout;
+  Bytes bytes;
+  std::uint64_t last_time;
 };
 
 /// Files, folders and pipes as one stream of frames in time order. Each file keeps its own order;
@@ -31,9 +41,10 @@ class CaptureStream {
   CaptureStream(const std::vector<std::string>& paths, std::uint64_t longest_step,
                 std::unique_ptr<ByteSource> first = nullptr, InputSpool* spool = nullptr);
 
-  /// Up to CaptureFile::max_frames frames, valid until the next call. Empty at the end, and once a
+  /// Up to CaptureFile::max_frames frames, valid until the next call. If it has to read, it reads
+  /// only `most`. Empty at the end, and once a
   /// stop has been requested.
-  std::span<const Frame> next();
+  std::span<const Frame> next(std::size_t most = CaptureFile::max_frames);
 
   /// Keeps the last frames' bytes beyond the next call, for as long as it is held.
   InputBuffer pin() { return latest_->source().pin(); }
@@ -43,8 +54,10 @@ class CaptureStream {
 
   /// Null unless others may read on instead of `next`. They report back through `pass_over`.
   std::shared_ptr<const FileRest> rest_of_file() const;
+  std::optional<WindowRest> rest_of_window() const;
   /// As if `next` had given these frames, which took so many bytes. It may leave them unstamped.
   void pass_over(std::span<Frame> frames, const TimeSpan& times, std::uint64_t bytes);
+  void pass_over(const SinglePass& pass);
 
   /// After `expect_tap`: whether no frame so far came from the second interface of a pair.
   void expect_tap() { lacks_second_port_ = true; }
@@ -77,7 +90,10 @@ class CaptureStream {
   void add_folder(const std::string& path);
   void add_file(const std::string& path, std::unique_ptr<ByteSource> opened = nullptr);
   void open_next();
-  void close_finished();
+  void close_finished(std::size_t most);
+  /// Null unless all of the next frames come from the file that gave the last.
+  CaptureFile* only_file() const { return open_.size() == 1 ? latest_ : nullptr; }
+  std::uint64_t next_file_time() const;
   void look_for_second_port(std::span<const Frame> frames);
 
   InputSpool* spool_;

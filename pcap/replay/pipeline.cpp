@@ -93,7 +93,8 @@ bool Pipeline::read_block(Worker& worker) {
   worker.unused.pop_back();
   in_flight_[block.number % in_flight_.size()] = &block;
   block.stage = Block::Stage::read;
-  BlockReader::read(block.input, *worker.buffers);
+  block.clear_output();
+  BlockReader::read(block.input, *worker.buffers, worker.decoder, block.targets, block.deferred);
   confirmed_.arrive(block.number, [&](std::uint64_t number) { confirm(number); });
   return true;
 }
@@ -120,7 +121,7 @@ bool Pipeline::decode_block(Worker& worker) {
   if (next == worker.in_hand.end() || (*next)->number >= confirmed_.passed()) return false;
   Block& block = **next;
   block.clock = block.input.stamp();
-  for (PacketBatch& batch : block.batches) batch.clear();
+  if (block.input.decoded().frames == 0) block.clear_output();
   worker.decoder.decode_ahead(block.input.frames(), block.input.first_frame(), block.targets,
                               block.deferred);
   block.stage = Block::Stage::surveyed;
@@ -131,6 +132,7 @@ bool Pipeline::decode_block(Worker& worker) {
 
 void Pipeline::conclude(std::uint64_t number) {
   Block& block = block_at(number);
+  block.input.decoded().conclude(decoder_);
   decoder_.conclude(block.deferred);
   if (!decoder_.options().payloads) block.input.release_bytes();
 }

@@ -13,7 +13,7 @@ namespace flowtab {
 /// its own flows' packets from everybody's blocks. Between these a block takes three short steps in
 /// the order of the stream, so that no record depends on the number of workers:
 ///
-///     read and parse
+///     read and parse; where SinglePass can, decode too, on a guess of the clock
 ///         confirm: its first record, its clock and its frames' numbers
 ///     decode, as far as no frame depends on earlier ones; survey the rest
 ///         resolve: fragments and copies
@@ -42,6 +42,11 @@ class Pipeline {
     std::vector<PacketBatch> batches;  // one for each meter
     std::vector<PacketBatch*> targets;
     std::int64_t clock = 0;
+
+    void clear_output() {
+      for (PacketBatch& batch : batches) batch.clear();
+      deferred.clear();
+    }
   };
   using Blocks = std::deque<std::unique_ptr<Block>>;
 

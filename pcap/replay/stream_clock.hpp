@@ -85,7 +85,24 @@ class StreamClock {
     mark_ = latest;
   }
 
+  /// How far the clock is ahead of the times, modulo 2^64, for as long as they run on in order.
+  std::uint64_t lead() const { return static_cast<std::uint64_t>(clock_) - mark_; }
+
+  /// Whether a frame of this time would be in order and follow no gap. It is false long before the
+  /// clock is used up, so that no run of such frames in one buffer gets there.
+  bool runs_on_to(std::uint64_t time) const {
+    return time >= mark_ && time - mark_ <= tolerance &&
+           time + lead() < end_of_time - (end_of_time / 64);
+  }
+
+  /// After frames of which each ran on from the one before.
+  void run_to(std::uint64_t time) {
+    clock_ += static_cast<std::int64_t>(time - mark_);
+    mark_ = time;
+  }
+
   std::int64_t now() const { return clock_; }
+  std::uint64_t latest_time() const { return mark_; }
 
   /// Packets with an earlier time than one that came before, counting a lasting step once.
   std::uint64_t backward_steps() const { return backward_steps_; }

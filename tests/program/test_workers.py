@@ -10,7 +10,7 @@ import pytest
 from captures import EPOCH, Pcapng, pcap, spaced
 from harness import rows_of, same_records
 from lookups import answer, connection, host, response
-from packets import ether, ipv4, segment, udp
+from packets import ether, icmp, ipv4, segment, udp
 
 pytestmark = pytest.mark.threaded
 
@@ -128,6 +128,22 @@ def test_fragments_and_copies_find_what_came_in_other_blocks(flowtab, copies):
     assert sorted((row["src_port"], row["packets"]) for row in rows) == [
         (i + 1, 3) for i in range(count)]
     assert summary["anomalies"]["orphan_fragments"] == 0
+
+
+@pytest.mark.parametrize("options", [[], ["--biflow", "--decap", "--with", "names,stats"]])
+def test_one_pass_gives_what_three_do(flowtab, options):
+    """Only a little-endian file is parsed and decoded in one loop."""
+    rng = random.Random(3)
+    packets, shift = [], 0
+    for i, (time, frame) in enumerate(PACKETS):
+        shift += {500: 3, 1300: -20}.get(i, 0)
+        packets.append((time + shift - (0.01 if i % 400 == 0 else 0), frame))
+        odd = [ether(bytes(28), 0x0806), ether(ipv4(icmp(8), 1)), frame[:20], frame,
+               ether(ipv4(udp(data=bytes(8)), 17, ident=i, more=i % 16 == 0))]
+        packets += [(time + shift, rng.choice(odd))] * (i % 2 == 0)
+    little, big = (agree(flowtab, [flowtab.file(pcap(packets, order=order))], *options)
+                   for order in "<>")
+    assert same_records(little[0], big[0]) and little[1] == big[1]
 
 
 def test_a_connection_takes_the_last_answer_before_it_from_any_block(flowtab):
