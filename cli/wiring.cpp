@@ -75,12 +75,15 @@ CaptureStream open_captures(const Settings& settings, std::unique_ptr<ByteSource
   return {settings.operands, longest_timeout, std::move(first), spool};
 }
 
-// More threads pay off only on long input, and the one that decodes can feed about four.
+// A worker's tables take some milliseconds to set up, so each needs enough input to pay for that.
 unsigned replay_workers(const Settings& settings, const CaptureStream& stream) {
   constexpr std::uint64_t long_input = std::uint64_t{256} << 20;
+  constexpr std::uint64_t input_per_worker = std::uint64_t{64} << 20;
+  constexpr std::uint64_t most_workers = 16;
   if (settings.workers != 0) return settings.workers;
   if (stream.total_bytes() < long_input) return 1;
-  return std::min(static_cast<unsigned>(allowed_cpus().size()), 4U);
+  return static_cast<unsigned>(std::min<std::uint64_t>(
+      {allowed_cpus().size(), stream.total_bytes() / input_per_worker, most_workers}));
 }
 
 std::size_t most_flows_in(const CaptureStream& stream) {
