@@ -80,7 +80,7 @@ double measure(const Traffic& traffic, Sharing sharing, bool names) {
   const MeterOptions meter{.capacity = capacity_per_core(1 << 20, sharing.workers),
                            .prefault = true,
                            .biflow = true,
-                           .groups = names ? group_names : 0U};
+                           .groups = names ? unsigned{group_names} : 0U};
   WorkerGroup group;
   group.inboxes.resize(sharing.workers);
   group.receiving = sharing.workers;
