@@ -38,6 +38,7 @@ InputBlock UnpackAhead::take() {
   Lock lock(pool_->mutex_);
   is_read_ = true;
   const bool waits = ready_.empty();
+  const auto since = std::chrono::steady_clock::now();
   while (ready_.empty()) {
     if (ended_) return {nullptr, 0, fault_};
     if (may_advance()) {
@@ -47,7 +48,7 @@ InputBlock UnpackAhead::take() {
       pool_->job_ended_.wait(lock);
     }
   }
-  if (waits) pool_->allow_more(2 * ready_.size());
+  if (waits) pool_->allowance_.note_wait(since, std::chrono::steady_clock::now(), ready_.size());
   InputBlock block = std::move(ready_.front());
   ready_.pop_front();
   --pool_->held_;
@@ -77,6 +78,8 @@ void UnpackAhead::advance(Lock& lock) {
   if (found != stretches_.end()) {
     parts = std::move(found->parts);
     stretches_.erase(found);
+  }
+  if (parts) {
     pool_->counts_.blocks_from_stretches += parts->blocks.size();
   } else {
     pool_->hold(1);
@@ -211,8 +214,8 @@ void UnpackAhead::unpack_stretch(Lock& lock) {
 void UnpackAhead::drop_stretches() {
   for (auto each = stretches_.begin(); each != stretches_.end();) {
     if (ended_ || each->until <= progress_.position) each->cancelled = true;
-    if (each->cancelled && each->parts) {
-      pool_->held_ -= each->parts->blocks.size();
+    if (const std::optional<Parts>& parts = each->parts; each->cancelled && parts) {
+      pool_->held_ -= parts->blocks.size();
       each = stretches_.erase(each);
     } else {
       ++each;

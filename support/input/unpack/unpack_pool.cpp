@@ -59,7 +59,7 @@ std::optional<UnpackPool::Job> UnpackPool::next_job() const {
     if (file->is_read_ && file->may_begin_stretch()) return Job{file, true};
   }
   // A file gets only what the earlier ones will leave, and half stays free for stretches.
-  std::size_t spare = allows(1) ? allowance_ / 2 : 0;
+  std::size_t spare = allows(1) ? allowance_.blocks() / 2 : 0;
   for (UnpackAhead* file : files_) {
     if (file->is_read_) continue;
     if (file->ready_.size() < spare && file->may_advance()) return Job{file, false};
@@ -97,10 +97,6 @@ void UnpackPool::wake() {
 void UnpackPool::hold(std::size_t blocks) {
   held_ += blocks;
   counts_.most_blocks = std::max(counts_.most_blocks, held_);
-}
-
-void UnpackPool::allow_more(std::size_t blocks) {
-  allowance_ = std::min(allowance_ + blocks, limits_.blocks);
 }
 
 InputBuffer UnpackPool::take_buffer() {

@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "support/input/input_block.hpp"
+#include "support/input/unpack/allowance.hpp"
 
 namespace flowtab::unpack {
 
@@ -20,6 +21,7 @@ class UnpackPool {
     std::size_t blocks;
     /// About how much one thread unpacks at a stretch, away from the file's reader.
     std::size_t stretch_bytes = std::size_t{4} << 20;
+    std::size_t first_allowance = 0;
   };
 
   /// The process's own, which lasts while it has files.
@@ -51,8 +53,7 @@ class UnpackPool {
   // With the lock.
   void wake();
   void hold(std::size_t blocks);
-  void allow_more(std::size_t blocks);
-  bool allows(std::size_t blocks) const { return held_ + blocks <= allowance_; }
+  bool allows(std::size_t blocks) const { return held_ + blocks <= allowance_.blocks(); }
 
   InputBuffer take_buffer();
 
@@ -67,9 +68,7 @@ class UnpackPool {
   unsigned idle_ = 0;
   bool closing_ = false;
   std::size_t held_ = 0;
-  // What may be held for more than the readers' next few blocks. It grows as they have to wait, so
-  // that unpacking which keeps up anyway takes no memory, and its blocks stay in the cache.
-  std::size_t allowance_ = 0;
+  Allowance allowance_{limits_.first_allowance, limits_.blocks, limits_.threads};
   Counts counts_;
 };
 

@@ -170,7 +170,7 @@ Unpacked unpack_all(Bytes packed, const std::shared_ptr<UnpackPool>& pool) {
 }
 
 std::shared_ptr<UnpackPool> pool_of(unsigned threads, std::size_t blocks) {
-  return std::make_shared<UnpackPool>(UnpackPool::Limits{threads, blocks, 100 * kib});
+  return std::make_shared<UnpackPool>(UnpackPool::Limits{threads, blocks, 100 * kib, blocks});
 }
 
 struct Packer {
@@ -274,6 +274,21 @@ TEST(UnpackThreadsPool, UnpacksTheNextFileBeforeItsTurn) {
   all = {};
   while (all.take_from(next)) std::this_thread::yield();
   EXPECT_TRUE(all.bytes == plain);
+}
+
+TEST(UnpackAllowance, GrowsToItsLimitOnlyIfReadersWaitForMoreThanOneCpusShare) {
+  const auto after_waits = [](unsigned cpus, int percent) {
+    Allowance allowance(0, 300, cpus);
+    for (int i = 1; i < 1000; ++i) {
+      const Allowance::Time now{std::chrono::microseconds(100 * i)};
+      allowance.note_wait(now - std::chrono::microseconds(percent), now, 1);
+    }
+    return allowance.blocks();
+  };
+  EXPECT_LT(after_waits(2, 40), 10U);
+  EXPECT_EQ(after_waits(2, 60), 300U);
+  EXPECT_LT(after_waits(16, 5), 20U);
+  EXPECT_EQ(after_waits(16, 10), 300U);
 }
 
 TEST(UnpackThreadsPool, IsNotUsedForTheStartOfAFile) {
