@@ -65,8 +65,7 @@ template <std::size_t Size>
 
 // As `fill_detail`, where the frame is known to hold TCP up to its flags, or as much after UDP.
 template <std::size_t Header>
-[[gnu::always_inline]] inline void Decoder::fill_common_detail(PacketBatch& batch,
-                                                               PacketDetail& detail,
+[[gnu::always_inline]] inline void Decoder::fill_common_detail(PacketDetail& detail,
                                                                const Frame& frame,
                                                                const std::uint8_t* ip,
                                                                std::uint32_t bytes) const {
@@ -91,7 +90,7 @@ template <std::size_t Header>
       carries && options_.payloads
           ? std::min(held - std::min(held, header), PacketBatch::max_payload)
           : 0);
-  detail.payload = batch.hold(transport + std::min(held, header), detail.captured);
+  detail.payload = transport + std::min(held, header);
   if (options_.connections) {
     detail.headers = read_header_facts(tcp ? ip_proto::tcp : ip_proto::udp, Header, transport,
                                        std::min(in_ip, frame.captured - before), in_ip);
@@ -145,7 +144,7 @@ template <Decoder::Mode M, std::size_t N>
   if constexpr (key_has_network<N>)
     store_le(key + N - sizeof(Network), common_network(frame, ip, vlan));
   if (!M.plain && options_.details) {
-    fill_common_detail<header>(batch, batch.list<N>().last_detail(), frame, ip, bytes);
+    fill_common_detail<header>(batch.list<N>().last_detail(), frame, ip, bytes);
     if (load_be<std::uint16_t>(transport) == answering_port) [[unlikely]] {
       pass_on_answers(packet, batch.list<N>().last_detail());
     }

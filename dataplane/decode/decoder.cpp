@@ -58,8 +58,8 @@ void Decoder::count_filtered(const Frame& frame) {
   deferred_->filtered.push_back(&frame);
 }
 
-[[gnu::always_inline]] inline void Decoder::fill_detail(PacketBatch& batch, PacketDetail& detail,
-                                                        const Cursor& ip, Cursor transport,
+[[gnu::always_inline]] inline void Decoder::fill_detail(PacketDetail& detail, const Cursor& ip,
+                                                        Cursor transport,
                                                         std::uint8_t proto) const {
   const bool ipv6 = ip.u8(0) >> 4 == 6;
   detail.tos = static_cast<std::uint8_t>(ipv6 ? ip.be16(0) >> 4 : ip.u8(1));
@@ -79,7 +79,7 @@ void Decoder::count_filtered(const Frame& frame) {
       carries && options_.payloads
           ? static_cast<std::uint16_t>(std::min(transport.captured(), PacketBatch::max_payload))
           : 0;
-  detail.payload = batch.hold(transport.data(), detail.captured);
+  detail.payload = transport.data();
 }
 
 template <std::size_t N>
@@ -105,7 +105,7 @@ void Decoder::deliver_any(const Frame& frame, const Dissection& found, std::uint
   store_le(store_le(packet.tcp_numbers.data(), found.transport.le32(4)), found.transport.le32(8));
   if (options_.details) {
     PacketDetail& detail = batch.list<N>().last_detail();
-    fill_detail(batch, detail, found.ip, found.transport, found.tuple.proto);
+    fill_detail(detail, found.ip, found.transport, found.tuple.proto);
     detail.time_error_bits = frame.time_error_bits;
     if (options_.connections) detail.headers = header_facts_of(found);
     if (found.tuple.src_port == answering_port) pass_on_answers(packet, detail);

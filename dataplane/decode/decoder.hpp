@@ -131,11 +131,11 @@ class Decoder {
   Network scope_of(const Network& network) const {
     return options_.separate_networks ? network : Network{};
   }
-  void fill_detail(PacketBatch& batch, PacketDetail& detail, const Cursor& ip, Cursor transport,
+  void fill_detail(PacketDetail& detail, const Cursor& ip, Cursor transport,
                    std::uint8_t proto) const;
   template <std::size_t Header>
-  void fill_common_detail(PacketBatch& batch, PacketDetail& detail, const Frame& frame,
-                          const std::uint8_t* ip, std::uint32_t bytes) const;
+  void fill_common_detail(PacketDetail& detail, const Frame& frame, const std::uint8_t* ip,
+                          std::uint32_t bytes) const;
   template <std::size_t N>
   void pass_on_answers(const Packet<N>& packet, const PacketDetail& detail) const;
   template <std::size_t N>

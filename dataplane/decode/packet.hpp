@@ -64,6 +64,7 @@ class PacketList {
   std::span<const Packet<N>> packets() const { return {packets_.get(), size_}; }
   /// One for each packet, or null.
   const PacketDetail* details() const { return details_.get(); }
+  PacketDetail* details() { return details_.get(); }
   /// One for each packet, with DecodeOptions::numbers_frames.
   const std::uint64_t* frame_numbers() const { return frame_numbers_.data(); }
 
@@ -93,15 +94,12 @@ class alignas(64) PacketBatch {
   /// No inspection reads further into one payload.
   static constexpr std::size_t max_payload = 16384;
 
-  /// Beyond `capacity` packets of one key size it allocates. One that `outlives_frames` keeps
-  /// copies of their payloads.
-  explicit PacketBatch(std::size_t capacity, bool with_details = false,
-                       bool outlives_frames = false)
+  /// Beyond `capacity` packets of one key size it allocates.
+  explicit PacketBatch(std::size_t capacity, bool with_details = false)
       : lists_(PacketList<ipv4_key>(capacity, with_details),
                PacketList<ipv6_key>(capacity, with_details),
                PacketList<ipv4_network_key>(capacity, with_details),
-               PacketList<ipv6_network_key>(capacity, with_details)),
-        outlives_frames_(outlives_frames) {}
+               PacketList<ipv6_network_key>(capacity, with_details)) {}
 
   template <std::size_t N>
   PacketList<N>& list() {
@@ -125,31 +123,12 @@ class alignas(64) PacketBatch {
     return std::apply([](const auto&... list) { return (list.packets().size() + ...); }, lists_);
   }
 
-  /// Where the payload will be for as long as the batch needs it.
-  const std::uint8_t* hold(const std::uint8_t* payload, std::size_t size) {
-    if (!outlives_frames_ || size == 0) return payload;
-    if (held_ % block_bytes + size > block_bytes) held_ += block_bytes - (held_ % block_bytes);
-    if (held_ / block_bytes == blocks_.size()) {
-      blocks_.push_back(std::make_unique_for_overwrite<std::uint8_t[]>(block_bytes));
-    }
-    std::uint8_t* copy = &blocks_[held_ / block_bytes][held_ % block_bytes];
-    std::memcpy(copy, payload, size);
-    held_ += size;
-    return copy;
-  }
-
   void clear() {
     std::apply([](auto&... list) { (list.clear(), ...); }, lists_);
-    held_ = 0;
   }
 
  private:
-  static constexpr std::size_t block_bytes = 8 * max_payload;
-
   PerKeySize<PacketList> lists_;
-  bool outlives_frames_;
-  std::vector<std::unique_ptr<std::uint8_t[]>> blocks_;
-  std::size_t held_ = 0;
 };
 
 }  // namespace flowtab

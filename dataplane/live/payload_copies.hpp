@@ -13,7 +13,7 @@ class PayloadCopies {
   void keep(PacketBatch& batch) {
     batch.for_each_list([&]<std::size_t N>(std::span<const Packet<N>> packets,
                                            const PacketDetail* /*details*/) {
-      PacketDetail* const details = const_cast<PacketDetail*>(batch.list<N>().details());
+      PacketDetail* const details = batch.list<N>().details();
       for (std::size_t& kept = std::get<Kept<N>>(kept_).packets; kept < packets.size(); ++kept) {
         if (PacketDetail& detail = details[kept]; detail.captured != 0) {
           detail.payload = copy(detail.payload, detail.captured);

@@ -92,7 +92,7 @@ class DecoderCheck {
                  .recent_packets = std::make_shared<RecentPackets>(
                      dedup_window, RecentPackets::Callers::in_turn)},
                 random_};
-  PacketBatch batch_{1, true, true};
+  PacketBatch batch_{1, true};
 };
 
 }  // namespace flowtab::test
