@@ -11,7 +11,7 @@ namespace flowtab {
 namespace {
 
 // Arbitrary words with as many ones as zeros, which keep a factor from being small.
-constexpr std::array<std::uint64_t, 12> salts{
+constexpr std::array<std::uint64_t, 12> factor_masks{
     0xa0761d6478bd642f, 0x9e3779b97f4a7c15, 0xc6a4a7935bd1e995, 0x8b4c1f72e59d36a3,
     0xd35a96c3271eb48d, 0x6c8e9cf570932bd5, 0xb492b66f3e98d273, 0x4f1bbcdcbfa53e0b,
     0xe46d2b1795c8a35d, 0x72c5e93a4db6185b, 0x95e1c74b2a6fd039, 0x3d8a65f1c92e47b1};
@@ -24,7 +24,8 @@ constexpr std::array<std::uint64_t, 12> salts{
 [[gnu::always_inline]] inline std::uint64_t hash_pair(std::uint64_t one, std::uint64_t other,
                                                       std::size_t use = 1) {
   __extension__ using Product = unsigned __int128;
-  const Product product = Product{one ^ salts[2 * use]} * (other ^ salts[(2 * use) + 1]);
+  const Product product =
+      Product{one ^ factor_masks[2 * use]} * (other ^ factor_masks[(2 * use) + 1]);
   // Left to itself, GCC keeps the product on the stack.
   return opaque(static_cast<std::uint64_t>(product)) ^
          opaque(static_cast<std::uint64_t>(product >> 64));
@@ -57,7 +58,7 @@ template <std::size_t Most>
 /// The top `Bits` of a product, on which all bits of the word bear.
 template <int Bits>
 [[gnu::always_inline]] inline std::uint16_t shortened(std::uint64_t word) {
-  return static_cast<std::uint16_t>((word * salts[1]) >> (64 - Bits));
+  return static_cast<std::uint16_t>((word * factor_masks[1]) >> (64 - Bits));
 }
 
 [[gnu::always_inline]] inline std::uint16_t as_digest(std::uint64_t hash, bool known = true) {

@@ -104,7 +104,7 @@ double share_found(Callers callers, std::uint32_t packets, std::uint64_t gap, st
 
 TEST(RecentPackets, HoldsTheWindowAtFourteenMillionPacketsASecond) {
   // An original is lost once 8 later packets have come to its bucket: by Poisson's law, 8%.
-  EXPECT_NEAR(share_found(Callers::in_turn, 150'000, 71, 140'000, 140'000 * 71), 0.92, 0.02);
+  EXPECT_NEAR(share_found(Callers::in_turn, 150'000, 71, 140'000, 140'000ULL * 71), 0.92, 0.02);
 }
 
 TEST(RecentPackets, FindsCopiesThatAreStoredLongAfterButOnlyWithinTheWindow) {
