@@ -35,6 +35,7 @@ class CaptureFile {
   void pass_over(std::span<const Frame> frames, std::uint64_t bytes);
   void pass_over(std::size_t frames, std::uint64_t bytes);
 
+  bool has_frames_ahead() const { return !ahead_.empty(); }
   /// Whether `peek` will give a frame without reading.
   bool has_frame_at_hand() const;
 

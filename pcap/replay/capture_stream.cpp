@@ -22,9 +22,7 @@ constexpr std::uint64_t never = std::numeric_limits<std::uint64_t>::max();
 // More are never needed to keep one reader busy, even with bzip2.
 constexpr std::size_t early_files = 16;
 
-std::uint64_t head_time(const std::unique_ptr<CaptureFile>& file) {
-  return file->peek().front().time;
-}
+std::uint64_t head_time(CaptureFile& file) { return file.peek().front().time; }
 
 using Skipped =
     std::map<std::string, std::vector<std::string>>;  // paths by cause, as in "is hidden"
@@ -93,7 +91,7 @@ void CaptureStream::add_folder(const std::string& path) {
 
 void CaptureStream::add_file(const std::string& path, std::unique_ptr<ByteSource> opened) {
   auto file = std::make_unique<CaptureFile>(path, std::move(opened), spool_);
-  const std::uint64_t first_time = file->peek().empty() ? 0 : head_time(file);
+  const std::uint64_t first_time = file->peek().empty() ? 0 : head_time(*file);
   std::error_code not_regular;
   const std::uintmax_t size = fs::file_size(path, not_regular);
   if (path == "-" || not_regular) {
@@ -113,9 +111,12 @@ void CaptureStream::open_next() {
     if (!next.file) {
       next.file = std::make_unique<CaptureFile>(next.path, std::move(next.early).value_or(nullptr));
     }
-    open_.push_back(std::move(next.file));
   } catch (const Failure& gone) {  // rotation may have removed it meanwhile
     damage_.emplace_back(gone.what());
+  }
+  if (next.file) {
+    CaptureFile& file = *open_.emplace_back(std::move(next.file));
+    file.peek().empty() ? close(file) : others_.push({head_time(file), opened_++, &file});
   }
   for (std::size_t i = 0; i < std::min(waiting_.size(), early_files); ++i) {
     Waiting& later = waiting_[i];
@@ -123,47 +124,59 @@ void CaptureStream::open_next() {
   }
 }
 
-void CaptureStream::close_finished(std::size_t most) {
-  std::erase_if(open_, [&](const std::unique_ptr<CaptureFile>& file) {
-    if (!file->peek(most).empty()) return false;
-    // A pipe that is abandoned on request is cut, but not damaged.
-    if (const auto& damage = file->damage(); damage && !stop_requested()) {
-      damage_.push_back(*damage);
-    }
-    finished_bytes_ += file->file_offset();
-    if (file.get() == latest_) latest_ = nullptr;
-    return true;
-  });
+void CaptureStream::close(const CaptureFile& file) {
+  // A pipe that is abandoned on request is cut, but not damaged.
+  if (const auto& damage = file.damage(); damage && !stop_requested()) damage_.push_back(*damage);
+  finished_bytes_ += file.file_offset();
+  std::erase_if(open_, [&](const auto& each) { return each.get() == &file; });
 }
 
-std::span<const Frame> CaptureStream::next(std::size_t most) {
-  while (!stop_requested()) {
-    close_finished(most);
-    const bool may_open = !waiting_.empty() && open_.size() < max_open_files;
-    std::uint64_t rival = may_open ? waiting_.front().first_time : never;
-    // On a tie the latest file goes on, so that the order does not depend on where a read ended.
-    const auto earliest = std::ranges::min_element(open_, {}, [&](const auto& file) {
-      return std::pair(head_time(file), file.get() != latest_);
-    });
-    if (earliest == open_.end() && !may_open) break;
-    if (earliest == open_.end() || rival < head_time(*earliest)) {
+// On a tie the latest file goes on, so that the order does not depend on where a read ended.
+bool CaptureStream::turn_to_earliest() {
+  for (;;) {
+    const bool goes_on =
+        latest_ != nullptr && (others_.empty() || head_time(*latest_) <= others_.top().time);
+    const bool has_frame = goes_on || !others_.empty();
+    if (may_open() &&
+        (!has_frame || next_file_time() < (goes_on ? head_time(*latest_) : others_.top().time))) {
       open_next();
       continue;
     }
-
-    for (const auto& other : open_) {
-      if (other != *earliest) rival = std::min(rival, head_time(other));
-    }
-    const std::span<Frame> ahead = (*earliest)->peek();
-    std::size_t count = rival == never ? ahead.size() : 1;
-    while (count < ahead.size() && ahead[count].time <= rival) ++count;
-    const std::span<Frame> frames = (*earliest)->take(count);
-    latest_ = earliest->get();
-    clock_.stamp(frames);
-    look_for_second_port(frames);
-    return frames;
+    if (goes_on || !has_frame) return has_frame;
+    const Head earliest = others_.top();
+    others_.pop();
+    if (latest_ != nullptr) others_.push({head_time(*latest_), latest_rank_, latest_});
+    latest_ = earliest.file;
+    latest_rank_ = earliest.rank;
+    return true;
   }
-  return {};
+}
+
+std::span<const Frame> CaptureStream::next(std::size_t most) {
+  if (stop_requested()) return {};
+  if (latest_ != nullptr && latest_->peek(most).empty()) close(*std::exchange(latest_, nullptr));
+  if (!turn_to_earliest()) return {};
+  const std::uint64_t rival =
+      std::min(may_open() ? next_file_time() : never, others_.empty() ? never : others_.top().time);
+  const std::span<Frame> ahead = latest_->peek();
+  std::size_t count = rival == never ? ahead.size() : 1;
+  while (count < ahead.size() && ahead[count].time <= rival) ++count;
+  const std::span<Frame> frames = latest_->take(count);
+  clock_.stamp(frames);
+  look_for_second_port(frames);
+  return frames;
+}
+
+std::span<const Frame> CaptureStream::next_merged(std::size_t most) {
+  std::span<const Frame> frames = next(most);
+  if (others_.empty()) return frames;
+  merged_.clear();
+  for (; !frames.empty(); frames = next()) {
+    merged_.insert(merged_.end(), frames.begin(), frames.end());
+    // Reading on would take the bytes from under that file's frames.
+    if (merged_.size() >= CaptureFile::max_frames || !latest_->has_frames_ahead()) break;
+  }
+  return merged_;
 }
 
 void CaptureStream::look_for_second_port(std::span<const Frame> frames) {

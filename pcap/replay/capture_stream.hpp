@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <queue>
 #include <string>
 #include <vector>
 
@@ -46,6 +47,9 @@ class CaptureStream {
   /// stop has been requested.
   std::span<const Frame> next(std::size_t most = CaptureFile::max_frames);
 
+  /// The same, but up to twice as many frames, from several files if they overlap.
+  std::span<const Frame> next_merged(std::size_t most);
+
   /// Keeps the last frames' bytes beyond the next call, for as long as it is held.
   InputBuffer pin() { return latest_->source().pin(); }
 
@@ -87,10 +91,24 @@ class CaptureStream {
     std::optional<std::unique_ptr<ByteSource>> early = {};
   };
 
+  /// An open file's next frame.
+  struct Head {
+    std::uint64_t time;
+    std::size_t rank;  // of files that tie, the first to be opened goes first
+    CaptureFile* file;
+
+    bool operator>(const Head& other) const {
+      return std::pair(time, rank) > std::pair(other.time, other.rank);
+    }
+  };
+
   void add_folder(const std::string& path);
   void add_file(const std::string& path, std::unique_ptr<ByteSource> opened = nullptr);
   void open_next();
-  void close_finished(std::size_t most);
+  bool may_open() const { return !waiting_.empty() && open_.size() < max_open_files; }
+  void close(const CaptureFile& file);
+  /// Makes `latest_` the file with the next frame. False if there is none.
+  bool turn_to_earliest();
   /// Null unless all of the next frames come from the file that gave the last.
   CaptureFile* only_file() const { return open_.size() == 1 ? latest_ : nullptr; }
   std::uint64_t next_file_time() const;
@@ -101,6 +119,10 @@ class CaptureStream {
   std::deque<Waiting> waiting_;
   std::vector<std::unique_ptr<CaptureFile>> open_;
   CaptureFile* latest_ = nullptr;
+  std::size_t latest_rank_ = 0;
+  std::priority_queue<Head, std::vector<Head>, std::greater<>> others_;
+  std::size_t opened_ = 0;
+  std::vector<Frame> merged_;
   StreamClock clock_;
   std::vector<std::string> damage_;
   std::uint64_t total_bytes_ = 0;

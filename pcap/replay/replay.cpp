@@ -18,10 +18,11 @@ class LoneWorker {
     std::size_t room = most_frames;
     if (end_ != SinglePass::End::enough_frames) {
       // One frame is enough to make the stream read on.
-      const auto frames = stream_.next(end_ == SinglePass::End::no_whole_record ? 1 : most_frames);
+      const auto frames =
+          stream_.next_merged(end_ == SinglePass::End::no_whole_record ? 1 : most_frames);
       if (frames.empty()) return nullptr;
       decoder_.decode(frames, batch_);
-      room -= frames.size();
+      room -= std::min(room, frames.size());
     }
     end_ = decode_in_one_pass(room);
     return &batch_;
