@@ -31,6 +31,27 @@ TEST(Timeline, KeepsEveryCountInItsBinInAnyOrderOfTimes) {
   EXPECT_EQ(total, times.size());
 }
 
+TEST(Timeline, CountsABurstAsItWouldEachPacket) {
+  struct Timed {
+    std::uint64_t time;
+    std::uint32_t bytes;
+  };
+  flowtable::RandomSource random(3);
+  std::vector<Timed> packets;
+  Timeline singly;
+  // Times step back and forth across the bins' edges, and the bins widen on the way.
+  for (std::uint32_t i = 0; i < 5000; ++i) {
+    packets.push_back({(1ULL << 60) + ((i + (random() % 4)) << 18), i});
+    singly.at(packets.back().time).add({1, i});
+  }
+  Timeline burst;
+  burst.count<Timed>(packets);
+  EXPECT_EQ(burst.start_of(0), singly.start_of(0));
+  EXPECT_TRUE(std::ranges::equal(burst.bins(), singly.bins(), [](const auto& a, const auto& b) {
+    return a.packets == b.packets && a.bytes == b.bytes;
+  }));
+}
+
 TEST(Timeline, SpreadsAnAmountEvenlyAndLosesNoneOfIt) {
   Timeline timeline;
   const std::uint64_t width = timeline.width();
