@@ -35,6 +35,7 @@ def hashes(bench: Bench) -> None:
         _, family, variant = row["run_name"].split("/", 2)
         costs[family][variant] = 1e9 / row["items_per_second"]
     variants = ["13/scalar", "13/vector", "37/scalar", "37/vector"]
-    table("Nanoseconds to hash a key", ["Family", "IPv4", "IPv4, AVX2", "IPv6", "IPv6, AVX2"],
+    table("Nanoseconds to hash a key",
+          ["Family", "IPv4", "IPv4, vector", "IPv6", "IPv6, vector"],
           [(family, *(cost.get(variant, "none") for variant in variants))
            for family, cost in sorted(costs.items())])
