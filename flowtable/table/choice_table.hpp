@@ -125,6 +125,7 @@ class ChoiceTable {
   /// `visit(item, entry or none, probe)`, which may insert and erase. So that the caller can
   /// prefetch too, `expect_miss(item, probe)` runs up to 256 items ahead for keys that look absent,
   /// and `expect(item, entry)` for every item, with the likely entry, or entry 0 if there is none.
+  /// `expect_miss` may take the probe alone.
   template <class Item, class Visit, class ExpectMiss = Ignore, class Expect = Ignore>
   void find_burst(std::span<const Item> items, Visit visit, ExpectMiss expect_miss = {},
                   Expect expect = {}) {
@@ -214,7 +215,11 @@ class ChoiceTable {
       for (std::size_t i = begin; i < end; ++i) expect(run[i], lookups.guessed_or_first(i));
       for (; misses != 0; misses &= misses - 1) {
         const std::size_t i = begin + static_cast<std::size_t>(std::countr_zero(misses));
-        expect_miss(run[i], lookups.probe(i));
+        if constexpr (std::is_invocable_v<ExpectMiss&, const Item&, Probe>) {
+          expect_miss(run[i], lookups.probe(i));
+        } else {
+          expect_miss(lookups.probe(i));
+        }
       }
     }
     erased_in_run_ = false;

@@ -105,6 +105,21 @@ TEST(ChoiceTable, TellsApartKeysWithTheSameBucketAndTag) {
   EXPECT_EQ(found(), (std::vector{Table::none, second}));
 }
 
+TEST(ChoiceTable, TellsOfLikelyMissesWithTheItemOrWithout) {
+  RandomSource random(1);
+  Table table(64, 2, Family::tabulation, random);
+  const std::vector<Entry> items{{{{1}}, 0}, {{{2}}, 0}};
+  table.insert(items[0].key);
+  std::vector<std::uint64_t> hashes;
+  const auto visit = [](const auto&... /*arguments*/) {};
+  table.find_burst(std::span(items), visit,
+                   [&](const Table::Probe& probe) { hashes.push_back(probe.hash); });
+  table.find_burst(std::span(items), visit, [&](const Entry& item, const auto& /*probe*/) {
+    hashes.push_back(table.probe(item.key).hash);
+  });
+  EXPECT_EQ(hashes, std::vector(2, table.probe(items[1].key).hash));
+}
+
 template <unsigned Width>
 void expect_guesses_to_find_what_was_added(unsigned choices, bool by_vectors) {
   constexpr std::uint32_t count = 61;
