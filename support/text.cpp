@@ -6,6 +6,7 @@
 #include <array>
 #include <charconv>
 #include <clocale>
+#include <cmath>
 #include <ctime>
 #include <cwchar>
 #include <numeric>
@@ -80,6 +81,11 @@ std::string with_si_prefix(double number) {
   std::size_t scale = 0;
   for (; number >= 999.5 && scale + 1 < prefixes.size(); ++scale) number /= 1000;
   return fmt::format("{:.3g} {}", number, prefixes[scale]);
+}
+
+std::string rate_in_full(double rate) {
+  return rate < 100 ? fmt::format("{:.3g}", rate)
+                    : grouped(static_cast<std::uint64_t>(std::llround(rate)));
 }
 
 std::string as_memory(std::uint64_t bytes) {

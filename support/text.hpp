@@ -31,6 +31,9 @@ std::string counted(std::uint64_t number, std::string_view noun);
 /// 1.23 M, with a space to end on when there is no prefix
 std::string with_si_prefix(double number);
 
+/// For a unit that is a word, which takes no SI prefix: 0.25, 318 or 12,400.
+std::string rate_in_full(double rate);
+
 /// 1.2 MiB
 std::string as_memory(std::uint64_t bytes);
 

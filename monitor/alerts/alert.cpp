@@ -45,12 +45,6 @@ std::string ports_text(const Alert& alert) {
   return alert.vector == AttackVector::fragments ? name : name + ", many ports";
 }
 
-/// For a unit that is a word, which takes no SI prefix: 0.25, 318 or 12,400.
-std::string rate_in_full(double rate) {
-  return rate < 100 ? fmt::format("{:.3g}", rate)
-                    : grouped(static_cast<std::uint64_t>(std::llround(rate)));
-}
-
 }  // namespace
 
 std::string Alert::sources_text(std::size_t most) const {

@@ -16,6 +16,10 @@ constexpr double chart_height = 200;
 
 using RateOf = double (*)(const RatePoint&);
 
+std::string rate_text(double rate, std::string_view unit) {
+  return (unit == "flows/s" ? rate_in_full(rate) + " " : with_si_prefix(rate)).append(unit);
+}
+
 /// Bars, and perhaps a line: those are what came in, and this is what went out.
 std::string rate_chart(const TrafficView& view, std::string_view title, std::string_view unit,
                        RateOf bars, RateOf line = nullptr) {
@@ -47,11 +51,11 @@ std::string rate_chart(const TrafficView& view, std::string_view title, std::str
   plot.y_axis(unit);
   std::vector<std::pair<double, double>> steps;
   for (const RatePoint& point : view.rates) {
-    std::string amount = with_si_prefix(bars(point)).append(unit);
+    std::string amount = rate_text(bars(point), unit);
     if (line != nullptr) {
       steps.emplace_back(x_of(point.start), line(point));
       steps.emplace_back(x_of(point.end), line(point));
-      amount += fmt::format(" in, {}{} out", with_si_prefix(line(point)), unit);
+      amount += fmt::format(" in, {} out", rate_text(line(point), unit));
     }
     if (bars(point) == 0) continue;
     plot.box({x_of(point.start), x_of(point.end)}, {0, bars(point)}, "main",

@@ -117,6 +117,13 @@ def test_clicks_and_drags_give_what_the_commands_give(flowtab, page):
     assert complaints(page) == []
 
 
+def test_tooltips_give_flows_a_second_in_full(flowtab, page):
+    flowtab.run("replay", "--html", "r.html", "--", odd_capture(flowtab))
+    open_report(page, flowtab.folder / "r.html")
+    for text in ((flowtab.folder / "r.html").read_text(), page.page_source):
+        assert re.search(r": \d,\d{3} flows/s</title>", text) and "kflows" not in text
+
+
 def test_odd_rows_select_themselves_and_no_name_acts_in_a_shell(flowtab, page):
     table = flowtab.file(f"prefix,label,asn\n10.0.0.8/29,{LABEL},64500\n".encode(), "csv")
     flowtab.run("replay", "--with", "names", "--prefixes", table, "--html", "r.html", "--",

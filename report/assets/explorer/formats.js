@@ -6,6 +6,8 @@ const percent = (part, whole) => (100 * part / Math.max(whole, 1)).toFixed(1) + 
 const threeDigits = number => Number(number.toPrecision(3));
 
 function withUnit(number, unit) {
+  // A word takes no prefix.
+  if (unit === "flows/s") return `${number < 100 ? threeDigits(number) : grouped(Math.round(number))} ${unit}`;
   let scale = 0;
   for (; number >= 999.5 && scale < 4; ++scale) number /= 1000;
   return `${threeDigits(number)} ${["", "k", "M", "G", "T"][scale]}${unit}`;
