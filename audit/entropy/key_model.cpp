@@ -63,8 +63,10 @@ KeyModel::KeyModel(std::size_t expected_keys) : state_(std::make_unique<State>()
 KeyModel::~KeyModel() = default;
 
 void KeyModel::prefetch(const FiveTuple& key) const {
-  if (!key.ipv6 && state_->ipv4) state_->ipv4->prefetch(fields_of<std::uint32_t>(key));
-  if (key.ipv6 && state_->ipv6) state_->ipv6->prefetch(fields_of<Uint128>(key));
+  const auto& ipv4 = state_->ipv4;
+  const auto& ipv6 = state_->ipv6;
+  if (!key.ipv6 && ipv4) ipv4->prefetch(fields_of<std::uint32_t>(key));
+  if (key.ipv6 && ipv6) ipv6->prefetch(fields_of<Uint128>(key));
 }
 
 Surprise KeyModel::observe(const FiveTuple& key) {

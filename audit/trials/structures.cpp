@@ -39,6 +39,7 @@ void keep_if(KeyNumbers& keys, Stays stays) {
 template <class Trial>
 auto with_narrow_counts(Trial trial) {
   auto result = trial(std::uint8_t{});
+  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): 32 bits count all keys
   return result ? *std::move(result) : trial(std::uint32_t{}).value();
 }
 
@@ -150,8 +151,9 @@ std::size_t false_positives(std::uint32_t members, std::uint32_t keys, flowtable
   KeyNumbers strangers = numbers_between(members, keys);
   std::vector<std::uint8_t> marks(shape.segment_bits);
   std::uint8_t* const mark = marks.data();
-  for (std::uint8_t segment = 1; segment <= shape.hashes; ++segment) {
-    const auto position = position_in(segment - 1U);
+  for (unsigned i = 0; i < shape.hashes; ++i) {
+    const auto segment = static_cast<std::uint8_t>(i + 1);
+    const auto position = position_in(i);
 #pragma GCC unroll 4
     for (std::uint32_t key = 0; key < members; ++key) mark[position(key)] = segment;
     keep_if(strangers, [=](std::uint32_t key) { return mark[position(key)] == segment; });

@@ -38,7 +38,7 @@ double deviation(const TrialKeys& keys, const TrialHash& hash, std::uint64_t see
   const TrialFunction function(keys, hash, random);
   const auto in_bytes = colliding_pairs<std::uint8_t>(function, keys.size());
   const std::uint64_t pairs =
-      in_bytes ? *in_bytes : colliding_pairs<std::uint32_t>(function, keys.size()).value();
+      in_bytes ? *in_bytes : colliding_pairs<std::uint32_t>(function, keys.size()).value_or(0);
   return std::abs(static_cast<double>(pairs) - ((keys.size() - 1) / 2.0));
 }
 
