@@ -94,21 +94,14 @@ struct LinkFacts {
   bool has_sent(unsigned side) const { return min_ttl[side] <= max_ttl[side]; }
 };
 
-/// The range, mean and deviation of a series, by Welford's method.
+/// The range, mean and deviation of a series.
 struct Moments {
   std::uint64_t count;
   std::uint64_t least;
   std::uint64_t greatest;
   double mean;
-  double squares;
+  double squares;  ///< the sum of the squared distances from the mean
 
-  void add(std::uint64_t value) {
-    least = count++ == 0 ? value : std::min(least, value);
-    greatest = std::max(greatest, value);
-    const double step = static_cast<double>(value) - mean;
-    mean += step / static_cast<double>(count);
-    squares += step * (static_cast<double>(value) - mean);
-  }
   /// Of a sample, as nfstream and CICFlowMeter have it.
   double deviation() const {
     return count < 2 ? 0 : std::sqrt(squares / static_cast<double>(count - 1));
