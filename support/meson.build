@@ -7,10 +7,12 @@ support_needs = [flowtable_dep, fmt_dep, dependency('nettle'), dependency('threa
 support_lib = static_library(
   'support',
   files(
+    'aes_gcm.cpp',
     'cells.cpp',
     'compressor.cpp',
     'crypto.cpp',
     'endpoint.cpp',
+    'hkdf.cpp',
     'input/byte_source.cpp',
     'input/decompress.cpp',
     'input/file_source.cpp',
@@ -28,6 +30,7 @@ support_lib = static_library(
     'output_file.cpp',
     'page_warmer.cpp',
     'path_lock.cpp',
+    'sha256.cpp',
     'stop.cpp',
     'temporary_file.cpp',
     'text.cpp',

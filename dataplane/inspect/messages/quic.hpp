@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "dataplane/inspect/reader.hpp"
-#include "support/crypto.hpp"
+#include "support/aes_gcm.hpp"
 
 namespace flowtab::inspect {
 
@@ -25,9 +25,9 @@ struct LongPacket {
 std::optional<LongPacket> parse_long_packet(Bytes datagram);
 
 struct InitialKeys {
-  Crypto::Block key;
-  Crypto::Nonce iv;
-  Crypto::Block header_key;
+  aes::Block key;
+  aes::Nonce iv;
+  aes::Block header_key;
 };
 
 InitialKeys client_initial_keys(QuicEra era, Bytes destination_id);

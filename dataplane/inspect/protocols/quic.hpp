@@ -18,7 +18,7 @@ inline Bytes open_client_initial(Reading& at, const LongPacket& packet) {
   // knows.
   const bool guessing = packet.era == QuicEra::unknown;
   for (const QuicEra era : {guessing ? QuicEra::one : packet.era, QuicEra::draft29}) {
-    // It takes 1,650 on Zen 5, which leaves room for CPUs without SHA or AES instructions.
+    // It takes 1,000 on Zen 5, which leaves room for CPUs without SHA or AES instructions.
     if (!at.afford(12'000)) break;
     const InitialKeys keys = client_initial_keys(era, packet.destination_id);
     if (const Bytes frames = open_initial(packet, keys, at.scratch()); !frames.empty()) {
