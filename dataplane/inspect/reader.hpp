@@ -4,8 +4,10 @@
 
 #include <span>
 #include <string_view>
+#include <utility>
 
 #include "record/flow_details.hpp"
+#include "support/bytes.hpp"
 
 namespace flowtab::inspect {
 
@@ -34,15 +36,19 @@ class Reader {
   Bytes rest() const { return rest_; }
 
   Bytes take(std::uint64_t size) {
-    ok_ &= size <= rest_.size();
-    const Bytes taken = rest_.first(ok_ ? size : 0);
-    rest_ = rest_.subspan(ok_ ? size : rest_.size());
-    return taken;
+    if (size > rest_.size()) [[unlikely]] {
+      ok_ = false;
+      return std::exchange(rest_, rest_.last(0)).first(0);
+    }
+    return std::exchange(rest_, rest_.subspan(size)).first(size);
   }
 
   std::uint64_t number(std::size_t size) {
+    const Bytes bytes = take(size);
+    if (bytes.empty()) return 0;
+    if (size == 2) return load_be<std::uint16_t>(bytes.data());
     std::uint64_t value = 0;
-    for (const std::uint8_t byte : take(size)) value = (value << 8) | byte;
+    for (std::size_t i = 0; i < size; ++i) value = (value << 8) | bytes[i];
     return value;
   }
   std::uint8_t u8() { return static_cast<std::uint8_t>(number(1)); }
@@ -64,10 +70,34 @@ class Reader {
 
 enum class Case : std::uint8_t { kept, lower };
 
+/// Copies eight bytes at a time. False unless there are that many, and all are printable ASCII.
+inline bool copy_if_printable(std::string_view raw, char* out, Case letters) {
+  constexpr std::uint64_t ones = 0x0101'0101'0101'0101;
+  if (raw.size() < 8) return false;
+  const std::uint64_t case_bits = letters == Case::lower ? 0x20 * ones : 0;
+  std::uint64_t unprintable = 0;
+  for (std::size_t done = 0; done < raw.size(); done += 8) {
+    const std::size_t at = std::min(done, raw.size() - 8);
+    std::uint64_t word = 0;
+    std::memcpy(&word, &raw[at], 8);
+    // A byte carries into the next only if it is unprintable itself.
+    unprintable |= word | (word + ones) | (word - (' ' * ones));
+    const std::uint64_t capitals = (word + ((0x80 - 'A') * ones)) & ~(word + ((0x7f - 'Z') * ones));
+    word |= (capitals >> 2) & case_bits;
+    std::memcpy(out + at, &word, 8);
+  }
+  return (unprintable & (0x80 * ones)) == 0;
+}
+
 /// Every byte from a stranger passes through here. Whatever is not printable ASCII becomes \xNN, so
 /// that no output need fear bad UTF-8, control characters or look-alike letters.
 template <std::size_t Capacity>
 void set_text(ShortText<Capacity>& text, std::string_view raw, Case letters = Case::kept) {
+  if (const auto fitting = raw.substr(0, Capacity);
+      copy_if_printable(fitting, text.bytes.data(), letters)) {
+    text.size = static_cast<std::uint8_t>(fitting.size());
+    return;
+  }
   constexpr std::string_view hex = "0123456789abcdef";
   std::size_t size = 0;
   for (const char c : raw) {

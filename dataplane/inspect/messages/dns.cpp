@@ -9,14 +9,17 @@ constexpr std::size_t header_size = 12;
 
 // The first question has nothing before it to point to.
 bool read_first_name(Reader& reader, ShortText<254>& name) {
-  name.size = 0;
-  for (std::size_t size = reader.u8(); size != 0; size = reader.u8()) {
-    if (size > 63 || name.size + size + 1 > 254) return false;
-    if (name.size != 0) name.bytes[name.size++] = '.';
-    const std::string_view label = as_text(reader.take(size));
-    std::ranges::copy(label, &name.bytes[name.size]);
-    name.size = static_cast<std::uint8_t>(name.size + label.size());
+  const Bytes labels = reader.rest();
+  std::size_t end = 0;
+  for (; end < labels.size() && labels[end] != 0; end += 1U + labels[end]) {
+    if (labels[end] > 63 || std::max<std::size_t>(end, 1) + labels[end] > 254) return false;
   }
+  reader.take(end + 1);
+  if (end == 0 || !reader.ok()) return true;
+  // The name is its labels as they lie, with a dot for each length.
+  name.size = static_cast<std::uint8_t>(end - 1);
+  std::memcpy(name.bytes.data(), &labels[1], end - 1);
+  for (std::size_t at = 1U + labels[0]; at < end; at += 1U + labels[at]) name.bytes[at - 1] = '.';
   return true;
 }
 

@@ -96,12 +96,13 @@ std::optional<StatusLine> parse_status_line(std::string_view line) {
   return StatusLine{version_in(line), *status, next_word(rest)};
 }
 
-Match parse_http(std::string_view stream, HttpHead& head) {
+Match parse_first_line(std::string_view stream, HttpHead& head) {
   Match match = match_prefix(stream, "HTTP/1.");
   if (match == Match::yes) match = read_status_line(stream, head);
-  if (match == Match::no) match = read_request_line(stream, head);
-  if (match != Match::yes) return match;
+  return match == Match::no ? read_request_line(stream, head) : match;
+}
 
+void parse_fields(std::string_view stream, HttpHead& head) {
   bool has_host = false;
   for (std::size_t end = stream.find('\n'); end != npos;) {
     const std::size_t start = end + 1;
@@ -117,7 +118,6 @@ Match parse_http(std::string_view stream, HttpHead& head) {
     if (has_prefix(line, "user-agent:") && head.user_agent.empty())
       head.user_agent = trimmed(line.substr(11));
   }
-  return Match::yes;
 }
 
 Match match_proxy_header(std::string_view stream, std::size_t& size) {

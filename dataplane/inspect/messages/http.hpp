@@ -54,8 +54,10 @@ struct HttpHead {
   std::size_t size = 0;  ///< 0 until its empty line has come
 };
 
-/// `yes` as soon as the first line shows it.
-Match parse_http(std::string_view stream, HttpHead& head);
+/// `yes` as soon as the first line shows it. It reads no further.
+Match parse_first_line(std::string_view stream, HttpHead& head);
+/// The rest of a head whose first line was `yes`.
+void parse_fields(std::string_view stream, HttpHead& head);
 
 /// `yes` once it is all there.
 Match match_proxy_header(std::string_view stream, std::size_t& size);

@@ -33,7 +33,9 @@ void read_versions(Bytes data, Hello& hello) {
   if (latest != 0) hello.version = latest;
 }
 
-void read_extension(std::uint16_t type, Bytes data, Hello& hello) {
+constexpr std::array<std::uint16_t, 6> wanted_extensions{0, 10, 11, 13, 16, 43};
+
+[[gnu::always_inline]] inline void read_extension(std::uint16_t type, Bytes data, Hello& hello) {
   switch (type) {
     case 0:
       read_server_name(data, hello);
@@ -56,6 +58,31 @@ void read_extension(std::uint16_t type, Bytes data, Hello& hello) {
     default:
       break;
   }
+}
+
+// They are first filed by type, since a branch on each would be mispredicted: every client has its
+// own order, and browsers shuffle theirs.
+bool read_extensions(Hello& hello) {
+  constexpr unsigned other_types = 63;
+  std::array<const std::uint8_t*, other_types + 1> contents;
+  std::uint64_t seen = 0;
+  std::uint64_t repeated = 0;
+  const bool whole = for_each_extension(hello, [&](unsigned type, Bytes content) {
+    const unsigned place = std::min(type, other_types);
+    contents[place] = content.data();
+    repeated |= seen & (std::uint64_t{1} << place);
+    seen |= std::uint64_t{1} << place;
+  });
+  if (repeated << 1 != 0) [[unlikely]] {
+    return for_each_extension(
+        hello, [&](std::uint16_t type, Bytes content) { read_extension(type, content, hello); });
+  }
+#pragma GCC unroll 6
+  for (const std::uint16_t type : wanted_extensions) {
+    if ((seen >> type & 1) == 0) continue;
+    read_extension(type, {contents[type], load_be<std::uint16_t>(contents[type] - 2)}, hello);
+  }
+  return whole;
 }
 
 }  // namespace
@@ -109,7 +136,8 @@ std::optional<Hello> parse_hello(Bytes message) {
 
 std::optional<Hello> parse_hello(std::uint8_t type, Bytes content) {
   Reader body(content);
-  Hello hello{};
+  Hello hello;  // braces would clear it by `rep stos`, which is slow to start
+  hello.has_server_name = false;
   hello.type = type;
   hello.version = hello.legacy_version = body.u16();
   hello.random = body.take(32);
@@ -126,13 +154,8 @@ std::optional<Hello> parse_hello(std::uint8_t type, Bytes content) {
     if (!is_early_tls13) body.take(1);
   }
   if (!body.done()) hello.extensions = body.sized(2);
-  Reader extensions(hello.extensions);
-  while (!extensions.done()) {
-    const std::uint16_t extension = extensions.u16();
-    read_extension(extension, extensions.sized(2), hello);
-  }
   const bool known = hello.type == client_hello || hello.type == server_hello;
-  if (!known || !body.ok() || !extensions.ok() || hello.ciphers.size() % 2 != 0)
+  if (!known || !body.ok() || hello.ciphers.size() % 2 != 0 || !read_extensions(hello))
     return std::nullopt;
   return hello;
 }

@@ -56,6 +56,19 @@ std::optional<Hello> parse_hello(Bytes message);
 /// The same for a message without its header, which is longer in DTLS.
 std::optional<Hello> parse_hello(std::uint8_t type, Bytes content);
 
+/// Calls `visit(type, content)` for each. False if the last one is cut short.
+template <class Visit>
+bool for_each_extension(const Hello& hello, Visit visit) {
+  Bytes rest = hello.extensions;
+  while (rest.size() >= 4) {
+    const std::size_t size = load_be<std::uint16_t>(&rest[2]);
+    if (size > rest.size() - 4) break;
+    visit(load_be<std::uint16_t>(rest.data()), rest.subspan(4, size));
+    rest = rest.subspan(4 + size);
+  }
+  return rest.empty();
+}
+
 /// The content of the first of this type.
 std::optional<Bytes> find_extension(const Hello& hello, std::uint16_t type);
 

@@ -28,7 +28,7 @@ inline Progress read_http(Reading& at) {
   if (proxy != Match::no) return {proxy == Match::yes ? Kind::preamble : Kind::needs_more, size};
 
   HttpHead head;
-  const Match http = parse_http(stream, head);
+  const Match http = parse_first_line(stream, head);
   if (http != Match::yes) return {http == Match::no ? Kind::unknown : Kind::needs_more};
   Names& names = at.names();
   if (!at.afford(300 + static_cast<std::int64_t>(std::min<std::size_t>(stream.size(), 4096)))) {
@@ -42,7 +42,9 @@ inline Progress read_http(Reading& at) {
     at.flow.memo = at.seq;
     tunnel = interim || (names.http_method.view() == "CONNECT" && names.ja4.empty());
     if (!tunnel) return {Kind::done};
-  } else if (!at.flow.has_request) {
+  }
+  parse_fields(stream, head);
+  if (!head.method.empty() && !at.flow.has_request) {
     if (names.http_method.empty()) pair_http_request(at, names);
     names.http_method.assign(head.method);
     set_text(names.software, head.user_agent);

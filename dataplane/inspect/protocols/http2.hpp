@@ -207,9 +207,9 @@ inline Progress read_http_until_upgrade(Reading& at) {
   const std::string_view stream = at.payload.text();
   HttpHead head{};
   head.size = progress.size;
-  if (stream.starts_with("HTTP/1.1 101") && parse_http(stream, head) == Match::yes &&
-      head.size == 0) {
-    return {Kind::needs_more};
+  if (stream.starts_with("HTTP/1.1 101") && parse_first_line(stream, head) == Match::yes) {
+    parse_fields(stream, head);
+    if (head.size == 0) return {Kind::needs_more};
   }
   if (!http2::names_h2c_upgrade(stream.substr(0, head.size))) return progress;
   if (head.status == 101) at.flow.memo = 1;
