@@ -14,7 +14,9 @@ void Reassembly::add(std::uint64_t offset, Bytes piece) {
   const std::size_t from = std::max<std::size_t>(offset, contiguous_);
   const std::size_t fresh = std::clamp(end_, from, stop);
   for (std::size_t at = from; at < fresh; ++at) {
-    bytes_[at] = present_[at] != 0 ? bytes_[at] : piece[at - offset];
+    const std::uint8_t held = bytes_[at];
+    const std::uint8_t offered = piece[at - offset];  // read in any case, so that vectors can do it
+    bytes_[at] = present_[at] != 0 ? held : offered;
   }
   std::copy(piece.data() + (fresh - offset), piece.data() + (stop - offset), bytes_.data() + fresh);
   if (from == end_ && end_ == contiguous_) {  // in order, as most are
@@ -48,7 +50,8 @@ void Reassembly::shift(std::int64_t distance) {
                                          present_.data());
 }
 
-ReassemblyPool::ReassemblyPool() : buffers_(size), slots_(size) {
+ReassemblyPool::ReassemblyPool()
+    : buffers_(std::make_unique_for_overwrite<Reassembly[]>(size)), slots_(size) {
   for (std::uint32_t slot = size; slot-- > 0;) free_.push_back(slot);
 }
 

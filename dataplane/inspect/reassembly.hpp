@@ -1,10 +1,10 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "dataplane/inspect/messages/quic.hpp"
 #include "dataplane/inspect/work_budget.hpp"
-#include "flowtable/memory/page_array.hpp"
 
 namespace flowtab::inspect {
 
@@ -65,7 +65,8 @@ class ReassemblyPool {
     bool owes_name;
   };
 
-  flowtable::PageArray<Reassembly> buffers_;
+  // Not on huge pages, since most buffers use only their first small one.
+  std::unique_ptr<Reassembly[]> buffers_;
   std::vector<Slot> slots_;
   std::vector<std::uint32_t> free_;
   std::uint32_t next_victim_ = 0;
