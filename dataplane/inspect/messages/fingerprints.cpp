@@ -1,27 +1,70 @@
 #include "dataplane/inspect/messages/fingerprints.hpp"
 
-#include <charconv>
+#define XXH_INLINE_ALL
+#include <xxhash.h>
 
 #include "dataplane/inspect/reassembly.hpp"
 #include "support/bytes.hpp"
 #include "support/crypto.hpp"
+#include "support/sha256.hpp"
 
 namespace flowtab::inspect {
 namespace {
 
 constexpr std::string_view hex_digits = "0123456789abcdef";
 
+using DigitPair = std::array<char, 2>;
+
+template <std::size_t Base>
+constexpr auto digit_pairs = [] {
+  std::array<DigitPair, Base * Base> pairs{};
+  for (std::size_t i = 0; i < pairs.size(); ++i) {
+    pairs[i] = {hex_digits[i / Base], hex_digits[i % Base]};
+  }
+  return pairs;
+}();
+
 void put_hex(Bytes bytes, char* out) {
   for (const std::uint8_t byte : bytes) {
-    *out++ = hex_digits[byte >> 4U];
-    *out++ = hex_digits[byte & 15U];
+    std::memcpy(out, &digit_pairs<16>[byte], 2);
+    out += 2;
   }
 }
 
+// Each with a comma after it.
+std::uint8_t* put_hex_list(std::span<const std::uint16_t> values, std::uint8_t* at) {
+  for (const std::uint16_t value : values) {
+    at = store_le(store_le(at, digit_pairs<16>[value >> 8U]), digit_pairs<16>[value & 0xffU]);
+    *at++ = ',';
+  }
+  return at;
+}
+
+// With dashes between them and a comma at the end. It writes up to six bytes further, and has no
+// branch on a value's length, which shuffled extensions would mispredict.
+std::uint8_t* put_decimal_list(std::span<const std::uint16_t> values, std::uint8_t* at) {
+  const auto pair = [](unsigned number) {
+    return std::uint64_t{std::bit_cast<std::uint16_t>(digit_pairs<10>[number])};
+  };
+  for (const unsigned value : values) {
+    const std::uint64_t text = ('0' + (value / 10000)) | (pair(value / 100 % 100) << 8) |
+                               (pair(value % 100) << 24) | (std::uint64_t{'-'} << 40);
+    const int zeros = std::countr_zero((text & 0x0f0f0f0f) | (std::uint64_t{1} << 32)) / 8;
+    store_le(at, text >> (8 * zeros));
+    at += 6 - zeros;
+  }
+  return store_le(at - (values.empty() ? 0 : 1), ',');
+}
+
+// `out` has zeros, which stand for an empty text.
+void put_short_hash(Bytes text, char* out) {
+  if (text.empty()) return;
+  const sha256::Digest digest = sha256::finish(sha256::initial_state, 0, text);
+  put_hex(Bytes(digest).first(6), out);
+}
+
 void put_count(std::size_t count, char* out) {
-  count = std::min<std::size_t>(count, 99);
-  out[0] = hex_digits[count / 10];
-  out[1] = hex_digits[count % 10];
+  std::memcpy(out, &digit_pairs<10>[std::min<std::size_t>(count, 99)], 2);
 }
 
 std::string_view version_code(std::uint16_t version) {
@@ -44,135 +87,131 @@ std::array<char, 2> alpn_code(Bytes alpn) {
 
 }  // namespace
 
-// Two bytes of a hello make at most one value, and that at most six characters.
-Fingerprinter::Fingerprinter() {
-  constexpr std::size_t longest_hello = Reassembly::capacity;
-  values_.reserve(longest_hello / 2);
-  text_.reserve(4 * longest_hello);
-  offer_.reserve(2 * longest_hello);
-  for (Known& known : known_) known.offer.reserve(longest_remembered);
-}
+// Two bytes of a hello make at most one value, but for its 255 point formats, and a value makes at
+// most six characters.
+Fingerprinter::Fingerprinter()
+    : values_((Reassembly::capacity / 2) + 512),
+      sorted_(values_.size()),
+      text_(6 * values_.size()) {}
 
-void Fingerprinter::list_values(Bytes list, std::size_t width) {
-  values_.clear();
-  for (std::size_t at = 0; at + width <= list.size(); at += width) {
-    const auto value =
-        static_cast<std::uint16_t>(width == 1 ? list[at] : (list[at] << 8) | list[at + 1]);
-    if (!is_grease(value)) values_.push_back(value);
-  }
-}
-
-void Fingerprinter::list_extensions(const Hello& hello) {
-  values_.clear();
-  for (Reader extensions(hello.extensions); !extensions.done(); extensions.sized(2)) {
-    if (const std::uint16_t type = extensions.u16(); !is_grease(type)) values_.push_back(type);
-  }
-}
-
-void Fingerprinter::append_decimal() {
-  std::size_t size = text_.size();
-  text_.resize(size + (6 * values_.size()) + 1);
-  for (const std::uint16_t value : values_) {
-    size = static_cast<std::size_t>(std::to_chars(&text_[size], &text_[size + 5], value).ptr -
-                                    text_.data());
-    text_[size++] = '-';
-  }
-  text_.resize(size + (values_.empty() ? 1 : 0));
-  text_.back() = ',';
-}
-
-void Fingerprinter::append_hex() {
-  if (values_.empty()) return;
-  std::size_t at = text_.size();
-  text_.resize(at + (5 * values_.size()) - 1, ',');
-  for (const std::uint16_t value : values_) {
-    put_hex(std::array{static_cast<std::uint8_t>(value >> 8), static_cast<std::uint8_t>(value)},
-            &text_[at]);
-    at += 5;
-  }
-}
-
-void Fingerprinter::put_short_hash(char* out) {
-  const Crypto::Digest digest = text_.empty() ? Crypto::Digest{} : Crypto::sha256(text_);
-  put_hex(Bytes(digest).first(6), out);
-  text_.clear();
-}
-
-// All that either fingerprint depends on. A GREASE value, which no list keeps, ends each list.
-void Fingerprinter::write_offer(const Hello& hello, char transport) {
-  offer_.resize(24 + hello.ciphers.size() + (hello.extensions.size() / 2) + hello.groups.size() +
-                hello.signature_algorithms.size() + hello.point_formats.size());
-  auto* const start = reinterpret_cast<std::uint8_t*>(offer_.data());
-  std::uint8_t* at = store_le(store_le(start, hello.legacy_version), hello.version);
-  at = store_le(store_le(store_le(at, transport), hello.has_server_name), alpn_code(hello.alpn));
+auto Fingerprinter::offer_of(const Hello& hello, char transport) -> Offer {
+  std::uint16_t* at = values_.data();
+  *at++ = hello.legacy_version;
+  *at++ = hello.version;
+  *at++ = static_cast<std::uint16_t>((2 * transport) + (hello.has_server_name ? 1 : 0));
+  *at++ = std::bit_cast<std::uint16_t>(alpn_code(hello.alpn));
   const auto put = [&](std::uint16_t value) {
-    at = store_le(at, value) - (is_grease(value) ? 2 : 0);
+    *at = value;
+    at += is_grease(value) ? 0 : 1;
   };
-  constexpr std::uint16_t end_of_list = 0x0a0a;
-  for (const Bytes list : {hello.ciphers, hello.groups, hello.signature_algorithms}) {
-    for (std::size_t i = 0; i + 2 <= list.size(); i += 2) put(load_be<std::uint16_t>(&list[i]));
-    at = store_le(at, end_of_list);
-  }
-  for (Reader extensions(hello.extensions); !extensions.done(); extensions.sized(2))
-    put(extensions.u16());
-  at = std::ranges::copy(hello.point_formats, store_le(at, end_of_list)).out;
-  offer_.resize(static_cast<std::size_t>(at - start));
+  const auto list_of = [&](auto put_all) {
+    std::uint16_t* const size = at++;
+    put_all();
+    *size = static_cast<std::uint16_t>(at - size - 1);
+    return Values(size + 1, at);
+  };
+  const auto words_of = [&](Bytes list) {
+    return list_of([&] {
+      for (std::size_t i = 0; i + 2 <= list.size(); i += 2) put(load_be<std::uint16_t>(&list[i]));
+    });
+  };
+  return {.ciphers = words_of(hello.ciphers),
+          .extensions = list_of([&] {
+            for_each_extension(hello, [&](std::uint16_t type, Bytes /*content*/) { put(type); });
+          }),
+          .groups = words_of(hello.groups),
+          .point_formats = list_of([&] {
+            for (const std::uint8_t format : hello.point_formats) put(format);
+          }),
+          .signature_algorithms = words_of(hello.signature_algorithms),
+          .whole = Values(values_.data(), at)};
 }
 
 void Fingerprinter::fingerprint(const Hello& hello, char transport, Names& names) {
-  write_offer(hello, transport);
-  Known& known = known_[std::hash<std::string>{}(offer_) % known_.size()];
-  if (known.offer != offer_) {
-    known.offer = offer_.size() <= longest_remembered ? std::string_view(offer_) : "";
-    ja3(hello, known.ja3);
-    ja4(hello, transport, known.ja4);
+  const Offer offer = offer_of(hello, transport);
+  const std::uint64_t hash = XXH3_64bits(offer.whole.data(), offer.whole.size_bytes());
+  const auto tag = static_cast<std::uint16_t>(hash >> 48);
+  const bool came_before = std::exchange(tags_[hash % remembered], tag) == tag;
+  Known& known = known_[hash % remembered];
+  if (came_before && known.size == offer.whole.size() &&
+      std::memcmp(known.offer.data(), offer.whole.data(), offer.whole.size_bytes()) == 0) {
+    names.ja3 = known.ja3;
+    names.ja4 = known.ja4;
+    return;
   }
-  names.ja3 = known.ja3;
-  names.ja4 = known.ja4;
+  ja3(hello, offer, names.ja3);
+  ja4(hello, offer, transport, names.ja4);
+  if (came_before && offer.whole.size() <= known.offer.size()) {
+    known.size = static_cast<std::uint16_t>(offer.whole.size());
+    known.ja3 = names.ja3;
+    known.ja4 = names.ja4;
+    std::ranges::copy(offer.whole, known.offer.begin());
+  }
 }
 
-void Fingerprinter::ja3(const Hello& hello, ShortText<32>& out) {
-  text_.clear();
-  values_.assign(1, hello.legacy_version);
-  append_decimal();
-  list_values(hello.ciphers);
-  append_decimal();
-  list_extensions(hello);
-  append_decimal();
-  list_values(hello.groups);
-  append_decimal();
-  list_values(hello.point_formats, 1);
-  append_decimal();
-  text_.pop_back();
+void Fingerprinter::ja3(const Hello& hello, const Offer& offer, ShortText<32>& out) {
+  std::uint8_t* at = text_.data();
+  for (const Values list : {Values(&hello.legacy_version, 1), offer.ciphers, offer.extensions,
+                            offer.groups, offer.point_formats}) {
+    at = put_decimal_list(list, at);
+  }
   out.size = 32;
-  put_hex(Crypto::md5(text_), out.bytes.data());
+  put_hex(Crypto::md5(as_text(Bytes(text_.data(), at - 1))), out.bytes.data());
+}
+
+// A value's place is the number of smaller ones. Counting them takes vectors and no branch.
+auto Fingerprinter::sorted(Values values) -> Values {
+  const auto result = std::span(sorted_).first(values.size());
+  constexpr std::size_t most_counted = 40;
+  if (values.size() > most_counted) {
+    std::ranges::copy(values, result.begin());
+    std::ranges::sort(result);
+    return result;
+  }
+  // `values_` has room after any list, so all may be read. SSE2 compares only signed words.
+  std::array<std::int16_t, most_counted> keys;
+  std::memcpy(keys.data(), values.data(), sizeof keys);
+  for (std::int16_t& key : keys) key = static_cast<std::int16_t>(key ^ INT16_MIN);
+  std::array<std::uint16_t, most_counted> smaller{};
+  for (std::size_t other = 0; other < values.size(); ++other) {
+    const std::int16_t other_key = keys[other];
+#pragma GCC unroll 1
+    for (std::size_t i = 0; i < most_counted; ++i) {
+      smaller[i] = static_cast<std::uint16_t>(smaller[i] + (other_key < keys[i] ? 1 : 0));
+    }
+  }
+  std::array<std::uint8_t, most_counted> equal{};
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    result[smaller[i] + equal[smaller[i]]++] = values[i];
+  }
+  return result;
 }
 
 // FoxIO's technical_details/JA4.md.
-void Fingerprinter::ja4(const Hello& hello, char transport, ShortText<36>& out) {
+void Fingerprinter::ja4(const Hello& hello, const Offer& offer, char transport,
+                        ShortText<36>& out) {
   out.assign("t00i000000_000000000000_000000000000");
-  char* const at = out.bytes.data();
-  at[0] = transport;
-  std::ranges::copy(version_code(hello.version), at + 1);
-  at[3] = hello.has_server_name ? 'd' : 'i';
-  std::ranges::copy(alpn_code(hello.alpn), at + 8);
+  char* const code = out.bytes.data();
+  code[0] = transport;
+  std::ranges::copy(version_code(hello.version), code + 1);
+  code[3] = hello.has_server_name ? 'd' : 'i';
+  put_count(offer.ciphers.size(), code + 4);
+  put_count(offer.extensions.size(), code + 6);
+  std::ranges::copy(alpn_code(hello.alpn), code + 8);
 
-  text_.clear();
-  list_values(hello.ciphers);
-  put_count(values_.size(), at + 4);
-  std::ranges::sort(values_);
-  append_hex();
-  put_short_hash(at + 11);
+  std::uint8_t* const start = text_.data();
+  const auto without_comma = [&](std::uint8_t* end) { return end == start ? end : end - 1; };
+  put_short_hash({start, without_comma(put_hex_list(sorted(offer.ciphers), start))}, code + 11);
 
-  list_extensions(hello);
-  put_count(values_.size(), at + 6);
-  std::erase_if(values_, [](std::uint16_t type) { return type == 0 || type == 16; });
-  std::ranges::sort(values_);
-  append_hex();
-  list_values(hello.signature_algorithms);
-  if (!values_.empty()) text_ += '_';
-  append_hex();
-  put_short_hash(at + 24);
+  std::uint8_t* at = start;
+  for (const std::uint16_t& type : sorted(offer.extensions)) {
+    const bool is_name_or_alpn = (type & ~16U) == 0;
+    at = put_hex_list({&type, 1}, at) - (is_name_or_alpn ? 5 : 0);
+  }
+  if (!offer.signature_algorithms.empty()) {
+    at = put_hex_list(offer.signature_algorithms, store_le(without_comma(at), '_'));
+  }
+  put_short_hash({start, without_comma(at)}, code + 24);
 }
 
 }  // namespace flowtab::inspect

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <string>
 #include <vector>
 
 #include "dataplane/inspect/messages/tls.hpp"
@@ -12,33 +11,43 @@ class Fingerprinter {
  public:
   Fingerprinter();
 
-  /// Sets both. Most clients send the same offer again and again, so recent ones are remembered.
+  /// Sets both. Many clients send the same offer again and again, so recent ones are remembered.
   /// `transport` is 't' for TCP, 'q' for QUIC and 'd' for DTLS.
   void fingerprint(const Hello& hello, char transport, Names& names);
 
  private:
-  // An offer takes two bytes for each cipher, group, algorithm and extension.
-  static constexpr std::size_t longest_remembered = 512;
+  using Values = std::span<const std::uint16_t>;
 
-  struct Known {
-    std::string offer;
-    ShortText<32> ja3;
-    ShortText<36> ja4;
+  /// All that either fingerprint depends on, without GREASE.
+  struct Offer {
+    Values ciphers;
+    Values extensions;
+    Values groups;
+    Values point_formats;
+    Values signature_algorithms;
+    Values whole;  ///< the lists with their sizes, and the hello's other facts
   };
 
-  void write_offer(const Hello& hello, char transport);
-  void ja3(const Hello& hello, ShortText<32>& out);
-  void ja4(const Hello& hello, char transport, ShortText<36>& out);
-  void list_values(Bytes list, std::size_t width = 2);
-  void list_extensions(const Hello& hello);
-  void append_decimal();
-  void append_hex();
-  void put_short_hash(char* out);
+  struct Known {
+    std::uint16_t size;
+    ShortText<32> ja3;
+    ShortText<36> ja4;
+    std::array<std::uint16_t, 156> offer;
+  };
+  static constexpr std::size_t remembered = 1024;
 
-  std::vector<std::uint16_t> values_;  // never GREASE
-  std::string text_;
-  std::string offer_;
-  std::vector<Known> known_{1024};
+  Offer offer_of(const Hello& hello, char transport);
+  void ja3(const Hello& hello, const Offer& offer, ShortText<32>& out);
+  void ja4(const Hello& hello, const Offer& offer, char transport, ShortText<36>& out);
+  Values sorted(Values values);
+
+  std::vector<std::uint16_t> values_;
+  std::vector<std::uint16_t> sorted_;
+  std::vector<std::uint8_t> text_;
+  /// Of the last offer that came to each place. Only one that comes again is written to `known_`,
+  /// so those of browsers that shuffle their extensions touch no more than this.
+  std::array<std::uint16_t, remembered> tags_{};
+  std::vector<Known> known_{remembered};
 };
 
 }  // namespace flowtab::inspect

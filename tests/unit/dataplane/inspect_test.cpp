@@ -5,6 +5,7 @@
 
 #include "dataplane/inspect/inspector.hpp"
 #include "flowtable/hash/random_source.hpp"
+#include "support/crypto.hpp"
 
 namespace flowtab::inspect {
 namespace {
@@ -23,6 +24,72 @@ TEST(QuicKeys, AreThoseOfAppendixAOfRfc9001AndRfc9369) {
   EXPECT_EQ(
       keys_of(QuicEra::two),
       "8b1a0bc121284290a29e0971b5cd045d 91f73e2351d8fa91660e909f 45b95e15235d6f45a6b19cbcb0294ba9");
+}
+
+TEST(SetText, TreatsEachByteAlikeWhereverItStands) {
+  for (int byte = 0; byte < 256; ++byte) {
+    for (std::size_t at = 0; at < 19; ++at) {
+      std::string raw(19, 'Z');
+      raw[at] = static_cast<char>(byte);
+      const bool printable = byte >= ' ' && byte <= '~';
+      ShortText<31> text;
+      set_text(text, raw);
+      ASSERT_EQ(text.view(), printable ? raw
+                                       : fmt::format("{}\\x{:02x}{}", raw.substr(0, at), byte,
+                                                     raw.substr(at + 1)));
+      std::string lower(text.view());
+      for (char& c : lower) c = static_cast<char>(std::tolower(c));
+      set_text(text, raw, Case::lower);
+      ASSERT_EQ(text.view(), lower);
+    }
+  }
+}
+
+TEST(Fingerprinter, AgreesWithPlainFormattingForAnyListsSeenOnceOrOften) {
+  flowtable::RandomSource random(1);
+  const auto draw = [&](std::vector<std::uint8_t>& wire, std::size_t stride) {
+    std::vector<std::uint16_t> values(random() % 4 == 0 ? random() % 100 : random() % 6);
+    wire.assign(stride * values.size(), 0);
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      values[i] = static_cast<std::uint16_t>(
+          random() % 9 == 0 ? 0x3a3a : random() >> (48 + (random() % 16)));
+      store_be(&wire[stride * i], values[i]);
+    }
+    std::erase_if(values, is_grease);
+    return values;
+  };
+  const auto short_hash = [](const std::string& text) {
+    const Crypto::Digest digest = text.empty() ? Crypto::Digest{} : Crypto::sha256(text);
+    return fmt::format("{:02x}", fmt::join(Bytes(digest).first(6), ""));
+  };
+  Fingerprinter fingerprinter;
+  std::array<std::vector<std::uint8_t>, 4> wire;
+  for (int round = 0; round < 500; ++round) {
+    auto ciphers = draw(wire[0], 2);
+    auto extensions = draw(wire[1], 4);
+    const auto groups = draw(wire[2], 2);
+    const auto algorithms = draw(wire[3], 2);
+    Hello hello{};
+    hello.version = hello.legacy_version = 0x0303;
+    std::tie(hello.ciphers, hello.extensions, hello.groups, hello.signature_algorithms) =
+        std::tie(wire[0], wire[1], wire[2], wire[3]);
+    const Crypto::Block ja3 =
+        Crypto::md5(fmt::format("771,{},{},{},", fmt::join(ciphers, "-"),
+                                fmt::join(extensions, "-"), fmt::join(groups, "-")));
+    std::string ja4 = fmt::format("t12i{:02}{:02}00_", ciphers.size(), extensions.size());
+    std::erase_if(extensions, [](int type) { return type == 0 || type == 16; });
+    std::ranges::sort(ciphers);
+    std::ranges::sort(extensions);
+    ja4 += short_hash(fmt::format("{:04x}", fmt::join(ciphers, ","))) + '_' +
+           short_hash(fmt::format("{:04x}{}{:04x}", fmt::join(extensions, ","),
+                                  algorithms.empty() ? "" : "_", fmt::join(algorithms, ",")));
+    for (int sighting = 0; sighting < 3; ++sighting) {
+      Names names{};
+      fingerprinter.fingerprint(hello, 't', names);
+      ASSERT_EQ(names.ja3.view(), fmt::format("{:02x}", fmt::join(ja3, "")));
+      ASSERT_EQ(names.ja4.view(), ja4);
+    }
+  }
 }
 
 TEST(Reassembly, MatchesAMapOfBytesUnderAddsAndShifts) {
@@ -102,7 +169,7 @@ class InitialFlood {
 };
 
 // Timed apart from the inspector: the keys and the opening of one Initial, on a Zen 5 core.
-constexpr std::int64_t measured_initial_ns = 1650;
+constexpr std::int64_t measured_initial_ns = 1000;
 
 TEST(WorkBudget, GivesAFloodAtMostAFifthOfTheTimeWhateverItsRate) {
   constexpr std::int64_t duration_ns = 5'000'000;
