@@ -30,9 +30,14 @@ struct InspectionStats {
 /// The server names with the most flows.
 class NameCounts {
  public:
-  void count(std::string_view name) { flows_.add(name, 1); }
+  void count(std::string_view name) {
+    if (waiting_ + sizeof(ServerName) > uncounted_.size()) count_waiting();
+    uncounted_[waiting_] = static_cast<char>(name.size());
+    waiting_ += 1 + name.copy(&uncounted_[waiting_ + 1], ServerName::capacity);
+  }
 
-  void copy_leading(LeadingNames& leading) const {
+  void copy_leading(LeadingNames& leading) {
+    count_waiting();
     const auto top = flows_.top<leading_names>();
     auto* next = leading.data();
     for (const auto* entry : top.items()) *next++ = {entry->key, entry->value};
@@ -40,6 +45,18 @@ class NameCounts {
   }
 
  private:
+  void count_waiting() {
+    for (std::size_t at = 0; at < waiting_;) {
+      const std::size_t size = static_cast<std::uint8_t>(uncounted_[at]);
+      flows_.add({&uncounted_[at + 1], size}, 1);
+      at += 1 + size;
+    }
+    waiting_ = 0;
+  }
+
+  // Each name after its size. Between single names, packets would push the table out of the cache.
+  std::array<char, 16384> uncounted_;
+  std::size_t waiting_ = 0;
   /// No name with over a thousandth of the flows is lost.
   HeavyHitters<ServerName> flows_{2048};
 };
