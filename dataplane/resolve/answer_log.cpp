@@ -91,16 +91,18 @@ unsigned AnswerLog::append(std::string_view name, std::span<const std::uint64_t>
     key.earliest = key.time = when.time;
     key.to_name = static_cast<std::uint16_t>(position - start);
     key.name_size = static_cast<std::uint16_t>(name.size());
-    chain(key, position, load_word(head));
+    const std::uint64_t previous = position_in(load_word(head));
+    const std::uint64_t earlier_marks = is_intact(previous) ? load_word(head) - previous : 0;
+    chain(key, position, previous);
     write(std::bit_cast<Words>(key), 1);
-    store_word(head, position - 1);
+    store_word(head, earlier_marks | marks_of(value) | (position - 1));
   }
   end_.store(position, std::memory_order_release);
   return pushed_out;
 }
 
 auto AnswerLog::find(std::uint64_t key, AnswerTime limit) const -> std::optional<Found> {
-  std::uint64_t position = load_word(heads_[key & (heads_.size() - 1)]);
+  std::uint64_t position = position_in(load_word(heads_[key & (heads_.size() - 1)]));
   while (position != 0 && is_intact(position)) {
     const auto entry = read<Key>(position);
     const std::int64_t clock = clock_at(position);

@@ -57,14 +57,12 @@ class AnswerLog {
   }
   /// Loads the newest key of the bucket, which `prefetch` should have loaded a while before.
   [[gnu::always_inline]] void prefetch_newest(std::uint64_t key) const {
-    const std::uint64_t position =
-        std::atomic_ref(heads_[key & (heads_.size() - 1)]).load(std::memory_order_relaxed);
-    __builtin_prefetch(&slot(position).stamp);
-    __builtin_prefetch(&slot(position).words.back());
+    const Slot& newest = slot(head_of(key));
+    __builtin_prefetch(&newest.stamp);
+    __builtin_prefetch(&newest.words.back());
   }
   bool may_hold(std::uint64_t key) const {
-    return !empty() &&
-           std::atomic_ref(heads_[key & (heads_.size() - 1)]).load(std::memory_order_relaxed) != 0;
+    return !empty() && (marks_of(key) & ~head_of(key)) == 0;
   }
   /// The last to come of the key's answers that are in neither way later than `limit`.
   std::optional<Found> find(std::uint64_t key, AnswerTime limit) const;
@@ -95,6 +93,20 @@ class AnswerLog {
     std::uint64_t stamp;  ///< twice the clock, plus 1 for a Key
     Words words;
   };
+
+  /// A bucket's head is the position of its newest key, under a Bloom filter of all its keys. That
+  /// spares most records without a name the walk along the chain.
+  static constexpr unsigned position_bits = 48;
+  static std::uint64_t position_in(std::uint64_t head) {
+    return head & ((std::uint64_t{1} << position_bits) - 1);
+  }
+  static std::uint64_t marks_of(std::uint64_t key) {
+    constexpr std::uint64_t first = std::uint64_t{1} << position_bits;
+    return (first << (key >> 32 & 15)) | (first << (key >> 36 & 15));
+  }
+  std::uint64_t head_of(std::uint64_t key) const {
+    return std::atomic_ref(heads_[key & (heads_.size() - 1)]).load(std::memory_order_relaxed);
+  }
 
   Slot& slot(std::uint64_t position) const { return slots_[position & (slots_.size() - 1)]; }
   std::int64_t clock_at(std::uint64_t position) const;

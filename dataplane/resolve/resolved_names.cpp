@@ -209,6 +209,12 @@ ResolvedNames::Keys ResolvedNames::keys_of(const FlowRecord& record) const {
   return keys;
 }
 
+void ResolvedNames::prefetch(const Keys& keys) const {
+  for (const std::uint64_t key : keys) {
+    if (key != 0 && main_.may_hold(key)) main_.prefetch_newest(key);
+  }
+}
+
 bool ResolvedNames::find(const FlowRecord& record, const Keys& keys, ShortText<254>& name) const {
   // Coarse timestamps may give an answer and its connection one time, but a response that holds its
   // server's own address does not name itself. Live, each worker reads the clock when it polls, so

@@ -56,6 +56,8 @@ class ResolvedNames {
   using Keys = std::array<std::uint64_t, 2>;
   /// Also starts to load what `find` will read.
   Keys keys_of(const FlowRecord& record) const;
+  /// Starts to load more of it, best some records before `find` and after `keys_of`.
+  void prefetch(const Keys& keys) const;
   bool find(const FlowRecord& record, const Keys& keys, ShortText<254>& name) const;
 
   bool empty() const { return main_.empty() && overflow_.empty(); }

@@ -1,5 +1,7 @@
 #include "output/enrich/enricher.hpp"
 
+#include "record/names_prefetch.hpp"
+
 namespace flowtab {
 namespace {
 
@@ -86,6 +88,10 @@ Records Enricher::add_resolved_names(Records records, const ResolvedNames& names
   resolved_.clear();
   ShortText<254> name;
   for (std::size_t i = 0; i < records.size(); ++i) {
+    if (const std::size_t later = i + 8; later < records.size()) {
+      names.prefetch(keys_[later]);
+      if (records[later].details != nullptr) prefetch_names_of<false>(*records[later].details);
+    }
     if (!names.find(records[i], keys_[i], name)) continue;
     if (resolved_.size() == 0) all_.assign(records.begin(), records.end());
     const auto [record, details] = resolved_.add_with_details(records[i]);
