@@ -26,6 +26,7 @@ struct Conversation {
   std::uint32_t partner;        ///< where the one-way flow back was last found
   std::uint32_t memo;           ///< for the parser that owns the flow
   std::uint8_t protocol;        ///< its number, from either of those; 0 while there is none
+  bool has_begun : 1;           ///< its first packet has had its turn
   bool has_request : 1;         ///< in this record
   bool has_response : 1;
   /// `inherited` has the name of a request that this record's packets answer.

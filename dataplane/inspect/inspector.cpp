@@ -123,8 +123,9 @@ void Inspector::finish(Side& side) {
 
 void Inspector::forget(Conversation& flow) {
   for (Side& side : flow.sides) pool_.give_back(side.buffer);
-  store_.release(std::exchange(flow.names, 0));
-  store_.release(std::exchange(flow.inherited, 0));
+  store_.release(flow.names);
+  store_.release(flow.inherited);
+  flow = {};
 }
 
 // What a parser finds outranks what a signature told.

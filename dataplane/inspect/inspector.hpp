@@ -18,6 +18,7 @@ class Inspector {
   explicit Inspector(bool bounded_work);
 
   void reserve_names(std::size_t flows) { store_.reserve(flows); }
+  void warm_names(std::size_t flows) { store_.warm(flows); }
 
   /// True if the flow's names may have changed.
   bool inspect(Conversation& flow, const Observation& packet, bool from_initiator);
@@ -37,8 +38,9 @@ class Inspector {
 
   void prefetch_names(const Conversation& flow) const {
     store_.prefetch(flow.names);
-    store_.prefetch(flow.inherited);
+    if (flow.inherited != 0) store_.prefetch(flow.inherited);
   }
+  /// Leaves it as at its start.
   void forget(Conversation& flow);
   void read_stats(InspectionStats& stats);
 

@@ -8,6 +8,7 @@
 #include "flowtable/memory/prefetch.hpp"
 #include "record/flow_details.hpp"
 #include "support/bytes.hpp"
+#include "support/page_warmer.hpp"
 
 namespace flowtab {
 
@@ -21,6 +22,13 @@ class NameStore {
   /// Address space for this many flows with a TLS hello's names. Beyond that, `put` asks for more.
   void reserve(std::size_t flows) {
     units_.grow(std::max(units_.size(), flows * usual_bytes / sizeof(Unit)));
+  }
+
+  /// Has a spare CPU fault in the pages for so many more flows.
+  void warm(std::size_t flows) {
+    const std::size_t units = flows * usual_bytes / sizeof(Unit);
+    reserve(((used_ * sizeof(Unit)) / usual_bytes) + flows + 1);
+    warm_pages(&units_[used_], units * sizeof(Unit));
   }
 
   Handle put(const Names& names) {
@@ -56,9 +64,8 @@ class NameStore {
   }
 
   void prefetch(Handle handle) const {
-    flowtable::prefetch_line(&units_[handle]);
-    flowtable::prefetch_line(&units_[handle] + 2);
-    flowtable::prefetch_line(&units_[handle] + 3);
+    // With what `copy_text` reads beyond the usual bytes.
+    for (const unsigned unit : {0U, 2U, 4U, 5U}) flowtable::prefetch_line(&units_[handle] + unit);
   }
 
   std::uint8_t protocol_of(Handle handle) const {

@@ -54,19 +54,20 @@ class ConnectionMemory {
     ++held_[entry.protocol];
   }
 
-  /// The names that the packet's connection had, or 0. The caller must release them.
-  NameStore::Handle take(const Packet<N>& packet) {
-    const std::uint32_t at = table_.size() != 0 ? table_.find(packet.key) : Table::none;
-    if (at == Table::none) return 0;
-    const Entry& entry = table_[at];
-    // A replay's clock shortens long gaps, so the timestamps count too.
-    const std::uint64_t gap =
-        std::max(packet.time, entry.last_time) - std::min(packet.time, entry.last_time);
-    const bool recent =
-        packet.clock - entry.seen < entry.span() && gap < static_cast<std::uint64_t>(entry.span());
-    const NameStore::Handle names = recent ? std::exchange(table_[at].names, 0) : 0;
-    drop(at);
-    return names;
+  bool empty() const { return table_.size() == 0; }
+
+  /// Calls `inherit(packet, names)` for each packet whose connection had names. It must release
+  /// them.
+  template <class Inherit>
+  void take(std::span<const Packet<N>> packets, Inherit inherit) {
+    table_.find_burst(packets,
+                      [&](const Packet<N>& packet, std::uint32_t at, const auto& /*probe*/) {
+                        if (at == Table::none) return;
+                        const NameStore::Handle names =
+                            is_recent(table_[at], packet) ? std::exchange(table_[at].names, 0) : 0;
+                        drop(at);
+                        if (names != 0) inherit(packet, names);
+                      });
   }
 
   /// Connections that were still open when they had to make room.
@@ -74,6 +75,14 @@ class ConnectionMemory {
 
  private:
   using Table = flowtable::ChoiceTable<Entry>;
+
+  // A replay's clock shortens long gaps, so the timestamps count too.
+  static bool is_recent(const Entry& entry, const Packet<N>& packet) {
+    const std::uint64_t gap =
+        std::max(packet.time, entry.last_time) - std::min(packet.time, entry.last_time);
+    return packet.clock - entry.seen < entry.span() &&
+           gap < static_cast<std::uint64_t>(entry.span());
+  }
 
   std::uint32_t advance() { return hand_ = hand_ + 1 < table_.high_water() ? hand_ + 1 : 0; }
 

@@ -97,6 +97,7 @@ void FlowCache<N>::meter(std::span<const Packet<N>> packets, const PacketDetail*
     meter_as<false, false>(packets);
   }
   if (tracker_) tracker_->catch_up();
+  catch_up_on_names();
   core_.stats.packets += packets.size();
   if (table_.size() > stats_.fullest_flows) {
     stats_.fullest_flows = table_.size();
@@ -113,7 +114,12 @@ void FlowCache<N>::warm_entries() {
   const std::uint32_t first = table_.high_water() + (step / 2);
   if (first < table_.capacity()) {
     warm_pages(&table_[first], std::min(3 * step, table_.capacity() - first) * sizeof(Flow<N>));
+    if (ended_) {
+      warm_pages(&conversations_[first],
+                 std::min(3 * step, table_.capacity() - first) * sizeof(Conversation));
+    }
   }
+  if (ended_) core_.inspector->warm_names(std::size_t{2} * step);
   warm_from_ = table_.high_water() + step;
 }
 
@@ -123,6 +129,7 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
   const std::int64_t idle_timeout = options_.idle_timeout;
   const std::int64_t active_timeout = options_.active_timeout;
   const bool every_packet = tracker_ != nullptr;
+  const bool names = ended_ != nullptr;
   std::uint64_t bytes = 0;
   Flow<N>* const flows = &table_[0];
   table_.find_burst(
@@ -148,9 +155,7 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
               return;
             }
             if (Detailed && every_packet) track(entry, packet);
-            if (Detailed && ((flow.inspecting >> side) & 1) != 0) {
-              observe(flow, entry, packet);
-            }
+            if (Detailed && names) await_inspection(flow, entry, packet, false);
           },
       [&](const Packet<N>& packet, const Lookup& lookup) {
         core_.bloom.prefetch(lookup.hash);
@@ -167,17 +172,13 @@ void FlowCache<N>::meter_as(std::span<const Packet<N>> packets) {
   core_.stats.bytes += bytes;
 }
 
-// Starts to load what `observe` will need, a batch ahead. The entry is a guess, and its flow is
+// Starts to load what `track` will need, a batch ahead. The entry is a guess, and its flow is
 // still on the way.
 template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::prefetch_details(std::uint32_t entry,
                                                                   const Packet<N>& packet) const {
   if (tracker_ && tracker_->relates_flows())
     tracker_->prefetch_tcp(packet.tcp_flags != 0 ? entry : 0);
-  if (ended_ && details_ != nullptr) {
-    const bool has_payload = details_[&packet - packets_].captured != 0;
-    flowtable::prefetch_line(&conversations_[has_payload ? entry : 0]);
-  }
 }
 
 // For a packet that may end its flow's record, close the flow, come before its first, or follow a
@@ -206,6 +207,7 @@ template <std::size_t N>
     own.watch(core_.sampler->attempts().see_later(packet, side_of(entry, segment.side).packets));
   }
   const bool goes_on = !flow.dormant && !too_wide && packet.clock < end_of(flow).when;
+  if (!goes_on || may_change_inspection(flow, packet, connection, options_)) catch_up_on_names();
   if (goes_on) {
     if (flow.counts[segment.side].half_full()) carry_over(entry);
     if (packet.time < flow.first_time && !flow.settled) flow.first_side = packet.against_key;
@@ -315,7 +317,7 @@ template <std::size_t N>
           .first_time = packet.time,
           .last_time = packet.time,
           .seen = packet.clock};
-  flow.inspecting = (options_.groups & group_names) == 0 ? 0 : 3;
+  flow.inspecting = (options_.groups & group_names) != 0 && may_have_names(packet) ? 3 : 0;
 }
 
 template <std::size_t N>
@@ -340,10 +342,8 @@ template <std::size_t N>
   note_first_frame(entry, packet);
   if (details_ == nullptr) return;
   if (tracker_) tracker_->begin_flow(entry, proto_of(packet.key));
-  if (ended_) begin_names(entry, packet);
   if (tracker_) track(entry, packet);
-  if (ended_) observe(flow, entry, packet);
-  if (ended_ && !options_.biflow) take_names_from_partner(entry, packet);
+  if (flow.inspecting != 0) await_inspection(flow, entry, packet, true);
 }
 
 // For a flow's first packet. True if the scan alerts want to hear of the next ones.
@@ -399,22 +399,17 @@ template <std::size_t N>
 }
 
 template <std::size_t N>
-[[gnu::noinline]] void FlowCache<N>::observe(Flow<N>& flow, std::uint32_t entry,
-                                             const Packet<N>& packet) {
+[[gnu::always_inline]] inline Observation FlowCache<N>::observation_of(
+    const Packet<N>& packet) const {
   const std::uint8_t* ports = &packet.key.bytes[2 * key_address_size<N>];
   const std::size_t sender = packet.against_key ? 2 : 0;
-  const Observation seen{
-      segment_of(packet),
-      proto_of(packet.key),
-      {load_be<std::uint16_t>(ports + sender), load_be<std::uint16_t>(ports + (2 - sender))},
-      packet.bytes,
-      packet.time,
-      packet.clock,
-      details_[&packet - packets_]};
-  const unsigned side = seen.segment.side;
-  if (((flow.inspecting >> side) & 1) != 0 && seen.may_hold_names()) {
-    inspect(flow, entry, packet, seen);
-  }
+  return {segment_of(packet),
+          proto_of(packet.key),
+          {load_be<std::uint16_t>(ports + sender), load_be<std::uint16_t>(ports + (2 - sender))},
+          packet.bytes,
+          packet.time,
+          packet.clock,
+          details_[&packet - packets_]};
 }
 
 template <std::size_t N>

@@ -53,6 +53,14 @@ class FlowCache {
     EndReason reason;
   };
 
+  static constexpr std::size_t most_turns = 128;
+  /// A packet that waits to be inspected.
+  struct Turn {
+    const Packet<N>* packet;
+    std::uint32_t entry;
+    bool opens;  ///< its flow
+  };
+
   using Table = flowtable::ChoiceTable<Flow<N>>;
   using Lookup = typename Table::Probe;
 
@@ -71,8 +79,8 @@ class FlowCache {
   void carry_over(std::uint32_t entry);
   Connection connection_of(std::uint32_t entry) const;
   void keep_isns(std::uint32_t entry, const Connection& connection);
-  void observe(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet);
   [[gnu::always_inline]] inline void track(std::uint32_t entry, const Packet<N>& packet);
+  Observation observation_of(const Packet<N>& packet) const;
   void track_with_others(const DetailTracker::Arrival& arrival, const Packet<N>& packet);
   std::uint32_t partner_of(const Packet<N>& packet) const;
   Exchange::Side side_of(std::uint32_t entry, unsigned side) const;
@@ -96,11 +104,16 @@ class FlowCache {
   void prefetch_names(const Entries& entries) const;
 
   std::uint32_t partner_for_names(std::uint32_t entry, const Packet<N>& packet);
-  void begin_names(std::uint32_t entry, const Packet<N>& packet);
+  void await_inspection(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet, bool opens);
+  void catch_up_on_names();
+  void inspect_waiting();
+  void prefetch_turn(const Turn& turn) const;
+  void take_turn(const Turn& turn);
+  void find_partners(std::span<const Turn> turns);
+  void begin_names(std::span<const Turn> turns);
   void next_names(std::uint32_t entry, const Packet<N>& packet);
   void end_names(std::uint32_t entry, std::int64_t now);
-  void inspect(Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet,
-               const Observation& seen);
+  void inspect(const Flow<N>& flow, std::uint32_t entry, const Packet<N>& packet);
   void take_names_from_partner(std::uint32_t entry, const Packet<N>& packet);
 
   CoreState& core_;
@@ -122,6 +135,8 @@ class FlowCache {
   const Packet<N>* packets_ = nullptr;
   const PacketDetail* details_ = nullptr;
   const std::uint64_t* frame_numbers_ = nullptr;
+  std::size_t waiting_ = 0;
+  std::array<Turn, most_turns> turns_;
 };
 
 extern template class FlowCache<ipv4_key>;

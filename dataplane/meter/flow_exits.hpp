@@ -5,6 +5,7 @@
 #include <ranges>
 
 #include "dataplane/meter/flow_cache.hpp"
+#include "record/names_prefetch.hpp"
 #include "record/stats_prefetch.hpp"
 
 namespace flowtab {
@@ -70,6 +71,7 @@ template <std::size_t N>
   details.groups = 0;
   if (tracker_) tracker_->describe(entry, record.tuple.proto, source, details);
   if (ended_) {
+    catch_up_on_names();
     if (core_.inspector->read_names(conversations_[entry], details.names))
       details.groups |= group_names;
     details.last_clock = entry < table_.capacity() ? table_[entry].seen : spare_seen_;
@@ -93,6 +95,7 @@ template <std::size_t N>
 [[gnu::always_inline]] inline void FlowCache<N>::commit(FlowRecord& record, EndReason reason,
                                                         std::uint32_t entry, unsigned source) {
   if (detailed_) [[unlikely]] {
+    if (ended_) prefetch_names_of<true>(core_.ring.later_details());
     if ((options_.groups & group_stats) != 0) prefetch_stats_of<true>(core_.ring.later_details());
     add_details(record, core_.ring.details(), entry, source);
   }
@@ -154,10 +157,12 @@ template <std::size_t N>
   begin_flow(flow, packet, false);
   spare_seen_ = packet.clock;
   if (tracker_) tracker_->begin_flow(spare, proto_of(packet.key));
-  if (ended_) conversations_[spare] = {};
   note_first_frame(spare, packet);
   if (tracker_ && details_ != nullptr) track(spare, packet);
-  if (ended_ && details_ != nullptr) observe(flow, spare, packet);
+  if (flow.inspecting != 0 && details_ != nullptr) {
+    catch_up_on_names();
+    inspect(flow, spare, packet);
+  }
   FlowRecord& record = core_.ring.claim(true);
   const unsigned source = describe(flow, record);
   record.choice = record.bucket_load = 0;
@@ -216,8 +221,9 @@ bool FlowCache<N>::expire(std::int64_t now) {
 template <std::size_t N>
 void FlowCache<N>::flush(std::int64_t now) {
   for (std::uint32_t entry = 0; entry < table_.high_water(); ++entry) {
-    if (ended_ && entry % 32 == 0) {
-      prefetch_names(std::views::iota(entry, std::min(entry + 32, table_.high_water())));
+    if (ended_ && entry % 8 == 0) {
+      prefetch_names(std::views::iota(std::min(entry + 8, table_.high_water()),
+                                      std::min(entry + 16, table_.high_water())));
     }
     if (tracker_) tracker_->prefetch_after(entry);
     if (table_.in_use(entry)) {

@@ -105,6 +105,13 @@ class ChoiceTable {
     erased_in_run_ = true;
   }
 
+  /// Starts to load the buckets that `find` will read.
+  void prefetch(const Probe& probe) const {
+    for (unsigned choice = 0; choice < choices_; ++choice) {
+      prefetch_line(&index_[probe.buckets[choice]]);
+    }
+  }
+
   /// Starts to load what `erase` and a read of the entry will need.
   void prefetch(std::uint32_t entry) const {
     prefetch_entry(entries_[entry]);

@@ -9,6 +9,7 @@ unit_sources += files(
   'merged_queue_test.cpp',
   'meter_test.cpp',
   'name_budgets_test.cpp',
+  'name_bursts_test.cpp',
   'part_budget_test.cpp',
   'resolved_names_test.cpp',
   'sessions_test.cpp',

@@ -82,7 +82,10 @@ class PausedConnections : public testing::Test {
   }
 
   bool has(std::uint32_t client, std::uint8_t proto, std::int64_t clock) {
-    return memory_.take(packet_of(client, proto, clock)) != 0;
+    const auto packet = packet_of(client, proto, clock);
+    bool found = false;
+    memory_.take({&packet, 1}, [&](const auto& /*packet*/, NameStore::Handle) { found = true; });
+    return found;
   }
   std::uint64_t forgotten() const { return memory_.forgotten(); }
 
