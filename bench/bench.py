@@ -10,6 +10,7 @@ import extract
 import footprint
 import library
 import live
+import names
 import peers
 import prefixes
 import replay
@@ -21,6 +22,7 @@ PARTS = {
     "reading": replay.reading,
     "options": replay.options,
     "groups": replay.groups,
+    "names": names.costs,
     "report": replay.report,
     "audit": replay.audit,
     "scaling": scaling.workers,
