@@ -6,6 +6,7 @@
 #include "dataplane/decode/tunnels.hpp"
 #include "dataplane/resolve/resolved_names.hpp"
 #include "record/biflow.hpp"
+#include "support/branch_free.hpp"
 
 namespace flowtab {
 
@@ -22,11 +23,14 @@ template <std::size_t N>
   packet.bytes = bytes;
 }
 
-// Without a branch on the protocol, which mixed traffic would mispredict.
-[[gnu::always_inline]] inline bool has_whole_ports(std::uint8_t proto, std::uint32_t payload) {
-  return ((proto == ip_proto::tcp) & (payload >= to_tcp_flags)) |
-         ((proto == ip_proto::udp) & (payload >= 4));
-}
+// The least IP payload for the shortcut, by protocol. Mixed traffic would mispredict a branch.
+inline constexpr auto least_common_payload = [] {
+  std::array<std::int32_t, 256> least{};
+  least.fill(INT32_MAX);
+  least[ip_proto::tcp] = to_tcp_flags;
+  least[ip_proto::udp] = 4;
+  return least;
+}();
 
 [[gnu::always_inline]] inline Network common_network(const Frame& frame, const std::uint8_t* ip,
                                                      std::uint16_t vlan) {
@@ -81,16 +85,17 @@ template <std::size_t Header>
   const std::size_t in_ip =
       std::min(bytes - Header, std::max(frame.wire_length, frame.captured) - before);
   const std::size_t udp_length = load_be<std::uint16_t>(transport + 4);
-  const std::size_t header = tcp ? std::size_t{4} * (transport[12] >> 4U) : 8;
-  const std::size_t stated = !tcp && in_ip >= 6 && udp_length >= 8 ? udp_length : in_ip;
-  const std::size_t held = std::min({stated, in_ip, frame.captured - before});
-  const bool carries = !tcp || header >= 20;
-  detail.length = carries ? static_cast<std::uint32_t>(stated - std::min(stated, header)) : 0;
-  detail.captured = static_cast<std::uint16_t>(
-      carries && options_.payloads
-          ? std::min(held - std::min(held, header), PacketBatch::max_payload)
-          : 0);
-  detail.payload = transport + std::min(held, header);
+  std::size_t header = 8;
+  assign_masked(header, std::size_t{4} * (transport[12] >> 4U), mask_if(tcp));
+  std::size_t stated = in_ip;
+  assign_masked(stated, udp_length, mask_if(!tcp & (in_ip >= 6) & (udp_length >= 8)));
+  const std::size_t held = std::min(std::min(stated, in_ip), frame.captured - before);
+  const std::size_t skipped = opaque(std::min(held, header));
+  const std::uint64_t carries = mask_if(!tcp | (header >= 20));
+  detail.length = static_cast<std::uint32_t>((stated - opaque(std::min(stated, header))) & carries);
+  const std::size_t most = options_.payloads ? PacketBatch::max_payload : 0;
+  detail.captured = static_cast<std::uint16_t>(std::min(held - skipped, most) & carries);
+  detail.payload = transport + skipped;
   if (options_.connections) {
     detail.headers = read_header_facts(tcp ? ip_proto::tcp : ip_proto::udp, Header, transport,
                                        std::min(in_ip, frame.captured - before), in_ip);
@@ -176,8 +181,8 @@ template <Decoder::Mode M, class Visit>
 
   if (type == 0x0800 && ip[0] == 0x45) [[likely]] {
     const std::uint32_t bytes = load_be<std::uint16_t>(ip + 2);
-    const bool fragment = (load_be<std::uint16_t>(ip + 6) & 0x3fff) != 0;
-    if (fragment || bytes < 20 || !has_whole_ports(ip[9], bytes - 20) ||
+    const bool fragment = (load_le<std::uint16_t>(ip + 6) & 0xff3f) != 0;
+    if (fragment || static_cast<std::int32_t>(bytes) - 20 < least_common_payload[ip[9]] ||
         may_be_tunnel(ip[9], ip + 20)) {
       return false;
     }
@@ -186,7 +191,9 @@ template <Decoder::Mode M, class Visit>
   }
   if (type == 0x86dd && ip[0] >> 4 == 6 && ip + 40 + to_tcp_flags <= frame.data + frame.captured) {
     const std::uint32_t payload = load_be<std::uint16_t>(ip + 4);
-    if (!has_whole_ports(ip[6], payload) || may_be_tunnel(ip[6], ip + 40)) return false;
+    if (static_cast<std::int32_t>(payload) < least_common_payload[ip[6]] ||
+        may_be_tunnel(ip[6], ip + 40))
+      return false;
     visit(std::true_type{}, ip, payload + 40, vlan);
     return true;
   }
@@ -222,16 +229,23 @@ auto Decoder::with_mode(Batches batches, Loop loop) const {
 }
 
 template <Decoder::Mode M, class Source>
-[[gnu::noinline]] Source Decoder::decode_each(const Source& start, Batches batches) {
-  Source source = start;
-  for (Frame frame{}; source.peek(frame); source.pop(frame)) {
-    if (decode_common<Mode{M.biflow, M.plain, M.one_meter, false}>(frame, 0, batches)) [[likely]] {
-      continue;
+Source Decoder::decode_each(const Source& start, Batches batches) {
+  // A loop of its own, so that it keeps its values in registers.
+  const auto decode_common_run = [&](Source& place) __attribute__((noinline, flatten)) {
+    constexpr Mode mode{M.biflow, M.plain, M.one_meter, false};
+    PacketBatch* const only = batches.front();
+    const Batches targets = M.one_meter ? Batches(&only, 1) : batches;
+    Source source = place;
+    for (Frame frame{}; source.peek(frame) && decode_common<mode>(frame, 0, targets);) {
+      source.pop(frame);
     }
-    // A copy, so that the common way need not put the frame in memory.
-    if (!decode_unless_fragment(Frame(frame), batches)) break;
+    place = source;
+  };
+  Source source = start;
+  for (Frame frame{};; source.pop(frame)) {
+    decode_common_run(source);
+    if (!source.peek(frame) || !decode_unless_fragment(frame, batches)) return source;
   }
-  return Source(source);
 }
 
 template <class Source>

@@ -110,7 +110,9 @@ class PcapReader final : public CaptureReader {
   std::shared_ptr<const RecordParser> parser() const override { return parser_; }
 
   const PcapLayout* common_layout() const override {
-    return !Swapped && parser_->layout().link == link_ethernet ? &parser_->layout() : nullptr;
+    const PcapLayout& layout = parser_->layout();
+    return !Swapped && layout.header_bytes == 16 && layout.link == link_ethernet ? &layout
+                                                                                 : nullptr;
   }
 
  private:

@@ -1,14 +1,17 @@
 #include "pcap/replay/single_pass.hpp"
 
 #include "dataplane/decode/common_frames.hpp"
+#include "pcap/format/capture_reader.hpp"
 #include "pcap/replay/stream_clock.hpp"
 
 namespace flowtab {
 namespace {
 
-/// Passed by value, so that it stays in registers.
+/// Takes only records of the usual kind, which keeps the loop short.
 struct OrderedRecords {
-  PcapLayout layout;
+  static constexpr std::uint32_t header_bytes = 16;
+
+  std::uint32_t ns_per_tick;
   Bytes left;
   std::size_t frames_left;
   std::uint64_t time;
@@ -16,14 +19,17 @@ struct OrderedRecords {
   std::uint64_t lead;
 
   [[gnu::always_inline]] bool peek(Frame& frame) const {
-    if (frames_left == 0 || layout.read<false>(left, frame) == 0) return false;
-    frame.link = link_ethernet;
+    const PcapLayout layout{ns_per_tick, header_bytes, usual_snap_limit, link_ethernet};
+    if (frames_left == 0 || left.size() < header_bytes || load_le<std::uint32_t>(&left[8]) == 0 ||
+        layout.read<false>(left, frame) == 0) {
+      return false;
+    }
     frame.clock = static_cast<std::int64_t>(frame.time + lead);
     return frame.time - time <= TimeSpan::tolerance && frame.time <= last_time;
   }
 
   [[gnu::always_inline]] void pop(const Frame& frame) {
-    left = left.subspan(std::size_t{layout.header_bytes} + frame.captured);
+    left = left.subspan(std::size_t{header_bytes} + frame.captured);
     --frames_left;
     time = frame.time;
   }
@@ -38,8 +44,8 @@ SinglePass SinglePass::decode(const PcapLayout& layout, Bytes bytes, Limits limi
   layout.read<false>(bytes, frame);
   const std::uint64_t first_time = frame.time;
   const OrderedRecords rest = decoder.decode_singly(
-      OrderedRecords{layout, bytes, limits.frames, first_time, limits.last_time, lead}, batches,
-      deferred);
+      OrderedRecords{layout.ns_per_tick, bytes, limits.frames, first_time, limits.last_time, lead},
+      batches, deferred);
   End end = End::enough_frames;
   if (rest.frames_left != 0) {
     end = layout.read<false>(rest.left, frame) == 0 ? End::no_whole_record : End::other;
