@@ -47,7 +47,7 @@ class PcapParser final : public RecordParser {
   }
 
   std::size_t stated_size(const std::uint8_t* header) const override {
-    return layout_.header_bytes + word(header + 8);
+    return std::size_t{layout_.header_bytes} + word(header + 8);
   }
 
   // Records have no mark, but the top byte of their seconds changes only twice a year.

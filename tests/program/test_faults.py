@@ -78,6 +78,11 @@ def test_damage_gives_all_earlier_flows_the_offset_and_status_3(flowtab, name, p
     assert f"byte offset {len(sound)}:" in done.stderr
 
 
+def test_a_header_of_all_ones_is_reported_with_the_length_that_it_states(flowtab):
+    done = flowtab.run("replay", HALF + b"\xff" * 4096, status=3)
+    assert f"a packet claims {2**32 - 1} bytes" in done.stderr
+
+
 @pytest.mark.parametrize("compressor", ["gzip", "zstd", "xz", "bzip2", "lz4"])
 @pytest.mark.parametrize("tail", ["cut", "garbage"])
 def test_a_damaged_compressed_stream_gives_what_came_before(flowtab, compressor, tail):
