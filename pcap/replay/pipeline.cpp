@@ -88,6 +88,8 @@ bool Pipeline::read_block(Worker& worker) {
   // A pipe may keep its reader waiting, which must hold up nothing that has come through it.
   if (has_pipe_) numbers_below = std::min(numbers_below, worker.metered + 1);
   Block& block = unused_block(worker, finished);
+  // A worker keeps the blocks that it has made. Without this, each in time makes the whole window.
+  if (worker.handed_on.size() >= 2 * in_flight_.size() / workers_.size()) return false;
   if (!reader_.assign(block.input, numbers_below, block.number)) return false;
   worker.in_hand.push_back(std::move(worker.unused.back()));
   worker.unused.pop_back();

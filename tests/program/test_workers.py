@@ -2,6 +2,7 @@
 model. Each capture here is some ten blocks long."""
 import gzip
 import json
+import os
 import random
 import sys
 
@@ -177,3 +178,11 @@ def test_memory_in_flight_is_bounded_in_bytes(flowtab):
                                workers, prefix=measure).stdout) / 1024
 
     assert peak_mib(2) < peak_mib(1) + 40  # the capture has 114
+
+
+@pytest.mark.plain_build
+def test_workers_that_share_a_cpu_take_over_from_one_that_has_read_its_share(flowtab):
+    capture = flowtab.file(pcap(spaced([segment(data=bytes(60000))] * 300)))
+    one_cpu = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
+    done = flowtab.run("replay", capture, "--workers", 32, "--flows", "-", prefix=one_cpu)
+    assert [row["packets"] for row in rows_of(done.stdout)] == [300]
