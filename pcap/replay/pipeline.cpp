@@ -71,11 +71,7 @@ auto Pipeline::unused_block(Worker& worker, std::uint64_t finished) const -> Blo
     worker.handed_on.pop_front();
   }
   if (worker.unused.empty()) {
-    Block& block = *worker.unused.emplace_back(std::make_unique<Block>());
-    while (block.batches.size() < workers_.size()) {
-      block.batches.emplace_back(0, decoder_.options().details);
-    }
-    for (PacketBatch& batch : block.batches) block.targets.push_back(&batch);
+    worker.unused.push_back(std::make_unique<Block>(workers_.size(), decoder_.options().details));
   }
   return *worker.unused.back();
 }
@@ -96,7 +92,8 @@ bool Pipeline::read_block(Worker& worker) {
   in_flight_[block.number % in_flight_.size()] = &block;
   block.stage = Block::Stage::read;
   block.clear_output();
-  BlockReader::read(block.input, *worker.buffers, worker.decoder, block.targets, block.deferred);
+  BlockReader::read(block.input, *worker.buffers, worker.decoder, block.batches.targets(),
+                    block.deferred);
   confirmed_.arrive(block.number, [&](std::uint64_t number) { confirm(number); });
   return true;
 }
@@ -113,7 +110,7 @@ bool Pipeline::decode_block(Worker& worker) {
   if (Block& block = *worker.in_hand.front();
       block.stage == Block::Stage::surveyed &&
       (!block.deferred.needs_resolving() || block.number < resolved_.passed())) {
-    worker.decoder.decode_rest(block.deferred, block.targets);
+    worker.decoder.decode_rest(block.deferred, block.batches.targets());
     worker.handed_on.push_back(std::move(worker.in_hand.front()));
     worker.in_hand.pop_front();
     concluded_.arrive(block.number, [&](std::uint64_t number) { conclude(number); });
@@ -124,8 +121,8 @@ bool Pipeline::decode_block(Worker& worker) {
   Block& block = **next;
   block.clock = block.input.stamp();
   if (block.input.decoded().frames == 0) block.clear_output();
-  worker.decoder.decode_ahead(block.input.frames(), block.input.first_frame(), block.targets,
-                              block.deferred);
+  worker.decoder.decode_ahead(block.input.frames(), block.input.first_frame(),
+                              block.batches.targets(), block.deferred);
   block.stage = Block::Stage::surveyed;
   resolved_.arrive(block.number,
                    [&](std::uint64_t number) { decoder_.resolve(block_at(number).deferred); });

@@ -3,6 +3,7 @@
 #include <deque>
 
 #include "pcap/replay/block_reader.hpp"
+#include "pcap/replay/meter_batches.hpp"
 #include "pcap/replay/replay.hpp"
 #include "support/idle_threads.hpp"
 #include "support/in_order.hpp"
@@ -35,16 +36,17 @@ class Pipeline {
   struct Block {
     enum class Stage : std::uint8_t { read, surveyed };
 
+    Block(std::size_t meters, bool with_details) : batches(meters, with_details) {}
+
     std::uint64_t number = 0;
     Stage stage = Stage::read;
     FrameBlock input;
     DeferredDecoding deferred;
-    std::vector<PacketBatch> batches;  // one for each meter
-    std::vector<PacketBatch*> targets;
+    MeterBatches batches;
     std::int64_t clock = 0;
 
     void clear_output() {
-      for (PacketBatch& batch : batches) batch.clear();
+      batches.clear();
       deferred.clear();
     }
   };

@@ -1,4 +1,5 @@
 unit_sources += files(
+  'meter_batches_test.cpp',
   'stream_clock_test.cpp',
   'wanted_records_test.cpp',
 )
