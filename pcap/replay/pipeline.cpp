@@ -10,8 +10,13 @@ constexpr std::size_t block_bytes = std::size_t{256} << 10;
 // So that a worker can go on while the one with the block before is off its CPU.
 constexpr std::size_t most_blocks_in_hand = 3;
 constexpr std::size_t blocks_per_worker = 16;
-constexpr std::size_t most_blocks = 256;
 constexpr std::uint64_t blocks_per_progress = 64;
+
+// DNS answers are stored ahead of the meters, and their log keeps only so many for a late reader.
+std::size_t blocks_in_flight(std::size_t workers, const DecodeOptions& options) {
+  const std::size_t most = options.resolved_names ? std::max<std::size_t>(64, 2 * workers) : 256;
+  return std::min(blocks_per_worker * workers, most);
+}
 
 // A block takes tens of microseconds, which is about what a sleep and a wake-up cost.
 std::chrono::microseconds patience_for(const CaptureStream& stream, std::size_t workers) {
@@ -34,7 +39,7 @@ Pipeline::Pipeline(CaptureStream& stream, Decoder& decoder, std::size_t workers,
       progress_(progress),
       has_pipe_(stream.has_pipe()),
       reader_(stream, block_bytes),
-      in_flight_(std::min(blocks_per_worker * workers, most_blocks)),
+      in_flight_(blocks_in_flight(workers, decoder.options())),
       confirmed_(in_flight_.size()),
       resolved_(in_flight_.size()),
       concluded_(in_flight_.size()),
