@@ -36,7 +36,8 @@ def costs(bench: Bench) -> None:
     rows = []
     for name, trace in traces.items():
         agree(f"the hellos of {name}", len(found[name]), len(found["mix"]))
-        for records, options in (("biflow", ["--biflow"]), ("one-way", [])):
+        for records in ("biflow", "one-way"):
+            options = ["--biflow"] if records == "biflow" else []
             times = Rounds({"with": warm(bench.replay(trace, *options, "--with", "names")),
                             "without": bench.replay(trace, *options),
                             "dd": command("dd", f"if={trace}", "of=/dev/null", "bs=128k")},

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <chrono>
-#include <optional>
 
 namespace flowtab::unpack {
 
@@ -21,7 +20,7 @@ class Allowance {
   /// A reader that began to wait at `since` has got `blocks`.
   void note_wait(Time since, Time now, std::size_t blocks) {
     constexpr Time::duration memory = std::chrono::milliseconds(20);
-    const Time::duration passed = now - last_.value_or(since);
+    const Time::duration passed = now - (last_ == Time::min() ? since : last_);
     excess_ = std::clamp(excess_ + ((now - since) * cpus_) - passed, -memory, memory);
     last_ = now;
     if (excess_ > Time::duration::zero()) blocks_ = std::min(blocks_ + (2 * blocks), most_);
@@ -31,7 +30,7 @@ class Allowance {
   std::size_t blocks_;
   std::size_t most_;
   unsigned cpus_;
-  std::optional<Time> last_;
+  Time last_ = Time::min();
   Time::duration excess_{};  // of recent waiting over one CPU's share of the time
 };
 
