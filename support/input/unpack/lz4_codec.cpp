@@ -22,7 +22,6 @@ class Lz4Codec final : public Codec {
     XXH32_reset(&checksum_, 0);
     if (state != 0) start_at(std::bit_cast<State>(state));
   }
-  ~Lz4Codec() override { LZ4F_freeDecompressionContext(context_); }
 
   // A call that fails reports no output, so each gets only as much input as the library asks for.
   Step step(Bytes in, Out out) override {
@@ -30,7 +29,7 @@ class Lz4Codec final : public Codec {
     in = in.first(std::min(in.size(), asked_));
     std::size_t read = by_blocks_ ? std::min(in.size(), to_boundary_) : in.size();
     std::size_t written = out.size();
-    asked_ = LZ4F_decompress(context_, out.data(), &written, in.data(), &read, nullptr);
+    asked_ = LZ4F_decompress(context_.get(), out.data(), &written, in.data(), &read, nullptr);
     if (LZ4F_isError(asked_) != 0) return {read, written, Status::corrupt};
     shift_in(in.first(read));
     if (!by_blocks_) return {read, written, follow_header(in.first(read))};
@@ -88,10 +87,11 @@ class Lz4Codec final : public Codec {
   };
 
   void renew_context() {
-    LZ4F_freeDecompressionContext(std::exchange(context_, nullptr));
-    if (LZ4F_isError(LZ4F_createDecompressionContext(&context_, LZ4F_VERSION)) != 0) {
+    LZ4F_dctx* fresh = nullptr;
+    if (LZ4F_isError(LZ4F_createDecompressionContext(&fresh, LZ4F_VERSION)) != 0) {
       throw std::bad_alloc();
     }
+    context_.reset(fresh);
   }
 
   void shift_in(Bytes read) {
@@ -138,8 +138,8 @@ class Lz4Codec final : public Codec {
     store_le(&head[7], state.last_word);
     std::size_t read = head.size();
     std::size_t written = 0;
-    LZ4F_resetDecompressionContext(context_);
-    asked_ = LZ4F_decompress(context_, head.data(), &written, head.data(), &read, nullptr);
+    LZ4F_resetDecompressionContext(context_.get());
+    asked_ = LZ4F_decompress(context_.get(), head.data(), &written, head.data(), &read, nullptr);
     if (LZ4F_isError(asked_) != 0) throw Damage("an lz4 block has no valid size");
     state_ = state;
     to_boundary_ = state.to_next();
@@ -162,7 +162,8 @@ class Lz4Codec final : public Codec {
     return {read, 0, status_of(fine, fine)};
   }
 
-  LZ4F_dctx* context_ = nullptr;
+  std::unique_ptr<LZ4F_dctx, decltype(&LZ4F_freeDecompressionContext)> context_{
+      nullptr, LZ4F_freeDecompressionContext};
   std::size_t asked_ = 1;
   std::array<std::uint8_t, LZ4F_HEADER_SIZE_MAX + 4> head_{};
   std::size_t head_size_ = 0;
