@@ -3,8 +3,10 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <new>
 #include <type_traits>
 #include <utility>
@@ -30,9 +32,13 @@ class PageArray {
     if (data_ != nullptr) munmap(data_, mapped_bytes(size_));
   }
 
-  /// Keeps the contents without copying them; the address may change. Throws std::bad_alloc.
+  /// Keeps the contents, and copies at most a megabyte; the address may change. Throws
+  /// std::bad_alloc.
   void grow(std::size_t size) {
     const std::size_t bytes = mapped_bytes(size);
+    if (data_ != nullptr && mapped_bytes(size_) < huge_page && bytes >= huge_page) {
+      return move_to_huge_pages(size);
+    }
     void* pages = data_ == nullptr ? mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
                                           MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
                                    : mremap(data_, mapped_bytes(size_), bytes, MREMAP_MAYMOVE);
@@ -59,6 +65,17 @@ class PageArray {
  private:
   static constexpr std::size_t page = 4096;
   static constexpr std::size_t huge_page = std::size_t{2} << 20;
+
+  // Small pages that were remapped would keep the first 2 MiB, which is used most, off a huge one.
+  void move_to_huge_pages(std::size_t size) {
+    PageArray larger(size);
+    const auto* from = reinterpret_cast<const std::uint8_t*>(data_);
+    std::size_t used = mapped_bytes(size_);
+    static constexpr std::array<std::uint8_t, page> zeros{};
+    while (used != 0 && std::memcmp(from + used - page, zeros.data(), page) == 0) used -= page;
+    std::memcpy(static_cast<void*>(larger.data_), from, used);
+    *this = std::move(larger);
+  }
 
   // Linux aligns a mapping to huge pages when its length is a multiple of one.
   static std::size_t mapped_bytes(std::size_t size) {

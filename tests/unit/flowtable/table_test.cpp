@@ -53,6 +53,20 @@ void check_against_map(Family family, unsigned choices) {
   }
 }
 
+TEST(PageArray, KeepsItsContentsAndZeroesTheRestAsItGrowsOntoHugePages) {
+  PageArray<std::uint32_t> array(3000);
+  array[0] = 1;
+  array[2999] = 2;  // after a page that was never touched
+  for (const std::size_t size : {100'000U, 400'000U, 2'000'000U}) {
+    array.grow(size);
+    ASSERT_EQ(array.size(), size);
+    EXPECT_EQ(array[0], 1U);
+    EXPECT_EQ(array[2999], 2U);
+    EXPECT_EQ(static_cast<std::size_t>(std::count(array.data(), array.data() + size, 0U)),
+              size - 2);
+  }
+}
+
 TEST(ChoiceTable, BehavesLikeAMapThroughInsertsErasesAndGrowth) {
   for (const FamilyInfo& info : families) {
     for (unsigned choices = 1; choices <= 4; ++choices) check_against_map(info.family, choices);
