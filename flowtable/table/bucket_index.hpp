@@ -50,6 +50,14 @@ class BucketIndex {
     next_.prefault();
   }
 
+  /// Before it is filled. A page that is read first faults twice, and the second fault interrupts
+  /// every core that runs a thread of the process.
+  void prefault_first_buckets() {
+    for (std::size_t at = 0; at < count_; at += 4096 / sizeof(TagBucket)) {
+      *reinterpret_cast<volatile std::uint8_t*>(&buckets_[at]) = 0;
+    }
+  }
+
   /// The entries of a bucket's whole chain.
   std::uint32_t load(std::uint32_t bucket) const {
     std::uint32_t load = 0;

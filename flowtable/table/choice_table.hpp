@@ -151,6 +151,8 @@ class ChoiceTable {
   void grow(std::uint32_t capacity) {
     if (checked(capacity) <= capacity_) return;
     detail::BucketIndex larger(capacity);
+    // Where relinking will reach most pages anyway.
+    if (size() >= capacity / 256) larger.prefault_first_buckets();
     entries_.grow(capacity);
     places_.grow(capacity);
     index_ = std::move(larger);
