@@ -32,8 +32,8 @@ void add(const flowtable::FamilyInfo& info) {
   const std::string name = "hash/" + std::string(info.name) + "/" + std::to_string(N);
   benchmark::RegisterBenchmark((name + "/scalar").c_str(), hash_bursts<N>, info.family,
                                CodePath::scalar);
-  // Arithmetic modulo a large prime needs a multiplier that AVX2 lacks.
-  if (info.independence < 4 && info.family != flowtable::Family::carter_wegman) {
+  // The only family without a vector form.
+  if (info.family != flowtable::Family::tabulation5) {
     benchmark::RegisterBenchmark((name + "/vector").c_str(), hash_bursts<N>, info.family,
                                  CodePath::vector);
   }
