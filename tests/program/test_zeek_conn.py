@@ -251,13 +251,15 @@ def test_a_syn_flood_does_not_push_real_connections_out(flowtab):
 
 @pytest.mark.parametrize("history", ["Sh", "Dd"])
 def test_a_flood_that_is_answered_does_not_keep_real_connections_out(flowtab, history):
-    def exchange(port, start):
+    def exchange(port):
         if history == "Sh":
-            return talk("S sa", port, start=start)
-        lookup = Talk(53, port, start=start).datagram(0, dns(b"a.example"))
+            return talk("S sa", port)
+        lookup = Talk(53, port).datagram(0, dns(b"a.example"))
         return lookup.datagram(1, dns(b"a.example", rcode=0)).packets
 
-    flood = [packet for port in range(600) for packet in exchange(1024 + port, 1 + port / 1024)]
+    # Each is answered before the next comes, or by chance the full table would cut one in two.
+    flood = [(EPOCH + 1 + port / 1024 + side / 4096, frame) for port in range(600)
+             for side, (_, frame) in enumerate(exchange(1024 + port))]
     real = talk(OPEN + "A5 a7 FA fa A", start=3)
     rows = logged(flowtab, flood + real, "--capacity", 200)
     assert sorted(values(rows, "history")) == [history] * 600 + ["ShADdFf"]
