@@ -11,7 +11,7 @@ pcap_lib = static_library(
     'generate/payloads.cpp',
     'generate/pcap_writer.cpp',
     'generate/workloads.cpp',
-    'replay/block_reader.cpp',
+    'replay/block_cutter.cpp',
     'replay/capture_file.cpp',
     'replay/capture_stream.cpp',
     'replay/pipeline.cpp',

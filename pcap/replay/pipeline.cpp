@@ -38,7 +38,7 @@ Pipeline::Pipeline(CaptureStream& stream, Decoder& decoder, std::size_t workers,
     : decoder_(decoder),
       progress_(progress),
       has_pipe_(stream.has_pipe()),
-      reader_(stream, block_bytes),
+      cutter_(stream, block_bytes),
       in_flight_(blocks_in_flight(workers, decoder.options())),
       confirmed_(in_flight_.size()),
       resolved_(in_flight_.size()),
@@ -91,13 +91,13 @@ bool Pipeline::read_block(Worker& worker) {
   Block& block = unused_block(worker, finished);
   // A worker keeps the blocks that it has made. Without this, each in time makes the whole window.
   if (worker.handed_on.size() >= 2 * in_flight_.size() / workers_.size()) return false;
-  if (!reader_.assign(block.input, numbers_below, block.number)) return false;
+  if (!cutter_.assign(block.input, numbers_below, block.number)) return false;
   worker.in_hand.push_back(std::move(worker.unused.back()));
   worker.unused.pop_back();
   in_flight_[block.number % in_flight_.size()] = &block;
   block.stage = Block::Stage::read;
   block.clear_output();
-  BlockReader::read(block.input, *worker.buffers, worker.decoder, block.batches.targets(),
+  BlockCutter::read(block.input, *worker.buffers, worker.decoder, block.batches.targets(),
                     block.deferred);
   confirmed_.arrive(block.number, [&](std::uint64_t number) { confirm(number); });
   return true;
@@ -105,9 +105,9 @@ bool Pipeline::read_block(Worker& worker) {
 
 void Pipeline::confirm(std::uint64_t number) {
   FrameBlock& input = block_at(number).input;
-  reader_.confirm(input);
+  cutter_.confirm(input);
   if (input.ends_stream()) total_blocks_ = number + 1;
-  if (number % blocks_per_progress == 0) progress_(reader_.frames_confirmed());
+  if (number % blocks_per_progress == 0) progress_(cutter_.frames_confirmed());
 }
 
 bool Pipeline::decode_block(Worker& worker) {

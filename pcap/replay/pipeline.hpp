@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "pcap/replay/block_reader.hpp"
+#include "pcap/replay/block_cutter.hpp"
 #include "pcap/replay/meter_batches.hpp"
 #include "pcap/replay/replay.hpp"
 #include "support/idle_threads.hpp"
@@ -76,7 +76,7 @@ class Pipeline {
   Decoder& decoder_;
   const ReplayProgress& progress_;
   bool has_pipe_;
-  BlockReader reader_;
+  BlockCutter cutter_;
   std::deque<Worker> workers_;
   std::vector<Block*> in_flight_;
   InOrder confirmed_;

@@ -27,7 +27,7 @@ class FrameBlock {
   void release_bytes() { buffers_.clear(); }
 
  private:
-  friend class BlockReader;
+  friend class BlockCutter;
 
   /// What the last confirmed block suggests.
   struct Forecast {
@@ -64,9 +64,9 @@ class FrameBlock {
 /// such as damage or a new interface, voids the blocks after it and is left to the stream's own
 /// reader. So are pipes, compressed files and files that overlap in time: confirming reads their
 /// blocks.
-class BlockReader {
+class BlockCutter {
  public:
-  BlockReader(CaptureStream& stream, std::size_t block_bytes)
+  BlockCutter(CaptureStream& stream, std::size_t block_bytes)
       : stream_(stream), block_bytes_(block_bytes) {}
 
   /// For any thread. Makes this the next block and gives its number. False if there is none for

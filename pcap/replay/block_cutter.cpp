@@ -1,4 +1,4 @@
-#include "pcap/replay/block_reader.hpp"
+#include "pcap/replay/block_cutter.hpp"
 
 #include "support/stop.hpp"
 
@@ -21,7 +21,7 @@ std::span<Frame> FrameBlock::room_for_frames(std::size_t least) {
   return std::span(frames_).subspan(count_);
 }
 
-bool BlockReader::assign(FrameBlock& block, std::uint64_t numbers_below, std::uint64_t& number) {
+bool BlockCutter::assign(FrameBlock& block, std::uint64_t numbers_below, std::uint64_t& number) {
   const std::lock_guard lock(mutex_);
   const bool cuts = file_ && next_offset_ < file_->file->size();
   if (ended_ || assigned_ >= numbers_below || (!cuts && assigned_ != confirmed_)) return false;
@@ -38,7 +38,7 @@ bool BlockReader::assign(FrameBlock& block, std::uint64_t numbers_below, std::ui
 }
 
 // False if the file or the buffer ends first.
-bool BlockReader::read_up_to(FrameBlock& block, std::size_t bytes) try {
+bool BlockCutter::read_up_to(FrameBlock& block, std::size_t bytes) try {
   if (bytes > buffer_bytes) return false;
   const std::span<std::uint8_t> buffer(block.buffers_.front()->data(), bytes);
   while (block.bytes_read_ < bytes) {
@@ -52,7 +52,7 @@ bool BlockReader::read_up_to(FrameBlock& block, std::size_t bytes) try {
   return false;  // the stream will meet it too, and say where
 }
 
-void BlockReader::read(FrameBlock& block, BufferPool& pool, Decoder& decoder,
+void BlockCutter::read(FrameBlock& block, BufferPool& pool, Decoder& decoder,
                        Decoder::Batches batches, DeferredDecoding& deferred) {
   block.release_bytes();
   block.decoded_ = {};
@@ -77,7 +77,7 @@ void BlockReader::read(FrameBlock& block, BufferPool& pool, Decoder& decoder,
   parse_from(block, block.parsed_from_ + block.decoded_.records.size());
 }
 
-void BlockReader::parse_from(FrameBlock& block, std::uint64_t offset) {
+void BlockCutter::parse_from(FrameBlock& block, std::uint64_t offset) {
   const RecordParser& parser = *block.file_->parser;
   const std::uint8_t* const bytes = block.buffers_.front()->data();
   const std::size_t size = block.end_ - block.begin_;
@@ -101,7 +101,7 @@ void BlockReader::parse_from(FrameBlock& block, std::uint64_t offset) {
 }
 
 // False if cutting cannot go on after this block.
-bool BlockReader::confirm_cut(FrameBlock& block) {
+bool BlockCutter::confirm_cut(FrameBlock& block) {
   SinglePass& decoded = block.decoded_;
   const StreamClock& clock = stream_.clock();
   if (block.parsed_from_ != next_record_ ||
@@ -122,7 +122,7 @@ bool BlockReader::confirm_cut(FrameBlock& block) {
   return block.parsed_to_ >= block.end_;
 }
 
-void BlockReader::read_from_stream(FrameBlock& block) {
+void BlockCutter::read_from_stream(FrameBlock& block) {
   // Bounds the memory that a block keeps, however little of each buffer its frames take.
   constexpr std::size_t most_buffers = 8;
   constexpr std::size_t header_bytes = 16;
@@ -144,7 +144,7 @@ void BlockReader::read_from_stream(FrameBlock& block) {
            !stream_.may_wait());
 }
 
-void BlockReader::confirm(FrameBlock& block) {
+void BlockCutter::confirm(FrameBlock& block) {
   constexpr unsigned longest_pause = 256;
   std::shared_ptr<const FileRest> file = file_;
   block.clock_ = stream_.clock();
