@@ -314,6 +314,7 @@ class Page(html.parser.HTMLParser):
         self.text += data
 
 
+@pytest.mark.plain_build
 def test_the_html_report_stands_alone_in_chromium_and_names_stay_text(flowtab):
     name = "<img src=x onerror=alert(1)>&amp;\"'.pcap"
     flowtab.generate("--packets", 5000).rename(flowtab.folder / name)
