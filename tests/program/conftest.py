@@ -55,3 +55,22 @@ def small_disk(flowtab, root):
     tool("mount", "-t", "tmpfs", "-o", "size=4m", "none", folder)
     yield folder
     tool("umount", "--lazy", folder)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--threaded-case", choices=["first", "last"],
+                     help="of a threaded test with parameters, run only this case")
+
+
+def pytest_collection_modifyitems(config, items):
+    which = config.getoption("--threaded-case")
+    if which is None:
+        return
+    cases = {}
+    for item in items:
+        if item.get_closest_marker("threaded") and not item.get_closest_marker("plain_build"):
+            cases.setdefault(item.nodeid.partition("[")[0], []).append(item)
+    others = {item for each in cases.values()
+              for item in (each[1:] if which == "first" else each[:-1])}
+    config.hook.pytest_deselected(items=list(others))
+    items[:] = [item for item in items if item not in others]
