@@ -63,7 +63,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    which = config.getoption("--threaded-case")
+    which = config.getoption("threaded_case", None)
     if which is None:
         return
     cases = {}
